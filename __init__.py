@@ -1,0 +1,32 @@
+"""Motorcade: an emulator of event-triggered control over a network.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that a command
+or an actor pays only for what it needs.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "errors": ("MotorcadeError", "InputError", "RunError", "MotorcadeWarning"),
+    "jobs.run": ("run", "resume", "simulate"),
+    "records.result": ("Result",),
+    "records.run": ("open_run", "Run"),
+    "scenarios.catalogue": ("list_scenarios", "new"),
+    "theory.model": ("Model", "System", "Constants"),
+    "theory.triggers": ("Trigger", "Reading"),
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'motorcade' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOME_OF[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Graphs, messages and their msgpack form, the radio model, and links between actors."""

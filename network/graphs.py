@@ -1,0 +1,178 @@
+"""Communication graphs on agents 1, ..., N. Nothing here builds an N x N matrix for a large N."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..errors import InputError
+
+MAX_LINKS = 4_000_000
+DENSE = 400  # up to this many agents, eigenvalues come from dense algebra
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Directed links (source, target), sorted by target; an undirected edge is two of them."""
+
+    agents: int
+    links: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, agents: int, edges: Any, weights: Any = None, directed: bool = False) -> "Graph":
+        """From pairs of agents. Loops and repeats are dropped."""
+        pairs = np.asarray(edges, np.int64).reshape(-1, 2)
+        values = np.ones(len(pairs)) if weights is None else np.asarray(weights, float)
+        if not directed:
+            pairs, values = np.hstack([pairs, pairs[:, ::-1]]).reshape(-1, 2), np.repeat(values, 2)
+        _, kept = np.unique((pairs[:, 1] << 32) | pairs[:, 0], return_index=True)
+        kept = kept[pairs[kept, 0] != pairs[kept, 1]]
+        return cls(agents, pairs[kept], values[kept])
+
+    @cached_property
+    def adjacency(self) -> sparse.csr_array:
+        """Row i holds the weights of the agents that i hears."""
+        source, target = (self.links - 1).T.astype(np.int32)
+        return sparse.csr_array((self.weights, (target, source)), shape=(self.agents,) * 2)
+
+    @cached_property
+    def directed(self) -> bool:
+        return bool((self.adjacency != self.adjacency.T).nnz)
+
+    @cached_property
+    def degree(self) -> float:
+        """The largest weighted degree."""
+        return float(self.adjacency.sum(axis=1).max())
+
+    def has(self, source: Any, target: Any) -> np.ndarray:
+        keys = (self.links[:, 1] << 32) | self.links[:, 0]
+        return np.isin((np.asarray(target) << 32) | np.asarray(source), keys)
+
+    def require_consensus(self, name: str) -> None:
+        """Refuse a graph on which the average cannot be agreed."""
+        count, labels = csgraph.connected_components(self.adjacency, connection="strong")
+        if count > 1:
+            apart = np.flatnonzero(labels != labels[0]) + 1
+            listed = ", ".join(map(str, apart[:5])) + (", ..." if len(apart) > 5 else "")
+            raise InputError(
+                f"{name} is disconnected: it is not {'strongly ' * self.directed}connected, with "
+                f"agent{'s' * (len(apart) > 1)} {listed} cut off from agent 1. "
+                "Add links that join every agent."
+            )
+        inward, outward = self.adjacency.sum(axis=1), self.adjacency.sum(axis=0)
+        if len(uneven := np.flatnonzero(~np.isclose(inward, outward, rtol=1e-12, atol=0.0))):
+            i = uneven[0]
+            raise InputError(
+                f"{name} is not weight-balanced: agent {i + 1} has weight {inward[i]:g} coming in "
+                f"and {outward[i]:g} going out. Make the two equal for every agent."
+            )
+
+    def diameter(self, lengths: np.ndarray | None = None) -> float:
+        """The longest shortest path, in hops or in the links' `lengths`.
+
+        Past a thousand agents it is an upper bound: into and out of a central agent.
+        """
+        source, target = (self.links - 1).T.astype(np.int32)
+        values = np.ones(len(source)) if lengths is None else lengths
+        matrix = sparse.csr_array((values, (source, target)), shape=(self.agents,) * 2)
+        if self.agents <= 1000:
+            return float(csgraph.dijkstra(matrix).max())
+        one_end = csgraph.dijkstra(matrix, indices=csgraph.dijkstra(matrix, indices=0).argmax())
+        centre = np.maximum(one_end, csgraph.dijkstra(matrix, indices=one_end.argmax())).argmin()
+        return float(sum(csgraph.dijkstra(m, indices=centre).max() for m in (matrix, matrix.T)))
+
+    def laplacian(self, shares: np.ndarray | None = None) -> sparse.csr_array:
+        """The Laplacian L. With shares m it is the estimators' own, in its symmetric form.
+
+        That is M^-1/2 L_m M^-1/2, where L_m has the weights w_ij min(m_i, m_j).
+        """
+        m = np.ones(self.agents) if shares is None else shares
+        source, target = (self.links - 1).T
+        flows = self.weights * np.minimum(m[source], m[target])
+        mixed = (flows / np.sqrt(m[source] * m[target]), (target, source))
+        own = sparse.diags_array(np.bincount(target, flows, self.agents) / m)
+        return (own - sparse.csr_array(mixed, shape=own.shape)).tocsr()
+
+    def largest_step(self, shares: np.ndarray | None = None) -> float:
+        """The value that rho x tick must stay under: 2 / lambda_max on an undirected graph."""
+        laplacian = self.laplacian(shares)
+        if not len(self.links):
+            return np.inf
+        if self.agents <= DENSE:
+            values = np.linalg.eigvals(laplacian.toarray())
+            values = values[np.argsort(np.abs(values))[1:]]
+            return float((2 * values.real / np.abs(values) ** 2).min())
+        if self.directed:
+            return 1.0 / self.degree  # by Gershgorin's discs
+        from scipy.sparse.linalg import eigsh
+
+        start = np.cos(np.arange(self.agents) * 3.0)
+        top = eigsh(laplacian, 1, which="LA", v0=start, tol=1e-3, return_eigenvectors=False)[0]
+        return float(2.0 / min(1.002 * top, 2.0 * self.degree))
+
+
+def _by_offsets(agents: int, offsets: Any) -> np.ndarray:
+    steps = [int(step) for step in offsets if step < agents]
+    if (count := 2 * sum(agents - step for step in steps)) > MAX_LINKS:
+        raise InputError(
+            f"This graph on {agents:,} agents has {count:,} links, and the limit is {MAX_LINKS:,}. "
+            'Choose a sparser one, such as network.topology = "exponential".'
+        )
+    pairs = [np.arange(1, agents + 1 - step)[:, None] + [0, step] for step in steps]
+    return np.concatenate([np.zeros((0, 2), np.int64), *pairs])
+
+
+def named(topology: str, agents: int, k: int, degree: int, rewire: float, seed: int) -> Graph:
+    """One of the built-in families. The random ones are drawn from the seed."""
+    if topology == "star":
+        return Graph.of(agents, [(1, j) for j in range(2, agents + 1)])
+    if topology == "ring":
+        return Graph.of(agents, np.vstack([_by_offsets(agents, [1]), [agents, 1]]))
+    if topology in ("regular", "small_world"):
+        if degree >= agents - 1:
+            return named("complete", agents, k, degree, rewire, seed)
+        return _random(topology, agents, degree, rewire, seed)
+    offsets = {
+        "line": [1],
+        "nearest": range(1, min(k + 1, agents)),
+        "complete": range(1, agents),
+        "exponential": 2 ** np.arange(agents.bit_length()),
+    }
+    return Graph.of(agents, _by_offsets(agents, offsets[topology]))
+
+
+def _random(topology: str, agents: int, degree: int, rewire: float, seed: int) -> Graph:
+    import networkx as nx
+
+    if degree * agents > MAX_LINKS:
+        raise InputError(f"network.degree = {degree} gives over {MAX_LINKS:,} links. Lower it.")
+    if degree % 2 and (topology == "small_world" or agents % 2):
+        raise InputError(
+            f"No {topology} graph of {agents} agents has network.degree = {degree}. Make it even."
+        )
+    for attempt in range(100):
+        if topology == "regular":
+            drawn = nx.random_regular_graph(degree, agents, seed=100 * seed + attempt)
+        else:
+            drawn = nx.watts_strogatz_graph(agents, degree, rewire, seed=100 * seed + attempt)
+        if nx.is_connected(drawn):
+            return Graph.of(agents, np.array(drawn.edges) + 1)
+    raise InputError(f"No {topology} graph of degree {degree} was connected. Raise network.degree.")
+
+
+def edges_of(graph: Any) -> tuple[list[list[float]], bool]:
+    """A networkx graph's rows (source, target, weight) and whether it is directed.
+
+    Its nodes become agents 1, 2, ... in their sorted order.
+    """
+    try:
+        nodes = sorted(graph.nodes)
+    except TypeError:
+        nodes = list(graph.nodes)
+    number = {node: k for k, node in enumerate(nodes, 1)}
+    rows = [[number[u], number[v], float(w)] for u, v, w in graph.edges(data="weight", default=1.0)]
+    return rows, graph.is_directed()

@@ -1,0 +1,57 @@
+"""Quadratic certificates V = x' P x of linear systems, and how fast they decay."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .model import Constants
+
+
+def lyapunov(closed: np.ndarray, Q: np.ndarray) -> np.ndarray:
+    """P with A' P + P A = -Q."""
+    P = linalg.solve_continuous_lyapunov(closed.T, -Q)
+    return (P + P.T) / 2
+
+
+def decay_rate(P: np.ndarray, Q: np.ndarray) -> float:
+    """The largest r with Q >= r P, so that V' = -x' Q x <= -r V."""
+    return float(linalg.eigh(Q, P, eigvals_only=True)[0])
+
+
+def banded_decay_rate(P: sparse.sparray, Q: sparse.sparray) -> float:
+    """The same for banded matrices, in time linear in their size. It is 0 if V can grow.
+
+    Bisection on r, with a banded Cholesky factorisation as the test that Q - r P is positive.
+    """
+    width = max(int((m.col - m.row).max()) for m in (P.tocoo(), Q.tocoo()))
+    bands_p, bands_q = (
+        np.array([np.pad(m.diagonal(k), (0, k)) for k in range(width + 1)], order="F")
+        for m in (P, Q)
+    )
+
+    def holds(rate: float) -> bool:
+        return linalg.lapack.dpbtrf(bands_q - rate * bands_p, lower=1, overwrite_ab=1)[1] == 0
+
+    if not holds(0.0):
+        return 0.0
+    low, high = 0.0, float((bands_q[0] / bands_p[0]).min())
+    while high - low > 1e-6 * high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low
+
+
+def iss_constants(closed: np.ndarray, BK: np.ndarray, P: np.ndarray, Q: np.ndarray) -> Constants:
+    """The constants of x' = (A + BK) x + BK e, by Young's inequality.
+
+    Its weight leaves c_alpha half of the smallest eigenvalue of Q, which makes c_alpha / c_gamma,
+    and with it the tolerated hold error, the largest.
+    """
+    levels, least = np.linalg.eigvalsh(P), float(np.linalg.eigvalsh(Q)[0])
+    return Constants(
+        c1=float(levels[0]),
+        c2=float(levels[-1]),
+        c_alpha=least / 2,
+        c_gamma=float(2 * np.linalg.norm(P @ BK, 2) ** 2 / least),
+        lipschitz=float(max(np.linalg.norm(closed, 2), np.linalg.norm(BK, 2))),
+        gradient=float(2 * levels[-1]),
+    )
