@@ -1,0 +1,82 @@
+"""A host with its links, as an engine drives it. Ray makes an actor of this class."""
+
+import os
+from collections.abc import Callable
+from typing import TypeVar
+
+from ..errors import MotorcadeError, RunError
+from ..network.links import SPIN, Link, LinkError, Port
+from .host import Host
+from .lockstep import Lockstep, frame_limit
+from .setup import Place, Report, Setup, Stall, Window
+from .state import State
+
+T = TypeVar("T")
+
+
+class Vehicles:
+    """One vehicle, or several in a row. A failure is returned, so that it arrives as it is."""
+
+    def __init__(self) -> None:
+        self._links: dict[int, Link] = {}
+        self._port: Port | None = None
+        self._failure: MotorcadeError | Stall | None = None
+
+    def prepare(
+        self,
+        setup: Setup,
+        place: Place,
+        saved: State | None,
+        address: str,
+        secret: bytes,
+        timeout: float,
+    ) -> tuple[int, tuple[str, int] | None] | MotorcadeError | Stall:
+        """Build the block. Return the process id, and the port on which neighbours may call."""
+
+        def prepare() -> tuple[int, tuple[str, int] | None]:
+            self._place = place
+            self._host = Host(setup, *place.bounds[place.number : place.number + 2], saved)
+            self._advance = self._host.advance
+            if place.peers:
+                self._port = Port(address, place.number, secret, timeout)
+            return os.getpid(), self._port.address if self._port else None
+
+        self.close()
+        self._failure = None
+        return self._guarded(prepare)
+
+    def connect(self, ports: list[tuple[str, int]], spin: bool) -> None | MotorcadeError | Stall:
+        def connect() -> None:
+            if self._port is None:
+                return
+            peers = {peer: ports[peer] for peer in self._place.peers}
+            self._links = self._port.connect(peers, frame_limit(self._host.setup))
+            for link in self._links.values():
+                link.spin = SPIN if spin else 0
+            self._advance = Lockstep(self._host, self._place, self._links).advance  # type: ignore[assignment]
+
+        return self._guarded(connect)
+
+    def advance(self, window: Window) -> Report | MotorcadeError | Stall:
+        return self._guarded(lambda: self._advance(window))
+
+    def close(self) -> None:
+        """Hang up, which tells the neighbours at once."""
+        for link in self._links.values():
+            link.socket.close()
+        if self._port:
+            self._port.close()
+        self._links, self._port = {}, None
+
+    def _guarded(self, call: Callable[[], T]) -> T | MotorcadeError | Stall:
+        if self._failure is None:
+            try:
+                return call()
+            except LinkError as error:
+                self._failure = Stall(error.peer, error.cause, int(self._host.c["tick"]))
+            except MotorcadeError as error:
+                self._failure = error
+            except MemoryError:
+                self._failure = RunError("An actor ran out of memory. Log less, or add machines.")
+            self.close()
+        return self._failure
