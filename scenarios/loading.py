@@ -1,0 +1,146 @@
+"""From a built-in name, a TOML file or a dictionary, with overrides, to a validated Scenario."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from ..errors import InputError
+from ..network.graphs import edges_of
+from ..theory.model import Model
+from ..theory.triggers import Trigger
+from .catalogue import locate
+from .complaints import explain, section_of
+from .schema import CODE_KEYS, FILE_KEYS, FORMAT, Scenario, Section, file_named
+from .text import read_text
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+Overrides = Mapping[str, Any] | None
+
+
+def load(
+    source: Source, overrides: Overrides = None, agents: int | None = None, seed: int | None = None
+) -> Scenario:
+    """A path in a file is relative to that file, and any other to the working folder."""
+    if isinstance(source, Mapping):
+        name, label, text, folder, data = "scenario", "The scenario", "", Path(), source
+    else:
+        path = locate(source)
+        name, label, folder = path.stem, os.fspath(source), path.parent
+        text = read_text(path, "scenario")
+        data = _parse(text, label)
+    data = _anchored(_canonical(data, Scenario), folder)
+    if isinstance(version := data.get("format"), int) and version > FORMAT:
+        raise InputError(
+            f"{label} has format {version}, and this Motorcade reads up to {FORMAT}. Upgrade it."
+        )
+    extra = {"model.agents": agents, "seed": seed}
+    changes = dict(overrides or {}) | {k: v for k, v in extra.items() if v is not None}
+    for key, value in changes.items():
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        _merge(data, _anchored(_canonical(value, Scenario), Path()))
+    try:
+        scenario = Scenario.model_validate(data)
+    except ValidationError as error:
+        raise InputError(explain(error, label, text, changes)) from None
+    scenario._name = name
+    return scenario
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else a bare word."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip()
+
+
+def parse_overrides(settings: Iterable[str] | None) -> dict[str, Any]:
+    """The KEY=VALUE texts of --set."""
+    overrides = {}
+    for setting in settings or ():
+        key, equals, value = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {setting}: write KEY=VALUE, such as --set trigger.rho_a=40.")
+        overrides[key.strip()] = parse_value(value)
+    return overrides
+
+
+def _parse(text: str, label: str) -> dict[str, Any]:
+    try:
+        data = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{label} is nested too deeply to be a scenario.") from None
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+        raise InputError(
+            f"{label} is not valid TOML: {error}{': ' * bool(line)}{line}\n"
+            'Write one key = value a line, with words in "quotes" and a point in decimals.'
+        ) from None
+    if not data:
+        raise InputError(f"{label} has no keys. `motorcade new FILE` writes a scenario to edit.")
+    return data
+
+
+def _canonical(value: Any, section: type[Section] | None) -> Any:
+    """Plain lists and numbers, with keys and choices in the schema's own letter case."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple):
+        return [_canonical(item, section) for item in value]
+    if section and isinstance(value, Model | Trigger):
+        return {"kind": "python", "source": value}
+    if not section or not isinstance(value, Mapping):
+        return value
+    spelling = {name.lower(): name for name in section.model_fields}
+    result: dict[str, Any] = {}
+    for given, item in value.items():
+        key = spelling.get(str(given).lower(), str(given))
+        field = section.model_fields.get(key)
+        if key == "system" and hasattr(item, "A") and hasattr(item, "B"):
+            result |= _state_space(item)
+        elif key == "edges" and hasattr(item, "is_directed"):
+            result["edges"], result["directed"] = edges_of(item)
+        elif key in result:
+            raise InputError(f"The key {key} is given twice, in two letter cases. Remove one.")
+        elif field and isinstance(item, str) and repr(item.lower()) in str(field.annotation):
+            result[key] = item.lower()
+        else:
+            result[key] = _canonical(item, section_of(section, key))
+    return result
+
+
+def _state_space(system: Any) -> dict[str, Any]:
+    if getattr(system, "dt", 0):
+        raise InputError("model.system is in discrete time. Give the continuous-time plant.")
+    return {
+        "kind": "linear",
+        "A": np.asarray(system.A).tolist(),
+        "B": np.asarray(system.B).tolist(),
+    }
+
+
+def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    for key in (*FILE_KEYS, *CODE_KEYS):
+        section = data.get(key[0])
+        if isinstance(section, dict) and (named := file_named(key, section.get(key[1]))):
+            section[key[1]] = os.path.abspath(folder / os.path.expanduser(named[0])) + named[1]
+    return data
+
+
+def _merge(data: dict[str, Any], change: dict[str, Any]) -> None:
+    for key, value in change.items():
+        if isinstance(value, Mapping) and isinstance(data.get(key), Mapping):
+            data[key] = dict(data[key])
+            _merge(data[key], dict(value))
+        else:
+            data[key] = value

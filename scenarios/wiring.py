@@ -1,0 +1,148 @@
+"""From the keys of `network` to a graph, a radio, and the timing of requests on it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..agents.setup import LINK
+from ..errors import InputError
+from ..network import graphs
+from ..network.graphs import Graph
+from .edges import read_edges
+from .notes import Notes
+from .plant import Emulated
+from .schema import MAX_TICKS, LinkKeys, Outage, Scenario
+
+MAX_WAIT = 100_000  # ticks of latency, or of any other delay
+LATE_CHANCE = 1e-3  # that losses keep a request from an agent until after its tick
+
+
+@dataclass(frozen=True)
+class Radio:
+    links: np.ndarray  # LINK
+    outages: np.ndarray  # see network/radio.py
+
+    @property
+    def lossy(self) -> bool:
+        return bool(self.links["loss"].any() or len(self.outages))
+
+    @property
+    def waits(self) -> np.ndarray:
+        """The most ticks that a message takes on each link."""
+        return np.ceil(self.links["latency"] + self.links["jitter"])
+
+    @property
+    def faulty(self) -> bool:
+        return self.lossy or bool(self.waits.any())
+
+
+def make_graph(scenario: Scenario, plant: Emulated) -> Graph:
+    keys, agents = scenario.network, plant.agents
+    if keys.edges is None:
+        if keys.directed:
+            raise InputError("network.directed needs network.edges, a list or a file of links.")
+        name = f"The {keys.topology} graph"
+        graph = graphs.named(keys.topology, agents, keys.k, keys.degree, keys.rewire, scenario.seed)
+    else:
+        name, rows = "network.edges", keys.edges
+        if isinstance(rows, str):
+            name, rows = rows, read_edges(Path(rows))
+        graph = _listed(name, rows, agents, keys.directed)
+    graph.require_consensus(name)
+    if keys.feedforward:
+        ahead = np.arange(1, agents)
+        if len(missing := ahead[~graph.has(ahead, ahead + 1)]):
+            raise InputError(
+                f"network.feedforward needs a link from each vehicle to the next, and there is none "
+                f"from {missing[0]} to {missing[0] + 1}. Add it, or choose another topology."
+            )
+    return graph
+
+
+def _listed(name: str, rows: list[list[float]], agents: int, directed: bool) -> Graph:
+    for row in rows:
+        shown = ", ".join(f"{value:g}" for value in row)
+        if len(row) not in (2, 3) or (len(row) == 3 and not 0.0 < row[2] < 1e12):
+            raise InputError(
+                f"{name} has the edge ({shown}). Give two agents, or those and a weight > 0."
+            )
+        if not all(1 <= end <= agents and end == int(end) for end in row[:2]):
+            raise InputError(
+                f"{name} has the edge ({shown}), but the agents are 1 to {agents}. "
+                "Count them from 1, or change model.agents."
+            )
+    weights = [row[2] if len(row) == 3 else 1.0 for row in rows]
+    return Graph.of(agents, [row[:2] for row in rows], weights, directed)
+
+
+def make_radio(scenario: Scenario, graph: Graph) -> Radio:
+    keys, links = scenario.network, np.zeros(len(graph.links), LINK)
+    links["source"], links["target"], links["weight"] = *graph.links.T, graph.weights
+    settings = [(keys, np.ones(len(links), bool))]
+    for link in keys.links or ():
+        settings.append((link, _named(graph, "network.links", link)))  # type: ignore[arg-type]
+    for given, chosen in settings:
+        for name in ("latency", "jitter", "loss", "burst"):
+            if (value := getattr(given, name)) is not None:
+                links[name][chosen] = value if name == "loss" else waited(scenario, name, value)
+    bursty = links[(links["burst"] > 0.0) & (links["loss"] < 1.0)]
+    shortest = np.maximum(1.0, bursty["loss"] / (1.0 - bursty["loss"]))
+    if (bursty["burst"] < shortest).any():
+        raise InputError(
+            f"network.burst must be at least {shortest.max() * scenario.tick:.3g} s at this tick and "
+            "loss. Raise it, or set it to 0 for independent losses."
+        )
+    outages = []
+    for outage in keys.outages or ():
+        if outage.end <= outage.start:
+            raise InputError(f"network.outages: one ends at {outage.end:g} s, not after its start.")
+        span = np.ceil([min(scenario.ticks(t), MAX_TICKS + 1) for t in (outage.start, outage.end)])
+        ends = graph.links[_named(graph, "network.outages", outage)] if outage.between else [(0, 0)]
+        outages += [[*pair, *span] for pair in ends]
+    return Radio(links, np.array(outages, np.int64).reshape(-1, 4))
+
+
+def waited(scenario: Scenario, name: str, seconds: float, table: str = "network") -> float:
+    """A delay in ticks."""
+    if (ticks := scenario.ticks(seconds)) > MAX_WAIT:
+        raise InputError(
+            f"{table}.{name} = {seconds:g} s is over {MAX_WAIT:,} ticks. Is it in seconds?"
+        )
+    return ticks
+
+
+def _named(graph: Graph, key: str, entry: LinkKeys | Outage) -> np.ndarray:
+    pair = entry.between or []
+    chosen = (graph.links == pair).all(axis=1)
+    if not entry.one_way:
+        chosen |= (graph.links == pair[::-1]).all(axis=1)
+    if not chosen.any():
+        raise InputError(f"{key} names between = {pair}, which is not a link of the graph.")
+    return chosen
+
+
+def time_requests(notes: Notes, graph: Graph, radio: Radio) -> tuple[int, int]:
+    """The copies sent of a request, and the ticks from a firing to its update."""
+    scenario, links = notes.scenario, radio.links
+    independent = bool((links["loss"] > 0.0)[links["burst"] == 0.0].any())
+    repeats = notes.choose("network.repeats", 3 if independent else 1, tell=independent)
+    lead = 0.0
+    if radio.faulty and scenario.trigger.kind != "periodic" and scenario.network.lead is None:
+        lead = np.floor(graph.diameter(radio.waits + 1e-7))
+        working = links[(links["loss"] > 0.0) & (links["loss"] < 1.0)]
+        if len(working):
+            lead += _retries(int(graph.diameter()), working, repeats)
+    seconds = notes.choose("network.lead", round(float(lead) * scenario.tick, 12), tell=lead > 0)
+    return repeats, int(np.ceil(scenario.ticks(min(seconds, MAX_TICKS * scenario.tick))))
+
+
+def _retries(hops: int, links: np.ndarray, repeats: int) -> float:
+    """The ticks that losses add to a path of the worst links, but for LATE_CHANCE."""
+    from scipy.special import nbdtrik
+
+    burst = max(float(links["burst"].max()), 1.0)
+    failure = float(np.where(links["burst"] > 0.0, links["loss"], links["loss"] ** repeats).max())
+    if hops * failure < LATE_CHANCE:
+        return 0.0
+    return float(np.ceil(burst * np.ceil(nbdtrik(1.0 - LATE_CHANCE, hops, 1.0 - failure))))
