@@ -1,0 +1,76 @@
+"""What a run shows on standard error while it goes: its choices, and a progress bar."""
+
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from ..compiled import is_compiled
+from ..jobs.run import Watcher
+from ..scenarios.plan import Plan
+from ..scenarios.sizing import LEVELS, log_bytes, memory_bytes, state_bytes
+from .summary import size, wrapped
+
+
+def progress_bar() -> Progress:
+    """A bar on standard error. Off a terminal it prints only its last state."""
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+        console=Console(stderr=True),
+        refresh_per_second=4,
+        redirect_stdout=False,
+    )
+
+
+class _Bar(Watcher):
+    def __init__(self) -> None:
+        self.bar = progress_bar()
+        self.path: Path | None = None
+
+    def planned(self, plan: Plan, path: Path) -> None:
+        self.path, self._tick, setup = path, plan.scenario.tick, plan.setup
+        if chosen := ", ".join(f"{key}={value}" for key, value in plan.notes.choices.items()):
+            print(wrapped(f"Chosen: {chosen}"), file=sys.stderr)
+        records = log_bytes(setup, LEVELS[plan.scenario.log.messages or "none"])
+        records += state_bytes(setup, plan.plant, setup.settings["stride"])
+        print(
+            f"Writing about {size(records)} to {path}; "
+            f"the agents need about {size(memory_bytes(setup))} of memory.",
+            file=sys.stderr,
+        )
+        doing = "Starting" if is_compiled() else "Compiling, once: half a minute"
+        self._task = self.bar.add_task(doing, total=None, start=False)
+        self._total = plan.ticks
+        self.bar.start()
+
+    def progress(self, tick: int) -> None:
+        self.bar.start_task(self._task)
+        text = f"t = {tick * self._tick:.0f} of {self._total * self._tick:g} s"
+        self.bar.update(self._task, completed=tick, total=self._total, description=text)
+
+
+@contextmanager
+def watching() -> Iterator[Watcher]:
+    """Meanwhile whatever the user's model prints goes to standard error too."""
+    watcher = _Bar()
+    try:
+        with redirect_stdout(sys.stderr):
+            yield watcher
+    except KeyboardInterrupt:
+        if watcher.path:
+            watcher.bar.stop()
+            print(
+                f"Stopped. To go on: motorcade resume {shlex.quote(str(watcher.path))}",
+                file=sys.stderr,
+            )
+        raise
+    finally:
+        if watcher.bar.live.is_started:
+            watcher.bar.stop()

@@ -1,0 +1,76 @@
+"""A run's summary, for a reader."""
+
+import shutil
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from ..jobs.tally import WORK
+
+
+def size(count: float) -> str:
+    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if count >= 0.9995 * scale:
+            return f"{count / scale:.3g} {unit}"
+    return f"{count:.0f} B"
+
+
+def wrapped(text: str) -> str:
+    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
+    return textwrap.fill(
+        text, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def described(s: dict[str, Any], path: Path) -> str:
+    seconds, messages = s["seconds"], s["messages"]
+    updates = f"{s['updates']:,}"
+    if s["min_interval"] is not None:
+        updates += f", at least {s['min_interval']:g} s apart"
+    if s["consecutive_updates"]:
+        updates += f"; {s['consecutive_updates']:,} on consecutive ticks"
+    rows = {
+        "Specification": f"{'met' if s['met'] else 'BROKEN'}: V/S was at most {s['max_ratio']:.6g}",
+        "Updates": updates,
+        **_driving(s),
+        "Messages": f"{messages['sent']:,} sent, {messages['dropped']:,} dropped, {size(s['bytes'])}",
+        "Wall time": f"{seconds['startup']:.1f} s to start, then {seconds['loop']:.2f} s, "
+        f"{s['ticks'] / seconds['loop']:,.0f} ticks a second",
+        "": ", ".join(f"{name} {seconds[name]:.2f} s" for name in WORK),
+        **({"Recoveries": str(s["recoveries"])} if s["recoveries"] else {}),
+        "Digest": s["digest"],
+        "Run folder": str(path),
+    }
+    lines = [
+        f"{s['scenario']}: {_counted(s['agents'], 'agent')} {_placement(s)}, "
+        f"{s['trigger']} trigger, {s['duration']:g} s",
+        *(f"  {name:<15}{text}" for name, text in rows.items()),
+    ]
+    return "\n".join([*lines, *(wrapped(f"Note: {note}") for note in s["notes"])])
+
+
+def _placement(s: dict[str, Any]) -> str:
+    if not s["actors"]:
+        return "in this process"
+    each = "one" if s["actors"] == s["agents"] else f"up to {-(-s['agents'] // s['actors']):,}"
+    nodes = f" on {s['nodes']} nodes" * (s["nodes"] > 1)
+    return f"on {_counted(s['actors'], 'Ray actor')}{nodes} ({each} an actor)"
+
+
+def _driving(s: dict[str, Any]) -> dict[str, str]:
+    if "min_gap" not in s:
+        return {}
+    crashes = _counted(s["collision_count"], "COLLISION") if s["collisions"] else "no collision"
+    rows = {
+        "Gaps": f"smallest {s['min_gap']:.2f} m, peak spacing error {s['peak_spacing_error']:.2f} m, "
+        + crashes
+    }
+    if (gain := s["string_gain"]) is not None:
+        verdict = "grow" if gain > 1.0 else "fade"
+        rows["String gain"] = f"at most {gain:.4f} from car to car: accelerations {verdict}"
+        rows["Leader"] = f"drove {s['leader_distance']:,.0f} m"
+    return rows

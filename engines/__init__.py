@@ -1,0 +1,1 @@
+"""Where hosts run: in this process, or as actors of a local Ray or a cluster."""

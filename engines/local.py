@@ -1,0 +1,43 @@
+"""The in-process engine: one host in the caller's thread, or several in threads, with real links."""
+
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from ..agents.actor import Vehicles
+from ..agents.host import warm
+from ..agents.setup import Setup
+from .engine import TIMEOUT, Engine
+
+
+class LocalEngine(Engine):
+    name = "local"
+
+    def __init__(self, hosts: int = 1, timeout: float = TIMEOUT) -> None:
+        super().__init__(hosts, timeout)
+        self.windows_ahead = min(hosts, 2)
+        self.vehicles = [Vehicles() for _ in range(hosts)]
+        self._threads = [ThreadPoolExecutor(1) for _ in range(hosts if hosts > 1 else 0)]
+
+    @property
+    def actors(self) -> int:
+        return 0
+
+    def cores_to_spare(self) -> bool:
+        return False  # threads that spin would hold each other up
+
+    def launch(self, setup: Setup) -> None:
+        warm(setup)  # the hosts need no replacing: preparing one starts it afresh
+
+    def call(self, method: str, arguments: Sequence[tuple]) -> list[Future]:
+        if not self._threads:
+            done: Future = Future()
+            done.set_result(getattr(self.vehicles[0], method)(*arguments[0]))
+            return [done]
+        hosts = zip(self._threads, self.vehicles, arguments, strict=True)
+        return [thread.submit(getattr(host, method), *own) for thread, host, own in hosts]
+
+    def close(self) -> None:
+        for thread, host in zip(self._threads, self.vehicles, strict=False):
+            thread.submit(host.close)
+        for thread in self._threads:
+            thread.shutdown()

@@ -1,0 +1,1 @@
+"""The jobs behind the commands, which are also the functions of the package."""

@@ -1,0 +1,132 @@
+"""The driver's loop: take each window's reports to the records, checkpoint, and recover.
+
+A run is deterministic. So after a failure the hosts start again from the last checkpoint and
+repeat the ticks that are already recorded, whose reports are dropped: none is missing, none twice.
+"""
+
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+from ..agents.state import State, join
+from ..engines.engine import Engine, HostLost
+from ..errors import MotorcadeWarning, RunError
+from ..orchestrator import Orchestrator
+from ..records.result import Stretch
+from ..scenarios.plan import Plan
+from .summary import summarise
+from .tally import Tally, require_bounded
+
+CHECKPOINT_SECONDS = 1.0
+CHECKPOINT_SHARE = 0.01  # of the wall time, at most
+ATTEMPTS = 3  # recoveries in a row that get no further
+
+
+class Sink(Protocol):
+    def write(self, stretch: Stretch) -> None: ...
+
+    def checkpoint(self, content: dict[str, Any]) -> None: ...
+
+
+class Driver:
+    """`saved` is a checkpoint's content. `progress` is told each new tick that is recorded."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        sink: Sink,
+        saved: dict[str, Any] | None = None,
+        progress: Callable[[int], None] = lambda tick: None,
+    ) -> None:
+        self._plan, self._sink, self._progress = plan, sink, progress
+        self.tally = Tally(plan, saved)
+        self.state: State | None = saved["state"] if saved else None
+        self._state_tick = self.tally.tick
+        self._checkpoint_at = float("inf")
+        self._began = self._counted = time.perf_counter()
+        self._startup: float | None = None
+
+    def run(self, engine: Engine) -> None:
+        plan, failures, failed_at = self._plan, 0, -1
+        orchestrator = Orchestrator(plan.graph, plan.setup, plan.schedule, engine)
+        while True:
+            try:
+                self._attempt(orchestrator)
+                return
+            except HostLost as lost:
+                failures = failures + 1 if self.tally.tick == failed_at else 1
+                failed_at = self.tally.tick
+                if failures > ATTEMPTS or not engine.restartable:
+                    raise RunError(f"{lost} The run could not recover.") from None
+                self.tally.totals["recoveries"] += 1
+                since = self._state_tick * plan.scenario.tick
+                warnings.warn(
+                    f"{lost} Going on from t = {since:g} s.", MotorcadeWarning, stacklevel=2
+                )
+
+    def summary(self, engine: Engine) -> dict[str, Any]:
+        assert self.state is not None
+        self._count_time()
+        return summarise(self._plan, self.tally, self.state, engine, self._startup or 0.0)
+
+    def _attempt(self, orchestrator: Orchestrator) -> None:
+        tally, plan = self.tally, self._plan
+        orchestrator.start(self.state)
+        if self._startup is None:
+            self._counted = time.perf_counter()
+            self._startup = self._counted - self._began
+        for _ in orchestrator.clock(self._state_tick, tally.tick):
+            pass
+        self._checkpoint_at = time.perf_counter() + CHECKPOINT_SECONDS
+        self._progress(max(tally.tick - 1, 0))
+        for window, reports in orchestrator.clock(tally.tick, plan.ticks + 1, self._checkpoint_due):
+            with _uninterrupted():
+                began = time.perf_counter()
+                self._sink.write(tally.add(window, reports))
+                tally.totals["logging"] += (time.perf_counter() - began) * (len(reports) == 1)
+            require_bounded(plan, reports)
+            if window.checkpoint:
+                self._checkpoint(join([report.state for report in reports if report.state]))
+            self._progress(window.stop - 1)
+
+    def _checkpoint_due(self) -> bool:
+        due = time.perf_counter() >= self._checkpoint_at
+        if due:
+            self._checkpoint_at = float("inf")
+        return due
+
+    def _checkpoint(self, state: State) -> None:
+        self.state, self._state_tick = state, self.tally.tick
+        if self.tally.tick <= self._plan.ticks:
+            self._count_time()
+            with _uninterrupted():
+                self._sink.checkpoint(self.tally.saved() | {"state": state})
+            now = time.perf_counter()
+            self._checkpoint_at = now + max(
+                CHECKPOINT_SECONDS, (now - self._counted) / CHECKPOINT_SHARE
+            )
+
+    def _count_time(self) -> None:
+        before, self._counted = self._counted, time.perf_counter()
+        self.tally.totals["loop"] += self._counted - before
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until a record is whole."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    held: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if held:
+        handler(*held[0])

@@ -1,0 +1,208 @@
+"""Running a scenario: into a folder, on from a checkpoint, or in memory."""
+
+import os
+import shlex
+import shutil
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engines.choice import Placement, open_engine
+from ..engines.engine import TIMEOUT
+from ..engines.local import LocalEngine
+from ..errors import InputError, MotorcadeWarning, RunError
+from ..records import arrays, folder
+from ..records.result import Result, Stretch, timeline_tables
+from ..records.run import Run
+from ..records.writer import Writer, read_checkpoint
+from ..scenarios import sizing
+from ..scenarios.loading import Overrides, Source, load
+from ..scenarios.plan import Plan, make_plan
+from .drive import Driver
+from .stored import store, stored_plan
+from .summary import totals_of
+
+Folder = str | os.PathLike[str]
+
+
+class Watcher:
+    """Told how a run is getting on."""
+
+    def planned(self, plan: Plan, path: Path) -> None:
+        """The run is valid and has its folder. Hosts are about to start."""
+
+    def progress(self, tick: int) -> None:
+        """The ticks up to this one are recorded."""
+
+
+def run(
+    scenario: Source,
+    *,
+    out: Folder | None = None,
+    agents: int | None = None,
+    seed: int | None = None,
+    set: Overrides = None,
+    engine: str = "ray",
+    actors: int | None = None,
+    address: str | None = None,
+    overwrite: bool = False,
+    timeout: float = TIMEOUT,
+) -> Run:
+    """Run a built-in name, a TOML file or a dictionary, and return its opened folder.
+
+    `set` maps dotted keys to values, as {"trigger.rho_a": 40}.
+    """
+    plan = make_plan(load(scenario, set, agents, seed))
+    return run_plan(plan, out, overwrite, Placement(engine, actors, address, timeout), Watcher())
+
+
+def resume(
+    run: Folder,
+    *,
+    engine: str | None = None,
+    actors: int | None = None,
+    address: str | None = None,
+    timeout: float | None = None,
+) -> Run:
+    """Finish a run that was stopped. It keeps its engine, unless it is given another."""
+    return resume_folder(
+        Path(run), Watcher(), engine=engine, actors=actors, address=address, timeout=timeout
+    )
+
+
+def simulate(
+    scenario: Source, *, agents: int | None = None, seed: int | None = None, set: Overrides = None
+) -> Result:
+    """Run in this process, with no folder, states or logs. The result is that of `run`."""
+    plan = quiet_plan(scenario, set, agents, seed)
+    _warn(plan)
+    return simulate_plan(plan)
+
+
+def quiet_plan(
+    scenario: Source, set: Overrides = None, agents: int | None = None, seed: int | None = None
+) -> Plan:
+    """A plan that logs nothing."""
+    loaded = load(scenario, set, agents, seed)
+    loaded.log.messages, loaded.log.states = "none", 0.0
+    plan = make_plan(loaded)
+    Placement("local").check(plan.plant.agents, sizing.memory_bytes(plan.setup))
+    return plan
+
+
+class _Timeline(list[dict[str, np.ndarray]]):
+    """A sink that keeps the timeline in memory, and nothing else."""
+
+    def write(self, stretch: Stretch) -> None:
+        self.append(stretch.timeline)
+
+    def checkpoint(self, content: dict[str, Any]) -> None:
+        pass
+
+
+def simulate_plan(plan: Plan, hosts: int = 1) -> Result:
+    driver = Driver(plan, parts := _Timeline())
+    with closing(LocalEngine(hosts)) as engine:
+        driver.run(engine)
+    return Result(driver.summary(engine), timeline_tables(parts, plan.scenario.tick))
+
+
+def run_plan(
+    plan: Plan, out: Folder | None, overwrite: bool, placement: Placement, watcher: Watcher
+) -> Run:
+    placement.check(plan.plant.agents, sizing.memory_bytes(plan.setup))
+    _require_room(plan, Path(out or "runs"))
+    path = folder.claim(out, plan.scenario.name, overwrite)
+    with folder.locked(path), _disk(path):
+        _execute(path, plan, store(path, plan, placement), None, placement, watcher)
+    return Run(path)
+
+
+def resume_folder(path: Path, watcher: Watcher, **changes: Any) -> Run:
+    manifest = folder.read_manifest(path)
+    if (path / folder.SUMMARY).exists():
+        return Run(path)
+    with folder.locked(path), _disk(path):
+        plan = stored_plan(path)
+        # The machines may not be those of the first attempt, so their number and address lapse.
+        placement = replace(Placement(**manifest["placement"]), actors=None, address=None)
+        if changes["address"]:
+            placement = replace(placement, engine="ray")
+        placement = replace(placement, **{k: v for k, v in changes.items() if v is not None})
+        placement.check(plan.plant.agents, sizing.memory_bytes(plan.setup))
+        streams = [folder.TIMELINE, folder.STATES, *map(folder.log_name, _logged(plan))]
+        _execute(path, plan, manifest, read_checkpoint(path, streams), placement, watcher)
+    return Run(path)
+
+
+def _execute(
+    path: Path,
+    plan: Plan,
+    manifest: dict[str, Any],
+    saved: dict[str, Any] | None,
+    placement: Placement,
+    watcher: Watcher,
+) -> None:
+    writer = Writer(path, saved["sizes"] if saved else None)
+    if not saved:
+        writer.begin(manifest, _logged(plan))
+    driver = Driver(plan, writer, saved, watcher.progress)
+    try:
+        _warn(plan)
+        watcher.planned(plan, path)
+        with open_engine(placement, plan.plant.agents) as engine:
+            driver.run(engine)
+            began = time.perf_counter()
+            writer.end(plan.ticks, finished=True)
+            driver.tally.totals["logging"] += time.perf_counter() - began
+            summary = driver.summary(engine)
+            arrays.save(path / folder.TOTALS, totals_of(plan, driver.state or {}))
+            folder.write_json(path / folder.SUMMARY, summary)
+            (path / folder.CHECKPOINT).unlink(missing_ok=True)
+    finally:
+        with suppress(OSError):  # the error that ended the run matters more
+            writer.end(driver.tally.tick - 1, finished=False)
+
+
+def _logged(plan: Plan) -> list[int]:
+    return (np.flatnonzero(plan.setup.log_levels) + 1).tolist()
+
+
+def _warn(plan: Plan) -> None:
+    for warning in plan.notes.warnings:
+        warnings.warn(warning, MotorcadeWarning, stacklevel=3)
+
+
+def _require_room(plan: Plan, out: Path) -> None:
+    states = sizing.state_bytes(plan.setup, plan.plant, plan.setup.settings["stride"])
+    sizes = {
+        name: sizing.log_bytes(plan.setup, level) + states for name, level in sizing.LEVELS.items()
+    }
+    near = next(
+        place for place in (out.absolute(), *out.absolute().parents) if os.path.exists(place)
+    )
+    needed, free = sizes[plan.scenario.log.messages or "none"], shutil.disk_usage(near).free
+    if needed > free > 0:
+        fitting = [f'Set log.messages = "{name}"' for name, size in sizes.items() if size <= free]
+        raise InputError(
+            f"The records would take about {needed / 1e9:.3g} GB, and {near} has {free / 1e9:.3g} GB "
+            f"free. {[*fitting, 'Set log.states = 0 and log.messages = none'][0]}, or give another --out."
+        )
+
+
+@contextmanager
+def _disk(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        resumable = (path / folder.MANIFEST).exists()
+        then = f"`motorcade resume {shlex.quote(str(path))}`" if resumable else "run again"
+        raise RunError(
+            f"Writing {error.filename or path} failed: {error.strerror}. Mend that, then {then}."
+        ) from None

@@ -1,0 +1,147 @@
+"""The hosts' reports, merged: the records of each window, and the running totals of the run."""
+
+from array import array
+from typing import Any
+
+import numpy as np
+
+from ..agents.host import COUNTS
+from ..agents.setup import (
+    BOUND,
+    FIRINGS,
+    MEMORY,
+    NAMED_FIRINGS,
+    NEWEST,
+    SUM_A,
+    SUM_G,
+    SUM_V,
+    UPDATED,
+    Report,
+    Window,
+)
+from ..errors import RunError
+from ..records.result import Stretch
+from ..scenarios.plan import Plan
+from ..scenarios.sizing import SAMPLE_INTERVAL, stride_of
+
+TOLERANCE = 1e-6  # V / S may pass 1 by this much
+TIMELINE_SAMPLES = (2_000, 100_000)  # at least and at most, where the run has the ticks
+WORK = ("computing", "messaging", "waiting", "logging")
+
+
+class Tally:
+    def __init__(self, plan: Plan, saved: dict[str, Any] | None = None) -> None:
+        self._plan = plan
+        usual = stride_of(SAMPLE_INTERVAL, plan.scenario.tick)
+        fewest, most = TIMELINE_SAMPLES
+        self._stride = max(min(usual, plan.ticks // fewest), plan.ticks // most, 1)
+        self.update_ticks = array("q", saved["update_ticks"].tolist() if saved else ())
+        self.totals: dict[str, Any] = saved["totals"] if saved else _nothing()
+
+    @property
+    def tick(self) -> int:
+        """The first that is not yet counted."""
+        return self.totals["tick"]
+
+    def saved(self) -> dict[str, Any]:
+        return {"totals": self.totals, "update_ticks": np.array(self.update_ticks, np.int64)}
+
+    def add(self, window: Window, reports: list[Report]) -> Stretch:
+        totals, plan = self.totals, self._plan
+        ticks, trace = np.arange(window.start, window.stop), reports[0].trace
+        if len(reports) > 1:
+            traces = np.array([report.trace for report in reports])
+            trace = traces.sum(axis=0)
+            trace[:, NEWEST], trace[:, MEMORY] = (
+                traces[:, :, NEWEST].max(axis=0),
+                traces[0, :, MEMORY],
+            )
+        value, bound = trace[:, SUM_V], window.schedule[:, BOUND]
+        if plan.scenario.performance.kind == "online":
+            bound = np.maximum(value + trace[:, MEMORY], plan.specification.floor)
+        with np.errstate(all="ignore"):
+            self._watch(ticks, np.minimum(value / bound, 1e300))
+        for report in reports:
+            for name in COUNTS:
+                totals[name] += report.counts[name]
+            for name, seconds in report.seconds.items():
+                totals[name] += seconds / len(reports)
+
+        def seen(rows: np.ndarray) -> list[np.ndarray]:
+            return [value[rows], bound[rows], trace[rows, SUM_G], trace[rows, SUM_A]]
+
+        sampled, new, firings = (
+            self._rows(ticks, self._stride),
+            self._updates(trace),
+            _named(reports),
+        )
+        self.update_ticks.extend(ticks[new].tolist())
+        fired = firings[:, 0].astype(np.int64) - window.start
+        timeline = {
+            "samples": [ticks[sampled], *seen(sampled)],
+            "updates": [ticks[new], trace[new, NEWEST], trace[new, UPDATED], *seen(new)[:2]],
+            "firings": [firings, trace[fired, FIRINGS], *seen(fired)],
+        }
+        totals["tick"] = window.stop
+        return Stretch(
+            window.start,
+            window.stop - 1,
+            {name: np.column_stack(columns) for name, columns in timeline.items()},
+            *self._states(ticks, reports),
+            [block for report in reports for block in report.logs],
+        )
+
+    def _rows(self, ticks: np.ndarray, stride: int) -> np.ndarray:
+        rows = np.arange(-ticks[0] % stride, len(ticks), stride)
+        closing = ticks[-1] == self._plan.ticks and ticks[-1] % stride
+        return np.append(rows, len(ticks) - 1) if closing else rows
+
+    def _watch(self, ticks: np.ndarray, ratio: np.ndarray) -> None:
+        totals, worst = self.totals, ratio.argmax()
+        if ratio[worst] > totals["max_ratio"]:
+            totals["max_ratio"], totals["worst_tick"] = float(ratio[worst]), int(ticks[worst])
+        if len(over := ticks[ratio > 1.0 + TOLERANCE]):
+            totals["first_over"] = totals["first_over"] if totals["ticks_over"] else int(over[0])
+            totals["ticks_over"] += len(over)
+
+    def _updates(self, trace: np.ndarray) -> np.ndarray:
+        """The rows in which some agent is the first to apply an update."""
+        totals, rows = self.totals, np.flatnonzero(trace[:, UPDATED])
+        newest = np.maximum.accumulate(np.append(totals["newest"], trace[rows, NEWEST]))
+        rows = rows[np.diff(newest) > 0]
+        totals["newest"] = int(newest[-1])
+        totals["late"] += int(len(rows) * self._plan.plant.agents - trace[rows, UPDATED].sum())
+        return rows
+
+    def _states(self, ticks: np.ndarray, reports: list[Report]) -> tuple[np.ndarray, np.ndarray]:
+        plan, samples = self._plan, np.concatenate([report.samples for report in reports], axis=2)
+        if not len(samples):
+            return ticks[:0], samples
+        ticks = ticks[self._rows(ticks, int(plan.setup.settings["stride"]))]
+        with np.errstate(all="ignore"):
+            derived = plan.plant.derive(ticks * plan.scenario.tick, samples)
+        return ticks, np.concatenate([derived, samples], axis=1)
+
+
+def require_bounded(plan: Plan, reports: list[Report]) -> None:
+    if diverged := [report.diverged for report in reports if report.diverged]:
+        tick, agent = min(diverged)
+        raise RunError(
+            f"The state of agent {agent} diverged at t = {tick * plan.scenario.tick:g} s (tick "
+            f"{tick}). Update more often: shorten trigger.period, the tick or a delay; or check "
+            "that the controller stabilises the plant."
+        )
+
+
+def _nothing() -> dict[str, Any]:
+    whole = ("tick", "newest", "late", "worst_tick", "first_over", "ticks_over", "recoveries")
+    return dict.fromkeys((*whole, *COUNTS), 0) | dict.fromkeys(("max_ratio", "loop", *WORK), 0.0)
+
+
+def _named(reports: list[Report]) -> np.ndarray:
+    """The first few firings of each tick, by agent, as one host would have kept them."""
+    rows = np.vstack([report.firings for report in reports])
+    if len(reports) == 1:
+        return rows
+    rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
+    return rows[np.arange(len(rows)) - np.searchsorted(rows[:, 0], rows[:, 0]) < NAMED_FIRINGS]

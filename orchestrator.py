@@ -1,0 +1,84 @@
+"""The orchestrator: the graph, the placement of agents on hosts, and the shared clock.
+
+The rules that it keeps:
+
+1. Time is an integer tick. Hosts advance only through the windows that the clock grants.
+2. A host has consecutive agents, so neighbouring vehicles share a host and then a node.
+3. Hosts are linked only where the graph, or a sensor, joins two of their agents.
+4. It takes no part in a trigger's decision, and the length of a window changes no result.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .agents.setup import Place, Report, Setup, Window
+from .agents.state import State
+from .engines.engine import Engine
+from .network.graphs import Graph
+
+WINDOW_SECONDS = 0.25  # of wall time: long enough to hide a round trip, short enough for Ctrl-C
+
+
+class Orchestrator:
+    def __init__(
+        self,
+        graph: Graph,
+        setup: Setup,
+        schedule: Callable[[int, int], np.ndarray],
+        engine: Engine,
+    ) -> None:
+        self.graph, self.engine = graph, engine
+        self.places = place(graph, setup.couplings, engine.hosts)
+        self._setup, self._schedule = setup, schedule
+
+    def start(self, saved: State | None = None) -> None:
+        """Put every agent on its host, at tick 0 or in a saved state."""
+        self.engine.start(self._setup, self.places, saved)
+
+    def clock(
+        self, start: int, stop: int, checkpoint_due: Callable[[], bool] = lambda: False
+    ) -> Iterator[tuple[Window, list[Report]]]:
+        """Run ticks start, ..., stop - 1. The last window brings a checkpoint, as others may."""
+        grain, length = self._setup.grain, self._setup.grain
+        granted: deque[Window] = deque()
+        began = time.perf_counter()
+        while start < stop or granted:
+            while start < stop and len(granted) < self.engine.windows_ahead:
+                end = min(start + length, stop)
+                window = Window(start, self._schedule(start, end), end == stop or checkpoint_due())
+                self.engine.grant(window)
+                granted.append(window)
+                start = end
+            window = granted.popleft()
+            yield window, self.engine.collect()
+            now = time.perf_counter()
+            suited = len(window.schedule) * min(WINDOW_SECONDS / (now - began), 4.0)
+            length, began = min(max(int(suited) // grain, 1) * grain, self._setup.window), now
+
+
+def place(graph: Graph, couplings: np.ndarray, hosts: int) -> list[Place]:
+    """Split the agents evenly, and work out which hosts must talk."""
+    bounds = [1 + graph.agents * k // hosts for k in range(hosts + 1)]
+    pairs = np.vstack([graph.links, couplings[couplings[:, 1] > 0]])
+    one, other = (np.searchsorted(bounds, pairs, "right") - 1).astype(np.int32).T
+    apart = one != other
+    joined = sparse.csr_array((np.ones(apart.sum()), (one[apart], other[apart])), (hosts, hosts))
+    joined = (joined + joined.T).tocsr()
+    distances, parents = csgraph.shortest_path(joined, unweighted=True, return_predecessors=True)
+    parent = parents[distances.max(axis=1).argmin()].tolist()  # a tree from the most central host
+    return [
+        Place(
+            number=k,
+            bounds=bounds,
+            peers=sorted(joined.indices[joined.indptr[k] : joined.indptr[k + 1]].tolist()),
+            parent=parent[k] if parent[k] >= 0 else None,
+            children=[child for child in range(hosts) if parent[child] == k],
+            width=int(distances.max()),
+        )
+        for k in range(hosts)
+    ]

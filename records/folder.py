@@ -1,0 +1,137 @@
+"""A run folder's files: their names, the format version, the lock, and safe writing."""
+
+import fcntl
+import json
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+FORMAT = 1
+
+MANIFEST, SCENARIO, SUMMARY = "run.json", "scenario.toml", "summary.json"
+CONSTANTS, TOTALS, CHECKPOINT = "constants.msgpack", "totals.msgpack", "checkpoint.msgpack"
+STATES, TIMELINE = "states.msgpack", "timeline.msgpack"
+LOGS, INPUTS, FIGURES, REPORT, LOCK = "logs", "inputs", "figures", "report.html", "lock"
+OWN_FILES = (SCENARIO, SUMMARY, CONSTANTS, TOTALS, CHECKPOINT, STATES, TIMELINE, REPORT)
+
+
+def log_name(agent: int) -> str:
+    return f"{LOGS}/agent-{agent:05d}.msgpack"
+
+
+def claim(out: str | os.PathLike[str] | None, name: str, overwrite: bool = False) -> Path:
+    """Make the folder `out`, or a new one under runs/. Nothing in it is touched yet."""
+    stamped = f"runs/{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    path = Path(stamped if out is None else out).expanduser()
+    try:
+        for attempt in count(2):
+            try:
+                path.mkdir(parents=True, exist_ok=out is not None)
+                break
+            except FileExistsError:
+                if out is not None or not path.exists():
+                    raise
+                path = Path(f"{stamped}-{attempt}")
+        occupied = any(entry.name != LOCK for entry in path.iterdir())
+        if occupied and not (path / MANIFEST).exists():
+            raise InputError(f"{path} holds other files. Give --out a new or empty folder.")
+        if occupied and not overwrite:
+            raise InputError(f"{path} holds a run already. Give another --out, or add --overwrite.")
+        (path / LOCK).touch()
+    except OSError as error:
+        cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(
+            f"The folder {path} cannot be written ({cause}). Give another --out."
+        ) from None
+    return path
+
+
+def clear(path: Path) -> None:
+    """Remove an earlier run's records. Whatever else the user keeps in the folder stays."""
+    for name in OWN_FILES:
+        (path / name).unlink(missing_ok=True)
+    for name in (LOGS, INPUTS, FIGURES):
+        shutil.rmtree(path / name, ignore_errors=True)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Be the folder's only writer. The lock ends with the process, however that ends."""
+    try:
+        lock = (path / LOCK).open("a")
+    except OSError as error:
+        raise InputError(f"The folder {path} cannot be written ({error.strerror}).") from None
+    with lock:
+        for attempt in range(5, -1, -1):  # `is_running` holds it for an instant
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if not attempt:
+                    raise InputError(
+                        f"The run in {path} is still going. Let it end, or stop it."
+                    ) from None
+                time.sleep(0.02)
+        yield
+
+
+def is_running(path: Path) -> bool:
+    try:
+        with (path / LOCK).open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Replace a file, so that it is either the old one or the new one whatever happens."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """A key a line, so that long arrays do not bury the rest."""
+    lines = (f"  {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in content.items())
+    write_whole(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+        version = int(content["format"])
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}).") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged. Restore it, or run the scenario again.") from None
+    require_known(version, path)
+    return content
+
+
+def require_known(version: int, path: Path) -> None:
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has format version {version}, which is newer than the {FORMAT} that this "
+            "Motorcade reads. Upgrade Motorcade."
+        )
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    if not (path / MANIFEST).is_file():
+        cause = f"it has no {MANIFEST}" if path.is_dir() else "there is no such folder"
+        raise InputError(f"{path} is not a run: {cause}. Give the folder that `run` printed.")
+    return read_json(path / MANIFEST)

@@ -1,0 +1,68 @@
+"""Writing a run's streams and checkpoints. Only the driver writes, so nodes share no files."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import InputError
+from . import arrays, folder
+from .result import TIMELINE, Stretch
+from .stream import Streams
+
+
+class Writer:
+    def __init__(self, path: Path, sizes: dict[str, int] | None = None) -> None:
+        """With a checkpoint's `sizes`, whatever was written after it is dropped."""
+        self.path, self._streams = path, Streams(path, sizes)
+        self._whole = True  # False once a write has failed part of the way
+
+    def begin(self, manifest: dict[str, Any], logged: Iterable[int]) -> None:
+        """Start every stream afresh."""
+        tick, begin = manifest["tick"], self._streams.begin
+        (self.path / folder.CHECKPOINT).unlink(missing_ok=True)
+        (self.path / folder.LOGS).mkdir(exist_ok=True)
+        begin(folder.TIMELINE, "timeline", tick=tick, tables=TIMELINE)
+        begin(folder.STATES, "states", tick=tick, columns=manifest["columns"])
+        for agent in logged:
+            begin(folder.log_name(agent), "log", tick=tick, agent=agent, level=manifest["messages"])
+
+    def write(self, stretch: Stretch) -> None:
+        append, ticks = self._streams.append, stretch.sample_ticks
+        append(folder.TIMELINE, stretch.first, stretch.last, 1, arrays.pack(stretch.timeline))
+        if len(ticks):
+            record = arrays.pack({"ticks": ticks, "values": stretch.samples})
+            append(folder.STATES, int(ticks[0]), int(ticks[-1]), 1, record)
+        for agent, *block in stretch.logs:
+            append(folder.log_name(agent), *block)  # type: ignore[arg-type]
+        self._flush(when_due=True)
+
+    def checkpoint(self, content: dict[str, Any]) -> None:
+        """Save `content` with the length of every stream, which makes the two consistent."""
+        self._flush()
+        stamp = {"version": __version__, "sizes": self._streams.sizes}
+        arrays.save(self.path / folder.CHECKPOINT, content | stamp)
+
+    def end(self, tick: int, finished: bool) -> None:
+        if self._whole:
+            self._whole = False
+            self._streams.end(tick, finished)
+
+    def _flush(self, when_due: bool = False) -> None:
+        self._whole = False
+        self._streams.flush(when_due)
+        self._whole = True
+
+
+def read_checkpoint(path: Path, streams: Iterable[str]) -> dict[str, Any] | None:
+    """The folder's checkpoint, if this version made it and its `streams` still reach it."""
+    try:
+        saved = arrays.load(path / folder.CHECKPOINT)
+        sizes = saved["sizes"]
+        usable = saved["version"] == __version__ and set(sizes) == set(streams)
+        return (
+            saved if usable and all(os.path.getsize(path / n) >= sizes[n] for n in sizes) else None
+        )
+    except (InputError, OSError):
+        return None
