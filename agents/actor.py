@@ -1,13 +1,14 @@
 """A host with its links, as an engine drives it. Ray makes an actor of this class."""
 
 import os
+import socket
 from collections.abc import Callable
 from typing import TypeVar
 
 from ..errors import MotorcadeError, RunError
-from ..network.links import SPIN, Link, LinkError, Port
+from ..network.links import LinkError, Port
 from .host import Host
-from .lockstep import Lockstep, frame_limit
+from .lockstep import Lockstep
 from .setup import Place, Report, Setup, Stall, Window
 from .state import State
 
@@ -18,7 +19,7 @@ class Vehicles:
     """One vehicle, or several in a row. A failure is returned, so that it arrives as it is."""
 
     def __init__(self) -> None:
-        self._links: dict[int, Link] = {}
+        self._links: dict[int, socket.socket] = {}
         self._port: Port | None = None
         self._failure: MotorcadeError | Stall | None = None
 
@@ -34,9 +35,10 @@ class Vehicles:
         """Build the block. Return the process id, and the port on which neighbours may call."""
 
         def prepare() -> tuple[int, tuple[str, int] | None]:
-            self._place = place
-            self._host = Host(setup, *place.bounds[place.number : place.number + 2], saved)
-            self._advance = self._host.advance
+            self._place, self._timeout = place, timeout
+            first, end = place.bounds[place.number : place.number + 2]
+            self._host = Host(setup, first, end, saved)
+            self._advance: Callable[[Window], Report] = self._host.advance
             if place.peers:
                 self._port = Port(address, place.number, secret, timeout)
             return os.getpid(), self._port.address if self._port else None
@@ -45,15 +47,13 @@ class Vehicles:
         self._failure = None
         return self._guarded(prepare)
 
-    def connect(self, ports: list[tuple[str, int]], spin: bool) -> None | MotorcadeError | Stall:
+    def connect(self, ports: list[tuple[str, int]]) -> None | MotorcadeError | Stall:
         def connect() -> None:
             if self._port is None:
                 return
             peers = {peer: ports[peer] for peer in self._place.peers}
-            self._links = self._port.connect(peers, frame_limit(self._host.setup))
-            for link in self._links.values():
-                link.spin = SPIN if spin else 0
-            self._advance = Lockstep(self._host, self._place, self._links).advance  # type: ignore[assignment]
+            self._links = self._port.connect(peers)
+            self._advance = Lockstep(self._host, self._place, self._links, self._timeout).advance
 
         return self._guarded(connect)
 
@@ -63,7 +63,7 @@ class Vehicles:
     def close(self) -> None:
         """Hang up, which tells the neighbours at once."""
         for link in self._links.values():
-            link.socket.close()
+            link.close()
         if self._port:
             self._port.close()
         self._links, self._port = {}, None

@@ -21,8 +21,8 @@ SETTINGS = _record(
     "iss grants directed faulty lossy bursty feedforward gain_from "
     # Fixed for the block: its first agent, and rows of `x`.
     "first size applied wish command force sampled pipeline own direct_links direct_bytes "
-    # The clock, and how full the buffers are.
-    "tick round start stop staged queued journaled touched samples_taken "
+    # The clock, how full the buffers are, and which peer's frame was read last.
+    "tick round start stop staged queued journaled touched samples_taken reading "
     # Whether an agent has an update to apply; the coordinator's last order and next chance.
     "busy ordered quiet "
     # For the report.

@@ -4,11 +4,9 @@ A frame is two msgpack objects: its length as a uint 32, then `[halt, [message, 
 the clock's (see lockstep.py), and NEVER in a frame that has messages.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ..compiled import entry
+from ..compiled import entry, inline
 from ..network import wire
 from ..network.messages import TARGET, TICK
 from .block import NEVER, Block
@@ -16,6 +14,14 @@ from .mail import admit
 
 HEADER = 16
 MALFORMED = -1
+
+
+@inline
+def put_header(out: np.ndarray, start: int, end: int, halt: int, count: int) -> None:
+    wire.put_digits(out, start, 0xCE, end - start - 5, 4)
+    out[start + 5] = 0x92
+    wire.put_digits(out, start + 6, 0xCE, halt, 4)
+    wire.put_digits(out, start + 11, 0xDD, count, 4)
 
 
 @entry
@@ -29,20 +35,18 @@ def pack(b: Block, peers: np.ndarray, out: np.ndarray) -> None:
             if peers[p, 0] <= b.staging[r, TARGET] < peers[p, 1]:
                 at = wire.put_message(out, at, b.staging, r, len(b.public))
                 count += 1
-        wire.put_digits(out, start, 0xCE, at - start - 5, 4)
-        out[start + 5] = 0x92
-        wire.put_digits(out, start + 6, 0xCE, NEVER, 4)
-        wire.put_digits(out, start + 11, 0xDD, count, 4)
+        put_header(out, start, at, NEVER, count)
         peers[p, 2] = at
     b.c.staged = 0
 
 
 @entry
-def unpack(b: Block, data: Any) -> int:
-    """Admit the messages of some frames. Return their earliest halt, or MALFORMED."""
+def unpack(b: Block, data: np.ndarray) -> int:
+    """Admit the messages of a frame from each peer. Return their earliest halt, or MALFORMED."""
     c, at, halt = b.c, 0, NEVER
-    c.staged = 0
+    c.staged, c.reading = 0, -1
     while at < len(data):
+        c.reading += 1
         if at + HEADER > len(data) or data[at + 5] != 0x92 or data[at + 11] != 0xDD:
             return MALFORMED
         end = at + 5 + wire.get_digits(data, at + 1, 4)
@@ -58,11 +62,3 @@ def unpack(b: Block, data: Any) -> int:
         if at != end:
             return MALFORMED
     return halt
-
-
-def halt_frame(halt: int) -> bytes:
-    return b"\xce\0\0\0\x0b\x92\xce" + halt.to_bytes(4) + b"\xdd\0\0\0\0"
-
-
-def halt_of(frame: bytes) -> int:
-    return int.from_bytes(frame[7:11])

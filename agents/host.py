@@ -3,14 +3,11 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 
-from ..compiled import specialised
 from ..errors import RunError
-from ..network import wire
-from . import frames, journal, plants, rules, state, tick
+from . import journal, plants, rules, state, tick
 from .block import NEVER, SUMMED, Block
 from .build import build
 from .interpreted import UserPlant, UserRule
@@ -96,19 +93,6 @@ class Host:
                 plants.step(self.block)
         self.c["tick"] += 1
 
-    def hop(self, b: Block, data: bytes, peers: np.ndarray, out: np.ndarray) -> int:
-        """`tick.hop` for a block that runs Python."""
-        if (halt := frames.unpack(b, data)) != NEVER:
-            return halt
-        self.think()
-        if self.c["touched"]:
-            return int(self.c["tick"])
-        self.finish()
-        if self.c["tick"] < self.c["stop"]:
-            tick.speak(b)
-            frames.pack(b, peers, out)
-        return NEVER
-
     def _run_alone(self) -> dict[str, float]:
         b, c = self.block, self.c
         if self.compiled:
@@ -137,20 +121,3 @@ class Host:
             diverged=diverged if diverged[1] else None,
             state=state.export(b, self.setup) if window.checkpoint else None,
         )
-
-
-def warm(setup: Setup) -> None:
-    """Compile every kernel, or load it from the cache on disk, so that no window waits for one."""
-    b = build(replace(setup, window=1), 1, 2)
-    sums, table, out = np.zeros(SUMMED), np.zeros((1, 3), np.int64), np.zeros(1, np.uint8)
-    counts = np.zeros(1, np.int64)
-    for kernel, *arguments in (
-        (tick.run_alone, b, sums),
-        (tick.hop, b, b"", table, out),
-        (tick.horizon, b),
-        (tick.flood, b, 0),
-        (tick.deliver, b, 0),
-        (rules.request, b, 0, 0.0, 0.0),
-        (wire.put_records, b.journal, counts, 0, out, counts),
-    ):
-        specialised(kernel, *arguments)

@@ -15,174 +15,198 @@ it knows that nobody has fired. Asking everyone on every tick is slow. The rules
 The halt and the agreements are the clock's. They decide when a host computes, and never what.
 """
 
-import time
-from collections.abc import Callable, Sequence
-from typing import Any
+import socket
+from dataclasses import replace
 
 import msgpack
 import numpy as np
 
 from ..compiled import specialised
-from ..network.links import Frame, Link, LinkError, framed, send_all
-from . import frames, rules, tick
-from .block import NEVER, SUMMED
+from ..network import transfer as links
+from ..network import wire
+from . import exchange, frames, rules, tick
+from .block import NEVER, SUMMED, Block
+from .exchange import CHILD, FAILED, PARENT, Border
 from .host import Host
 from .setup import REGULARIZED, Place, Report, Setup, Window
 from .state import Snapshot
 
-SNAPSHOT_TICKS = 32
 
+class _Leg:
+    """A snapshot, and the frames of the ticks that have been run since."""
 
-def frame_limit(setup: Setup) -> int:
-    """More bytes than any honest frame has."""
-    count = len(setup.links) * (2 + setup.settings["repeats"]) + len(setup.couplings)
-    return int(1024 + (count + setup.agents) * (128 + 27 * setup.settings["states"]))
+    def __init__(self, b: Block, ticks: int, size: int) -> None:
+        self.snapshot = Snapshot(b)
+        self.kept, self.ends = np.empty(ticks * size, np.uint8), np.zeros(ticks + 1, np.int64)
 
 
 class Lockstep:
-    def __init__(self, host: Host, place: Place, links: dict[int, Link]) -> None:
-        self._host, self._place, self._links = host, place, [links[p] for p in place.peers]
-        self._parent = None if place.parent is None else links[place.parent]
-        self._children = [links[child] for child in place.children]
-        bounds, b = place.bounds, host.block
-        self._peers = np.array([[bounds[p], bounds[p + 1], 0] for p in place.peers], np.int64)
-        self._out = np.empty(b.staging.size * 9 + len(place.peers) * frames.HEADER, np.uint8)
-        self._view = self._out.data
-        self._hop: Callable[..., int] = (
-            specialised(tick.hop, b, b"", self._peers, self._out) if host.compiled else host.hop
-        )
-        self._snapshots = [] if host.central else [Snapshot(b), Snapshot(b)]
-        self._interval = max(place.width, SNAPSHOT_TICKS if host.compiled else 2)
-        self._messaging = self._waiting = 0.0
+    def __init__(
+        self, host: Host, place: Place, sockets: dict[int, socket.socket], timeout: float
+    ) -> None:
+        self._host, self._place, b = host, place, host.block
+        self._border = _border(host, place, [sockets[peer] for peer in place.peers], timeout)
+        # A snapshot costs about as much as a tick or two, and so does the call that follows it.
+        usual = (256 if b.c["size"] < 100 else 32) if host.compiled else 2
+        self._interval = max(place.width, min(usual, 2**26 // len(self._border.data)))
+        legs = 0 if host.central else 2
+        self._legs = [_Leg(b, self._interval, len(self._border.data)) for _ in range(legs)]
+        kinds = (b, self._border, self._border.data, np.zeros(1, np.int64), True)
+        self._sprint = specialised(exchange.sprint, *kinds) if host.compiled else self._walk
 
     def advance(self, window: Window) -> Report:
         return self._host.advance(window, self._run)
 
     def _run(self) -> dict[str, float]:
-        host, c = self._host, self._host.c
-        self._messaging = self._waiting = 0.0
-        careful = host.central
+        host, c, border = self._host, self._host.c, self._border
+        status, careful = border.wires.status, host.central
+        status["sending"] = status["waiting"] = 0
         while c["tick"] < c["stop"]:
             tick.speak(host.block)
-            frames.pack(host.block, self._peers, self._out)
+            frames.pack(host.block, border.peers, border.out)
             if careful:
-                self._unpack(self._exchange(self._packed()))
-                host.think()
+                self._think(border.data[: self._checked(exchange.swap(border, border.data, 0))])
             elif not self._run_ahead():
                 break
             # Requests come in spells, on a slow radio or near a Zeno point: stay for the next.
             careful = self._agree_and_finish() or host.central
-        return {"messaging": self._messaging, "waiting": self._waiting}
+        return {"messaging": status["sending"] / 1e9, "waiting": status["waiting"] / 1e9}
 
     def _run_ahead(self) -> bool:
         """Run to the end of the window, or return True with the first halt's tick thought over."""
-        b, hop, peers, out = self._host.block, self._hop, self._peers, self._out
-        now, last = int(b.c["tick"]), int(b.c["stop"]) - 1
-        older, newer = self._snapshots
-        newer.take(now)
-        history: dict[int, bytes] = {}
-        while True:
-            data = history[now] = b"".join(received := self._exchange(self._packed()))
-            found = hop(b, data, peers, out)
-            if found != NEVER or now == last:
-                break
-            now += 1
-            if now - newer.tick == self._interval:
-                history = {k: history[k] for k in range(newer.tick, now)}
-                older, newer = newer, older
-                newer.take(now)
-        if found == frames.MALFORMED:
-            raise self._malformed(received)
-        halt, stopped_at = found, now
-        while now < min(halt, last) + self._place.width:
-            now += 1
-            received = self._exchange([frames.halt_frame(halt)] * len(self._links))
-            halt = min(halt, *map(frames.halt_of, received))
-        if halt == NEVER:
-            return False
-        if not halt == found == stopped_at:
-            snapshot = newer if newer.tick <= halt else older
-            snapshot.put_back()
-            for k in range(snapshot.tick, halt):
-                hop(b, history[k], peers, out)
-            self._unpack([history[halt]])
-            self._host.think()
-        return True
+        b, c, border = self._host.block, self._host.c, self._border
+        (older, newer), stop, found = self._legs, int(c["stop"]), NEVER
+        while found == NEVER and (now := int(c["tick"])) < stop:
+            older, newer = newer, older
+            newer.snapshot.take(now)
+            found = self._checked(
+                self._sprint(b, border, newer.kept, newer.ends[: stop - now + 1], True)
+            )
+        stopped_at = min(int(c["tick"]), stop - 1)
+        halt = self._checked(exchange.spread(border, found, stopped_at, stop - 1))
+        if halt != NEVER and not halt == found == stopped_at:
+            leg = newer if newer.snapshot.tick <= halt else older
+            leg.snapshot.put_back()
+            count = halt - leg.snapshot.tick
+            self._sprint(b, border, leg.kept, leg.ends[: count + 1], False)
+            self._think(leg.kept[leg.ends[count] : leg.ends[count + 1]])
+        return halt != NEVER
+
+    def _walk(
+        self, b: Block, border: Border, kept: np.ndarray, ends: np.ndarray, live: bool
+    ) -> int:
+        """`exchange.sprint` for a block that runs Python."""
+        host, c = self._host, self._host.c
+        for k in range(len(ends) - 1):
+            if live:
+                ends[k + 1] = self._checked(exchange.swap(border, kept, int(ends[k])))
+            if (halt := frames.unpack(b, kept[ends[k] : ends[k + 1]])) != NEVER:
+                return halt
+            host.think()
+            if c["touched"]:
+                return int(c["tick"])
+            host.finish()
+            if c["tick"] < c["stop"]:
+                tick.speak(b)
+                frames.pack(b, border.peers, border.out)
+        return NEVER
+
+    def _think(self, data: np.ndarray) -> None:
+        if frames.unpack(self._host.block, data) != NEVER:
+            self._checked(FAILED)
+        self._host.think()
 
     def _agree_and_finish(self) -> bool:
         """Take the tick from the agents' decisions to its end. Return whether it had a request."""
-        host, b, c = self._host, self._host.block, self._host.c
-        possible, flooded = True, False
+        host, c, possible = self._host, self._host.c, True
         if host.central:
             host.decide_centrally(self._totals())
             possible = c["ordered"] == c["tick"] or c["faulty"] or c["rule"] == REGULARIZED
-        while possible and (rounds := self._agree(tick.horizon(b), min)) != NEVER:
-            flooded = True
-            tick.flood(b, rounds)
-            frames.pack(b, self._peers, self._out)
-            self._unpack(self._exchange(self._packed()))
-            tick.deliver(b, int(c["tick"]))
+        flooded = possible and self._checked(exchange.flood(host.block, self._border))
         host.finish()
-        return flooded
+        return bool(flooded)
 
     def _totals(self) -> np.ndarray:
-        """The sums over all agents, which one host takes in their order."""
-
-        def total(blocks: list[list]) -> list[float]:
+        """The sums over all agents. The terms go up the tree, and its root adds them in order."""
+        blocks: list[list] = [[self._place.number, self._host.block.terms[:SUMMED].tobytes()]]
+        for theirs in self._converse(None, CHILD):
+            blocks += theirs
+        if self._place.parent is None:
             parts = [np.frombuffer(data).reshape(SUMMED, -1) for _, data in sorted(blocks)]
-            totals = np.zeros(SUMMED)
-            rules.add_terms(np.concatenate(parts, axis=1), totals)
-            return totals.tolist()
-
-        own = [[self._place.number, self._host.block.terms[:SUMMED].tobytes()]]
-        return np.array(self._agree(own, list.__add__, total))
-
-    def _agree(self, value: Any, merge: Callable, conclude: Callable = lambda same: same) -> Any:
-        """Merge every host's value up the tree, and hand the conclusion back down."""
-        began = time.perf_counter()
-        for child in self._children:
-            value = merge(value, self._decoded(child))
-        if self._parent is None:
-            value = conclude(value)
+            rules.add_terms(np.concatenate(parts, axis=1), totals := np.zeros(SUMMED))
         else:
-            self._parent.send(framed(msgpack.packb(value)))
-            value = self._decoded(self._parent)
-        for child in self._children:
-            child.send(framed(msgpack.packb(value)))
-        self._waiting += time.perf_counter() - began
-        return value
+            self._converse(blocks, PARENT)
+            totals = np.array(self._converse(None, PARENT)[0])
+        self._converse(totals.tolist(), CHILD)
+        return totals
 
-    @staticmethod
-    def _decoded(link: Link) -> Any:
-        try:
-            return msgpack.unpackb(link.receive()[5:])
-        except ValueError:
-            raise LinkError(link.peer, "sent a malformed frame") from None
+    def _converse(self, value: list | None, role: int) -> list:
+        """Send a value to the peers in a role; or, without one, return a value from each."""
+        border, w = self._border, self._border.wires
+        chosen, body = border.roles == role, msgpack.packb(value)
+        if not chosen.any():
+            return []
+        out = np.frombuffer(bytearray(b"\xce" + len(body).to_bytes(4) + body), np.uint8)
+        w.ends["start"], w.ends["end"] = 0, chosen * len(out) * (value is not None)
+        w.ends["wanted"], values = chosen & (value is None), []
+        self._checked(0 if links.transfer(w, out) else FAILED)
+        for k in np.flatnonzero(w.ends["wanted"]).tolist():
+            try:
+                values.append(
+                    msgpack.unpackb(border.data[links.PREFIX : links.take(w, k, border.data, 0)])
+                )
+            except ValueError:
+                self._host.c["reading"] = k
+                self._checked(FAILED)
+        return values
 
-    def _packed(self) -> list[memoryview]:
-        start, packed = 0, []
-        for _, _, end in self._peers.tolist():
-            packed.append(self._view[start:end])
-            start = end
-        return packed
+    def _checked(self, result: int) -> int:
+        if result != FAILED:
+            return result
+        status = self._border.wires.status
+        if not status["failure"]:  # the frame came whole, and what it held was wrong
+            status["link"], status["failure"] = self._host.c["reading"], links.MALFORMED
+        raise links.failure(self._border.wires, self._place.peers)
 
-    def _exchange(self, outgoing: Sequence[Frame]) -> list[bytes]:
-        began = time.perf_counter()
-        send_all(self._links, outgoing)
-        sent = time.perf_counter()
-        received = [link.receive() for link in self._links]
-        self._messaging += sent - began
-        self._waiting += time.perf_counter() - sent
-        return received
 
-    def _unpack(self, received: list[bytes]) -> None:
-        if frames.unpack(self._host.block, b"".join(received)) != NEVER:
-            raise self._malformed(received)
+def _border(host: Host, place: Place, sockets: list[socket.socket], timeout: float) -> Border:
+    setup, b, bounds = host.setup, host.block, place.bounds
+    first, end = bounds[place.number : place.number + 2]
+    ends = np.vstack(
+        [setup.couplings, np.column_stack([setup.links["target"], setup.links["source"]])]
+    )
+    inside = (ends >= first) & (ends < end)
+    messages = (inside[:, 0] & ~inside[:, 1]).sum() * (2 + setup.settings["repeats"])
+    # More bytes than any honest frame has.
+    limit = int(1024 + 9 * messages * b.queue.shape[1] + host.central * 64 * setup.agents)
+    roles = [PARENT if p == place.parent else CHILD * (p in place.children) for p in place.peers]
+    return Border(
+        wires=links.wires(sockets, limit, timeout),
+        peers=np.array([[bounds[p], bounds[p + 1], 0] for p in place.peers], np.int64).reshape(
+            -1, 3
+        ),
+        roles=np.array(roles, np.int64),
+        out=np.empty(b.staging.size * 9 + (len(sockets) + 1) * frames.HEADER, np.uint8),
+        data=np.empty(limit * len(sockets), np.uint8),
+        width=place.width,
+    )
 
-    def _malformed(self, received: list[bytes]) -> LinkError:
-        b = self._host.block
-        for link, frame in zip(self._links, received, strict=False):
-            b.c["queued"] = 0
-            if frames.unpack(b, frame) == frames.MALFORMED:
-                return LinkError(link.peer, "sent a malformed frame")
-        return LinkError(self._links[0].peer, "or another neighbour sent a frame out of turn")
+
+def warm(setup: Setup, linked: bool) -> None:
+    """Compile the kernels, or load them from the cache on disk, so that no window waits for one."""
+    host = Host(replace(setup, window=1), 1, 2)
+    b, numbers, data = host.block, np.zeros(1, np.int64), np.zeros(1, np.uint8)
+    kernels: list[tuple] = [
+        (tick.run_alone, b, np.zeros(SUMMED)),
+        (rules.request, b, 0, 0.0, 0.0),
+        (wire.put_records, b.journal, numbers, 0, data, numbers),
+    ]
+    if linked:
+        border = _border(host, Place(0, [1, 2], [], None, [], 0), [], 1.0)
+        kernels += [
+            (exchange.sprint, b, border, data, numbers, True),
+            (exchange.flood, b, border),
+            (exchange.spread, border, 0, 0, 0),
+        ]
+    for kernel, *arguments in kernels:
+        specialised(kernel, *arguments)

@@ -43,6 +43,7 @@ from .rules import add_terms, decide_centrally, decide_locally
 from .setup import LINEAR, OWN_LOCAL, REFERENCE, REGULARIZED, RELATIVE
 
 FRONT_INPUT = 3  # a car's u: the row of its state, and the field of the reading behind it
+ENDLESS: Any = np.int64(NEVER)  # Numba would compile `flood` again for a plain integer
 
 
 @entry
@@ -199,12 +200,12 @@ def run_alone(b: Block, totals: np.ndarray) -> None:
             add_terms(b.terms[:SUMMED], totals)
             decide_centrally(b, totals)
         if c.touched:
-            flood(b, NEVER)
+            flood(b, ENDLESS)
         _finish(b)
 
 
 @entry
-def hop(b: Block, frames: Any, peers: np.ndarray, out: np.ndarray) -> int:
+def hop(b: Block, frames: np.ndarray, peers: np.ndarray, out: np.ndarray) -> int:
     """Go from one tick's frames to the next one's, unless a request is in the way.
 
     Return the earliest tick known to have a request, NEVER if there is none, or MALFORMED.

@@ -37,7 +37,8 @@ def described(s: dict[str, Any], path: Path) -> str:
         "Specification": f"{'met' if s['met'] else 'BROKEN'}: V/S was at most {s['max_ratio']:.6g}",
         "Updates": updates,
         **_driving(s),
-        "Messages": f"{messages['sent']:,} sent, {messages['dropped']:,} dropped, {size(s['bytes'])}",
+        "Messages": f"{messages['sent']:,} sent, {messages['dropped']:,} dropped, "
+        + size(s["bytes"]),
         "Wall time": f"{seconds['startup']:.1f} s to start, then {seconds['loop']:.2f} s, "
         f"{s['ticks'] / seconds['loop']:,.0f} ticks a second",
         "": ", ".join(f"{name} {seconds[name]:.2f} s" for name in WORK),
@@ -66,8 +67,8 @@ def _driving(s: dict[str, Any]) -> dict[str, str]:
         return {}
     crashes = _counted(s["collision_count"], "COLLISION") if s["collisions"] else "no collision"
     rows = {
-        "Gaps": f"smallest {s['min_gap']:.2f} m, peak spacing error {s['peak_spacing_error']:.2f} m, "
-        + crashes
+        "Gaps": f"smallest {s['min_gap']:.2f} m, "
+        f"peak spacing error {s['peak_spacing_error']:.2f} m, {crashes}"
     }
     if (gain := s["string_gain"]) is not None:
         verdict = "grow" if gain > 1.0 else "fade"

@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from ..agents.actor import Vehicles
-from ..agents.host import warm
+from ..agents.lockstep import warm
 from ..agents.setup import Setup
 from ..errors import RunError
 from .engine import Engine, HostLost
@@ -29,7 +29,8 @@ class RayEngine(Engine):
         ship_by_value(self._ray, setup.model, setup.trigger)
         actor = self._ray.remote(num_cpus=0, enable_task_events=False)(Vehicles)
         self._handles = [actor.options(**options).remote() for options in self.options()]
-        warm(setup)  # while the actors start; each would otherwise compile for itself
+        # While the actors start; each would otherwise compile for itself.
+        warm(setup, linked=self.hosts > 1)
 
     def call(self, method: str, arguments: Sequence[tuple]) -> list[Future]:
         calls = zip(self._handles, arguments, strict=True)

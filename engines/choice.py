@@ -43,8 +43,8 @@ class Placement:
         free = psutil.virtual_memory().available
         if memory > free:
             raise InputError(
-                f"This run needs about {memory / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are "
-                'free. Use fewer agents or links, a shorter delay, or log.messages = "none".'
+                f"This run needs about {memory / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB "
+                'are free. Use fewer agents or links, a shorter delay, or log.messages = "none".'
             )
         most = (
             MOST_THREADS if self.engine == "local" else max(int((free - memory) / ACTOR_BYTES), 1)

@@ -56,10 +56,6 @@ class Engine:
     def close(self) -> None:
         raise NotImplementedError
 
-    def cores_to_spare(self) -> bool:
-        """Whether each host has a core to itself, and so may spin while it waits."""
-        return self.hosts <= cores()
-
     def start(self, setup: Setup, places: list[Place], saved: State | None) -> None:
         self._places, self._dt = places, setup.settings["dt"]
         self._granted.clear()
@@ -69,7 +65,7 @@ class Engine:
         calls = self.call("prepare", [(setup, p, saved, at, secret, self.timeout) for p, at in own])
         pids, ports = zip(*self._results(calls, None, 4 * patience, 4 * patience), strict=True)
         self.pids = list(pids)
-        calls = self.call("connect", [(ports, self.cores_to_spare())] * self.hosts)
+        calls = self.call("connect", [(ports,)] * self.hosts)
         self._results(calls, None, patience + 2 * self.timeout, patience + 2 * self.timeout)
 
     def grant(self, window: Window) -> None:

@@ -1,10 +1,10 @@
-"""The in-process engine: one host in the caller's thread, or several in threads, with real links."""
+"""The in-process engine: one host in the caller's thread, or several linked ones in threads."""
 
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from ..agents.actor import Vehicles
-from ..agents.host import warm
+from ..agents.lockstep import warm
 from ..agents.setup import Setup
 from .engine import TIMEOUT, Engine
 
@@ -22,11 +22,9 @@ class LocalEngine(Engine):
     def actors(self) -> int:
         return 0
 
-    def cores_to_spare(self) -> bool:
-        return False  # threads that spin would hold each other up
-
     def launch(self, setup: Setup) -> None:
-        warm(setup)  # the hosts need no replacing: preparing one starts it afresh
+        # The hosts need no replacing: preparing one starts it afresh.
+        warm(setup, linked=self.hosts > 1)
 
     def call(self, method: str, arguments: Sequence[tuple]) -> list[Future]:
         if not self._threads:

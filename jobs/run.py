@@ -190,9 +190,10 @@ def _require_room(plan: Plan, out: Path) -> None:
     needed, free = sizes[plan.scenario.log.messages or "none"], shutil.disk_usage(near).free
     if needed > free > 0:
         fitting = [f'Set log.messages = "{name}"' for name, size in sizes.items() if size <= free]
+        remedy = fitting[0] if fitting else 'Set log.states = 0 and log.messages = "none"'
         raise InputError(
-            f"The records would take about {needed / 1e9:.3g} GB, and {near} has {free / 1e9:.3g} GB "
-            f"free. {[*fitting, 'Set log.states = 0 and log.messages = none'][0]}, or give another --out."
+            f"The records would take about {needed / 1e9:.3g} GB, and {near} has "
+            f"{free / 1e9:.3g} GB free. {remedy}, or give another --out."
         )
 
 

@@ -23,9 +23,8 @@ LIBRARIES = ("ray", "numpy", "scipy", "numba", "msgpack", "networkx")
 
 def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
     """Replace whatever run was in the folder. Return the manifest."""
-    content, inputs = _portable(
-        plan.scenario
-    )  # before clearing: the inputs may be the folder's own
+    # Before clearing: the inputs may be the folder's own.
+    content, inputs = _portable(plan.scenario)
     plant, notes = plan.plant, plan.notes
     manifest = {
         "format": folder.FORMAT,
@@ -76,7 +75,8 @@ def stored_plan(path: Path) -> Plan:
 def _portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The scenario's keys, with its files as copies under inputs/."""
     objects: dict[str, Any] = {table: {"source", "beta", "h", "options"} for table, _ in CODE_KEYS}
-    content, inputs = scenario.model_dump(exclude_none=True, exclude=objects), {}
+    content = scenario.model_dump(exclude_none=True, exclude=objects)
+    inputs: dict[str, bytes] = {}
     for table, key in (*FILE_KEYS, *CODE_KEYS):
         value = getattr(getattr(scenario, table), key)
         if (named := file_named((table, key), value)) and named[0].is_file():

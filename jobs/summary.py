@@ -143,15 +143,16 @@ def _explanations(plan: Plan, summary: dict[str, Any]) -> list[str]:
     if (count := summary["consecutive_updates"]) and kind != "periodic":
         remedy = {
             "distributed": "An estimate was still over its threshold after the reset a = z. Raise "
-            "trigger.rho_a and trigger.rho_z, with a shorter tick if need be, or lower performance.rate.",
+            "trigger.rho_a and trigger.rho_z, with a shorter tick if need be, or lower "
+            "performance.rate.",
             "partitioned": 'One agent\'s share held on its own. Set trigger.kind = "distributed".',
         }.get(
             kind,
             "A fresh input did not meet the rule. Lower performance.rate, or shorten the tick.",
         )
         notes.append(
-            f"{count:,} update{'s' * (count > 1)} came on the tick after another, which is how a Zeno "
-            f"point shows on a clock: safe, but wasteful. {remedy}"
+            f"{count:,} update{'s' * (count > 1)} came on the tick after another, which is how a "
+            f"Zeno point shows on a clock: safe, but wasteful. {remedy}"
         )
     if late := summary["late_updates"]:
         notes.append(

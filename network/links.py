@@ -1,27 +1,20 @@
-"""TCP links between the hosts of a run.
+"""Making the TCP links between the hosts of a run.
 
 A host listens only until its neighbours have connected. Each end proves that it holds the run's
-secret, which itself never crosses the link. A frame is a msgpack uint 32, its length, and that
-many bytes. Every wait has a time limit.
+secret, which itself never crosses the link. Every wait has a time limit.
 """
 
 import hmac
 import os
-import select
 import selectors
 import socket
 import struct
 import time
-from collections.abc import Sequence
 
 from ..errors import RunError
 
 NONCE, PROOF = 16, 32
-SMALL_FRAME = 16384  # a few of these always fit in the kernel's buffers, so sending cannot block
 MAX_STRANGERS = 256  # connections that have yet to prove themselves
-SPIN = 400  # tries before a host that has a core to itself goes to sleep
-
-Frame = bytes | memoryview
 
 
 class LinkError(RunError):
@@ -32,101 +25,8 @@ class LinkError(RunError):
         self.peer, self.cause = peer, cause
 
 
-def framed(body: bytes) -> bytes:
-    return b"\xce" + len(body).to_bytes(4) + body
-
-
 def _proof(secret: bytes, role: bytes, nonce: bytes, caller: int, callee: int) -> bytes:
     return hmac.digest(secret, role + nonce + struct.pack(">II", caller, callee), "sha256")
-
-
-class Link:
-    """One end of an authenticated connection."""
-
-    def __init__(self, sock: socket.socket, peer: int, timeout: float, limit: int) -> None:
-        self.socket, self.peer, self.timeout, self.limit = sock, peer, timeout, limit
-        self.spin = 0
-        self._unread = b""
-        # The kernel's own time limit saves the poll that Python's would add to every call.
-        sock.setblocking(True)
-        limit_of_time = struct.pack("ll", int(timeout), int(timeout % 1 * 1e6))
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, limit_of_time)
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, limit_of_time)
-        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-    def send(self, frame: Frame) -> None:
-        try:
-            self.socket.sendall(frame)
-        except OSError as error:
-            raise self.failure(error) from None
-
-    def receive(self) -> bytes:
-        data = self._unread or self._read(65536)
-        while len(data) < 5:
-            data += self._read(65536)
-        size = 5 + int.from_bytes(data[1:5])
-        if data[0] != 0xCE or size > self.limit:
-            raise LinkError(self.peer, "sent an oversized or malformed frame")
-        while len(data) < size:
-            data += self._read(size - len(data))
-        self._unread = data[size:]
-        return data[:size]
-
-    def read_ahead(self) -> None:
-        if len(self._unread) > 4 * self.limit:
-            raise LinkError(self.peer, "sent an oversized or malformed frame")
-        self._unread += self._read(1 << 20)
-
-    def _read(self, size: int) -> bytes:
-        try:
-            for _ in range(self.spin):
-                try:
-                    data = self.socket.recv(size, socket.MSG_DONTWAIT)
-                    break
-                except BlockingIOError:
-                    continue
-            else:
-                data = self.socket.recv(size)
-        except OSError as error:
-            raise self.failure(error) from None
-        if not data:
-            raise LinkError(self.peer, "closed its link")
-        return data
-
-    def failure(self, error: OSError) -> LinkError:
-        if isinstance(error, BlockingIOError | TimeoutError):
-            return LinkError(self.peer, f"was silent for {self.timeout:g} s")
-        return LinkError(self.peer, f"broke its link ({error.strerror})")
-
-
-def send_all(links: Sequence[Link], frames: Sequence[Frame]) -> None:
-    """Send a frame on each link, reading meanwhile so that two large frames cannot deadlock."""
-    rest = {}
-    for link, frame in zip(links, frames, strict=True):
-        if len(frame) <= SMALL_FRAME:
-            link.send(frame)
-        else:
-            rest[link] = memoryview(frame)
-    while rest:
-        poll, by_number = select.poll(), {link.socket.fileno(): link for link in links}
-        for number, link in by_number.items():
-            poll.register(number, select.POLLIN | (select.POLLOUT if link in rest else 0))
-        ready = poll.poll(1000 * links[0].timeout)
-        if not ready:
-            raise next(iter(rest)).failure(TimeoutError())
-        for number, events in ready:
-            link = by_number[number]
-            if events & ~select.POLLOUT:
-                link.read_ahead()
-            if events & select.POLLOUT:
-                try:
-                    rest[link] = rest[link][link.socket.send(rest[link], socket.MSG_DONTWAIT) :]
-                except BlockingIOError:
-                    continue
-                except OSError as error:
-                    raise link.failure(error) from None
-                if not rest[link]:
-                    del rest[link]
 
 
 class Port:
@@ -138,12 +38,12 @@ class Port:
         self.address: tuple[str, int] = self._listener.getsockname()
         self.rejected = 0
 
-    def connect(self, peers: dict[int, tuple[str, int]], limit: int) -> dict[int, Link]:
-        """Link to every peer, for frames of at most `limit` bytes, and stop listening."""
+    def connect(self, peers: dict[int, tuple[str, int]]) -> dict[int, socket.socket]:
+        """Link to every peer, and stop listening."""
         with self._listener:
             sockets = {p: self._call(p, peers[p]) for p in sorted(peers) if p < self._number}
             sockets |= self._answer({p for p in peers if p > self._number})
-        return {p: Link(sockets[p], p, self._timeout, limit) for p in sorted(peers)}
+        return sockets
 
     def close(self) -> None:
         self._listener.close()

@@ -39,7 +39,8 @@ class Custom(Emulated):
         for i, near in enumerate(self._near, 1):
             if stray := [j for j in near if j == i or not 1 <= j <= count]:
                 raise InputError(
-                    f"{name}.neighbours({i}) gives {stray[0]}. Give other agents, from 1 to {count}."
+                    f"{name}.neighbours({i}) gives {stray[0]}. "
+                    f"Give other agents, from 1 to {count}."
                 )
         n = drawn.shape[1]
         self.initial, self.weights = initial_state(scenario, count, n, drawn), np.ones(count)

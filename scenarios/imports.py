@@ -50,7 +50,7 @@ def named_function(key: str, value: Any) -> Any:
 def named_instance(
     key: str, value: Any, kind: type[T], options: Mapping[str, Any] | None, **offered: Any
 ) -> T:
-    """An instance of `kind`, made with `options`, and with what it takes of `offered`, if need be."""
+    """An instance of `kind`; if need be, made with `options` and what it takes of `offered`."""
     found = named_object(key, value)
     if not isinstance(found, kind) and callable(found):
         try:

@@ -23,7 +23,7 @@ class Linear(Emulated):
         n = len(A)
         _require("A", A, (n, n), "square")
         B = _matrix("B", keys.B)
-        B = B.T if np.ndim(keys.B) == 1 else B
+        B = B.T if np.array(keys.B).ndim == 1 else B
         _require("B", B, (n, B.shape[1]), f"as tall as A, which is {n} x {n}")
         m, K = B.shape[1], _matrix("K", keys.K)
         _require("K", K, (m, n), f"the shape of B transposed, and B is {n} x {m}")

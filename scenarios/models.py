@@ -48,8 +48,8 @@ def _set_duration(notes: Notes, default: float) -> float:
     duration = notes.choose("duration", default, tell=default != DURATION)
     if not 1 <= scenario.ticks(duration) <= MAX_TICKS:
         raise InputError(
-            f"duration = {duration:g} s is {scenario.ticks(duration):.3g} ticks of {scenario.tick:g} "
-            f"s, and a run has from 1 to {MAX_TICKS:,}. Change duration or tick."
+            f"duration = {duration:g} s is {scenario.ticks(duration):.3g} ticks of "
+            f"{scenario.tick:g} s, and a run has from 1 to {MAX_TICKS:,}. Change duration or tick."
         )
     return duration
 

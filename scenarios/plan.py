@@ -26,7 +26,7 @@ from .wiring import make_graph, make_radio, time_requests, waited
 DIVERGED = 1e18  # times S(0): a V_i past this stops the run
 GRID_BITS = 44  # a flow's grid lies this far below the threshold; see agents/estimators.py
 
-# What linear algebra gave. A run folder keeps these, since another machine may round them otherwise.
+# What linear algebra gave. A run folder keeps these: another machine may round them otherwise.
 CONSTANTS = (
     "initial",
     "initial_input",

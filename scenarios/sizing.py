@@ -70,8 +70,9 @@ def choose_logs(notes: Notes, setup: Setup, plant: Emulated) -> Setup:
         name = next(fitting) if setup.agents <= MOST_LOG_FILES else "none"
         if notes.choose("log.messages", name, tell=name != "all") != "all":
             notes.remarks.append(
-                f'log.messages is "{name}", because all would take {log_bytes(setup, LOG_ALL) / 1e9:.2g} '
-                "GB. `motorcade logs RUN --agent I` regenerates any agent's messages."
+                f'log.messages is "{name}", because all would take '
+                f"{log_bytes(setup, LOG_ALL) / 1e9:.2g} GB. "
+                "`motorcade logs RUN --agent I` regenerates any agent's messages."
             )
     if scenario.log.states is None:
         intervals = (SAMPLE_INTERVAL * k * 10**p for p in range(20) for k in (1, 2, 5))

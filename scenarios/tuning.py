@@ -101,17 +101,20 @@ def choose_specification(notes: Notes, plant: Emulated, value: float, rate: floa
     if keys.kind == "class-k":
         if kind in ("distributed", "partitioned", "regularized"):
             raise InputError(
-                f'The {kind} trigger needs an exponential bound, and performance.kind is "class-k". '
-                'Set trigger.kind = "barrier".'
+                f"The {kind} trigger needs an exponential bound, and performance.kind is "
+                '"class-k". Set trigger.kind = "barrier".'
             )
         if (keys.h is None) == (keys.power is None):
             raise InputError('performance.kind = "class-k" needs either performance.power or .h.')
-        h = named_function("performance.h", keys.h) if keys.h else partial(_power, rate, keys.power)
+        if keys.power is None:
+            h = named_function("performance.h", keys.h)
+        else:
+            h = partial(_power, rate, keys.power)
         return ClassK(start, h, duration + scenario.tick, floor)
     if not keys.floor and value > floor and rate * duration > np.log(start) - np.log(floor):
         notes.warnings.append(
-            f"From t = {(np.log(start) - np.log(floor)) / rate:.0f} s the bound rests at {floor:g}, "
-            "near the smallest number that a computer holds."
+            f"From t = {(np.log(start) - np.log(floor)) / rate:.0f} s the bound rests at "
+            f"{floor:g}, near the smallest number that a computer holds."
         )
     return Exponential(start, rate, floor)
 
@@ -130,11 +133,11 @@ def choose_c_beta(notes: Notes, plant: Emulated, delay: float) -> float:
 
 def choose_shares(notes: Notes, plant: Emulated, graph: Graph) -> np.ndarray:
     kind = notes.scenario.trigger.kind
-    uneven = plant.weights.min() < plant.weights.max() and not graph.directed
-    used = kind in ("distributed", "regularized")
-    if notes.choose("trigger.shares", "weighted" if uneven else "equal", used) == "equal":
+    uneven, used = np.ptp(plant.weights) > 0, kind in ("distributed", "regularized")
+    suited = "weighted" if uneven and not graph.directed else "equal"
+    if notes.choose("trigger.shares", suited, used) == "equal":
         return np.full(plant.agents, 1.0 / plant.agents)
-    if graph.directed and uneven is False and np.ptp(plant.weights) > 0 and kind == "distributed":
+    if graph.directed and uneven and kind == "distributed":
         raise InputError('Weighted shares need an undirected graph. Set trigger.shares = "equal".')
     shares = np.maximum(plant.weights / plant.weights.max(), SMALLEST_SHARE)
     return shares / shares.sum()
@@ -150,9 +153,10 @@ def choose_estimators(notes: Notes, graph: Graph, radio: Radio, shares: np.ndarr
     if steps[name] * scenario.tick * graph.degree >= 1.0:
         limit = graph.largest_step(shares)
         if steps[name] * scenario.tick >= limit * (1.0 - 1e-9):
+            largest = tidy(0.999 * limit / scenario.tick, 3)
             raise InputError(
-                f"trigger.{name} = {steps[name]:g} is unstable for tick = {scenario.tick:g} on this "
-                f"graph. The largest gain that works is {tidy(0.999 * limit / scenario.tick, 3):g}; "
+                f"trigger.{name} = {steps[name]:g} is unstable for tick = {scenario.tick:g} on "
+                f"this graph. The largest gain that works is {largest:g}; "
                 f"or shorten the tick to {tidy(0.999 * limit / steps[name]):g}."
             )
     safe = radio.faulty and not graph.directed

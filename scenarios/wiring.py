@@ -54,8 +54,8 @@ def make_graph(scenario: Scenario, plant: Emulated) -> Graph:
         ahead = np.arange(1, agents)
         if len(missing := ahead[~graph.has(ahead, ahead + 1)]):
             raise InputError(
-                f"network.feedforward needs a link from each vehicle to the next, and there is none "
-                f"from {missing[0]} to {missing[0] + 1}. Add it, or choose another topology."
+                f"network.feedforward needs a link from each vehicle to the next, and there is "
+                f"none from {missing[0]} to {missing[0] + 1}. Add it, or choose another topology."
             )
     return graph
 
@@ -90,8 +90,8 @@ def make_radio(scenario: Scenario, graph: Graph) -> Radio:
     shortest = np.maximum(1.0, bursty["loss"] / (1.0 - bursty["loss"]))
     if (bursty["burst"] < shortest).any():
         raise InputError(
-            f"network.burst must be at least {shortest.max() * scenario.tick:.3g} s at this tick and "
-            "loss. Raise it, or set it to 0 for independent losses."
+            f"network.burst must be at least {shortest.max() * scenario.tick:.3g} s at this tick "
+            "and loss. Raise it, or set it to 0 for independent losses."
         )
     outages = []
     for outage in keys.outages or ():

@@ -30,7 +30,7 @@ class Exponential:
 
 @dataclass(frozen=True)
 class ClassK:
-    """S' = -decay(S - floor), from S(0) = start, for a class-K function `decay`, up to `horizon`."""
+    """S' = -decay(S - floor) for a class-K function, from S(0) = start up to `horizon`."""
 
     start: float
     decay: Callable[[float], float]

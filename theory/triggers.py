@@ -1,4 +1,4 @@
-"""Trigger rules. A rule looks at a `Reading` and asks for an update when its margin reaches zero."""
+"""Trigger rules. Each looks at a `Reading` and asks for an update when its margin reaches zero."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
