@@ -7,8 +7,8 @@ cloud it is in, even with the dashboard and usage statistics off. Here it does n
 import logging
 import os
 import secrets
-import shutil
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import RunError
+from .janitor import janitor
 
 OBJECT_STORE = 256 * 2**20
 ENVIRONMENT = {
@@ -45,8 +46,6 @@ def import_ray(token: str | None = None) -> Any:
 
 def running_ray() -> Any:
     """Ray, if this process is connected to one already."""
-    import sys
-
     ray = sys.modules.get("ray")
     return ray if ray and ray.is_initialized() else None
 
@@ -59,12 +58,11 @@ def local_ray() -> Iterator[Any]:
         return
     ray = import_ray()
     # Ray keeps sockets here, and a socket's path must be short.
-    folder = tempfile.mkdtemp(
-        prefix="motorcade-", dir="/tmp" if os.access("/tmp", os.W_OK) else None
-    )
-    try:
-        with _for_children():
-            try:
+    short = "/tmp" if os.access("/tmp", os.W_OK) else None
+    folder = tempfile.mkdtemp(prefix="motorcade-", dir=short)
+    with janitor(folder) as adopt:
+        try:
+            with _for_children():
                 ray.init(
                     address="local",
                     include_dashboard=False,
@@ -74,12 +72,14 @@ def local_ray() -> Iterator[Any]:
                     log_to_driver=False,
                     _temp_dir=folder,
                 )
-            except Exception as error:
-                raise RunError(f"Ray did not start: {error} Try --engine local.") from None
-        yield ray
-    finally:
-        ray.shutdown()
-        shutil.rmtree(folder, ignore_errors=True)
+        except Exception as error:
+            raise RunError(f"Ray did not start: {error} Try --engine local.") from None
+        finally:
+            adopt()
+        try:
+            yield ray
+        finally:
+            ray.shutdown()
 
 
 @contextmanager

@@ -15,6 +15,8 @@ DIRECTIONS = ("sent", "received", "dropped", "dropped")
 
 
 class Run(Result):
+    """A run folder."""
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self.manifest = folder.read_manifest(self.path)

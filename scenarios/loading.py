@@ -35,16 +35,16 @@ def load(
         text = read_text(path, "scenario")
         data = _parse(text, label)
     data = _anchored(_canonical(data, Scenario), folder)
-    if isinstance(version := data.get("format"), int) and version > FORMAT:
-        raise InputError(
-            f"{label} has format {version}, and this Motorcade reads up to {FORMAT}. Upgrade it."
-        )
     extra = {"model.agents": agents, "seed": seed}
     changes = dict(overrides or {}) | {k: v for k, v in extra.items() if v is not None}
     for key, value in changes.items():
         for part in reversed(key.split(".")):
             value = {part: value}
         _merge(data, _anchored(_canonical(value, Scenario), Path()))
+    if isinstance(version := data.get("format"), int) and version > FORMAT:
+        raise InputError(
+            f"{label} has format {version}, and this Motorcade reads up to {FORMAT}. Upgrade it."
+        )
     try:
         scenario = Scenario.model_validate(data)
     except ValidationError as error:

@@ -1,0 +1,48 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from motorcade.agents.lockstep import warm
+from motorcade.engines.ray_start import local_ray
+from motorcade.jobs.run import quiet_plan
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled():
+    """Compile once, so that no test's time limit has to allow for it."""
+    warm(quiet_plan("paper").setup, linked=True)
+
+
+@pytest.fixture(scope="session")
+def ray():
+    """One Ray on loopback for the whole session. `motorcade.run` uses it while it is up."""
+    with local_ray() as started:
+        yield started
+
+
+class Command:
+    """`motorcade ...` as a user runs it, in a folder of its own."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def line(self, *arguments):
+        return [sys.executable, "-m", "motorcade", *map(str, arguments)]
+
+    def __call__(self, *arguments, status=0):
+        done = subprocess.run(
+            self.line(*arguments), cwd=self.folder, capture_output=True, text=True, timeout=180
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stderr
+        return done
+
+    def json(self, *arguments):
+        return json.loads(self(*arguments, "--json").stdout)
+
+
+@pytest.fixture
+def cli(tmp_path):
+    return Command(tmp_path)
