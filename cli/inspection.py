@@ -15,7 +15,7 @@ def logs(
     run: RunFolder, agent: Annotated[int | None, Option(metavar="I", help="One agent.")] = None
 ) -> None:
     """Show the messages of a run."""
-    from ..records.run import open_run
+    from ..jobs.opened import open_run
 
     opened = open_run(run)
     for number in [agent] if agent else range(1, opened.manifest["agents"] + 1):

@@ -9,7 +9,7 @@ from typer import Option, Typer
 from .options import Address, Agents, AsJson, RunFolder, ScenarioName, Seed, Settings
 
 if TYPE_CHECKING:
-    from ..records.run import Run
+    from ..jobs.opened import Run
 
 app = Typer()
 

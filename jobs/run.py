@@ -19,12 +19,12 @@ from ..engines.local import LocalEngine
 from ..errors import InputError, MotorcadeWarning, RunError
 from ..records import arrays, folder
 from ..records.result import Result, Stretch, timeline_tables
-from ..records.run import Run
 from ..records.writer import Writer, read_checkpoint
 from ..scenarios import sizing
 from ..scenarios.loading import Overrides, Source, load
 from ..scenarios.plan import Plan, make_plan
 from .drive import Driver
+from .opened import Run
 from .stored import store, stored_plan
 from .summary import totals_of
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..errors import InputError
 from ..network.messages import KINDS, REQUEST, SENSOR, SENT
-from . import folder
-from .reading import records
-from .result import Result
+from ..records import folder
+from ..records.reading import records
+from ..records.result import Result
 
 DIRECTIONS = ("sent", "received", "dropped", "dropped")
 
