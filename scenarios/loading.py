@@ -15,12 +15,15 @@ from ..network.graphs import edges_of
 from ..theory.model import Model
 from ..theory.triggers import Trigger
 from .catalogue import locate
-from .complaints import explain, section_of
+from .complaints import choices_of, explain, explain_syntax, kinds_of, section_of
 from .schema import CODE_KEYS, FILE_KEYS, FORMAT, Scenario, Section, file_named
 from .text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any] | None
+
+MAX_SCENARIO_BYTES = 50_000_000
+_WORDS = {"unset": None, "true": True, "false": False}
 
 
 def load(
@@ -32,15 +35,18 @@ def load(
     else:
         path = locate(source)
         name, label, folder = path.stem, os.fspath(source), path.parent
-        text = read_text(path, "scenario")
+        text = read_text(path, "scenario", MAX_SCENARIO_BYTES)
         data = _parse(text, label)
     data = _anchored(_canonical(data, Scenario), folder)
     extra = {"model.agents": agents, "seed": seed}
     changes = dict(overrides or {}) | {k: v for k, v in extra.items() if v is not None}
     for key, value in changes.items():
+        if "[" in key or any(part.isdigit() for part in key.split(".")):
+            raise InputError(f"{key} names one item of a list. Set the whole list instead.")
         for part in reversed(key.split(".")):
             value = {part: value}
         _merge(data, _anchored(_canonical(value, Scenario), Path()))
+    _drop_unset(data, Scenario)
     if isinstance(version := data.get("format"), int) and version > FORMAT:
         raise InputError(
             f"{label} has format {version}, and this Motorcade reads up to {FORMAT}. Upgrade it."
@@ -54,11 +60,14 @@ def load(
 
 
 def parse_value(text: str) -> Any:
-    """A TOML value, or else a bare word."""
+    """A TOML value, or else a number as people type it, or a bare word. `unset` is None."""
+    word = text.strip()
+    if re.fullmatch(r"-?(\d*\.\d+|\d+\.)(e-?\d+)?", word):
+        return float(word)
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
-        return text.strip()
+        return tomllib.loads(f"value = {word}")["value"]
+    except (ValueError, RecursionError):
+        return _WORDS.get(word.lower(), word)
 
 
 def parse_overrides(settings: Iterable[str] | None) -> dict[str, Any]:
@@ -78,12 +87,15 @@ def _parse(text: str, label: str) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{label} is nested too deeply to be a scenario.") from None
     except tomllib.TOMLDecodeError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
-        raise InputError(
-            f"{label} is not valid TOML: {error}{': ' * bool(line)}{line}\n"
-            'Write one key = value a line, with words in "quotes" and a point in decimals.'
-        ) from None
+        suffix = Path(label).suffix.lower()
+        if suffix in (".csv", ".tsv", ".json", ".yaml", ".yml", ".py"):
+            raise InputError(
+                f"{label} is not a scenario, which is a TOML file that `motorcade new FILE` "
+                "writes. To drive a speed trace: motorcade run platoon --set leader.trace=FILE"
+            ) from None
+        raise InputError(explain_syntax(error, label, text)) from None
+    except ValueError:
+        raise InputError(f"{label} has a number with thousands of digits. Shorten it.") from None
     if not data:
         raise InputError(f"{label} has no keys. `motorcade new FILE` writes a scenario to edit.")
     return data
@@ -105,18 +117,25 @@ def _canonical(value: Any, section: type[Section] | None) -> Any:
     result: dict[str, Any] = {}
     for given, item in value.items():
         key = spelling.get(str(given).lower(), str(given))
-        field = section.model_fields.get(key)
         if key == "system" and hasattr(item, "A") and hasattr(item, "B"):
             result |= _state_space(item)
         elif key == "edges" and hasattr(item, "is_directed"):
             result["edges"], result["directed"] = edges_of(item)
         elif key in result:
             raise InputError(f"The key {key} is given twice, in two letter cases. Remove one.")
-        elif field and isinstance(item, str) and repr(item.lower()) in str(field.annotation):
-            result[key] = item.lower()
+        elif isinstance(item, str):
+            choices = {_letters(choice): choice for choice in choices_of(section, key)}
+            result[key] = choices.get(_letters(item), item)
+        elif isinstance(item, float) and item.is_integer() and int in kinds_of(section, key):
+            result[key] = int(item)
         else:
             result[key] = _canonical(item, section_of(section, key))
     return result
+
+
+def _letters(choice: str) -> str:
+    """What "Stop and go", "stop_and_go" and "stop-and-go" have in common."""
+    return re.sub(r"[\s_/-]", "", choice.lower())
 
 
 def _state_space(system: Any) -> dict[str, Any]:
@@ -133,8 +152,38 @@ def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     for key in (*FILE_KEYS, *CODE_KEYS):
         section = data.get(key[0])
         if isinstance(section, dict) and (named := file_named(key, section.get(key[1]))):
-            section[key[1]] = os.path.abspath(folder / os.path.expanduser(named[0])) + named[1]
+            given = section[key[1]].removesuffix(named[1])
+            section[key[1]] = _absolute(".".join(key), given, folder) + named[1]
     return data
+
+
+def _absolute(key: str, given: str, folder: Path) -> str:
+    """A relative path that was written on Windows works anywhere."""
+    if not given.strip():
+        raise InputError(f"{key} is empty. Name a file, or remove the key.")
+    if re.search(r"[\x00-\x1f]", given):
+        raise InputError(
+            f'{key} is {given!r}: a backslash in "quotes" is an escape, such as \\t for a tab. '
+            "Write the path with / or in 'single quotes'."
+        )
+    if os.sep == "/" and re.match(r"[A-Za-z]:[\\/]|\\\\", given):
+        raise InputError(
+            f"{key} is the Windows path {given}, which this system does not have. "
+            "Put the file beside the scenario, and give only its name."
+        )
+    path = folder / os.path.expanduser(given)
+    if not os.path.exists(path):
+        path = folder / os.path.expanduser(given.replace("\\", "/"))
+    return os.path.abspath(path)
+
+
+def _drop_unset(data: dict[str, Any], section: type[Section]) -> None:
+    """None stands for a key's default. A misspelt key stays, to be refused."""
+    for key in section.model_fields.keys() & data.keys():
+        if data[key] is None:
+            del data[key]
+        elif isinstance(data[key], dict) and (inner := section_of(section, key)):
+            _drop_unset(data[key], inner)
 
 
 def _merge(data: dict[str, Any], change: dict[str, Any]) -> None:

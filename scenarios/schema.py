@@ -109,6 +109,7 @@ class Network(Section):
     rewire: Fraction = 0.1
     edges: str | list[list[float]] | None = None
     directed: bool = False
+    weighted: bool | None = None
     latency: NonNegative = 0.0
     jitter: NonNegative = 0.0
     loss: Fraction = 0.0
@@ -129,6 +130,7 @@ class Actuator(Section):
 class Leader(Section):
     trace: str | None = None
     unit: Literal["m/s", "km/h", "mph"] | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = None
     time_column: str | Count | None = None
     speed_column: str | Count | None = None
     manoeuvre: Literal["sine", "brake", "stop-and-go"] | None = None
@@ -143,7 +145,7 @@ class Log(Section):
 
 
 class Scenario(Section):
-    format: int = FORMAT
+    format: Annotated[int, Field(ge=1)] = FORMAT
     duration: Positive | None = None
     tick: Annotated[float, Field(ge=1e-9, le=1e6)] = 0.01
     seed: Annotated[int, Field(ge=0, lt=2**53)] = 0

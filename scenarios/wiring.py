@@ -1,7 +1,6 @@
 """From the keys of `network` to a graph, a radio, and the timing of requests on it."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -47,7 +46,7 @@ def make_graph(scenario: Scenario, plant: Emulated) -> Graph:
     else:
         name, rows = "network.edges", keys.edges
         if isinstance(rows, str):
-            name, rows = rows, read_edges(Path(rows))
+            name, rows = rows, read_edges(keys, agents)
         graph = _listed(name, rows, agents, keys.directed)
     graph.require_consensus(name)
     if keys.feedforward:
