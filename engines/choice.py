@@ -1,18 +1,20 @@
 """Which engine a run gets, and how many actors the machine has room for."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
 import psutil
 
 from ..errors import InputError
-from .actors import RayEngine
+from .actors import RayEngine, room_for_actors
+from .cluster import ClusterEngine
 from .engine import TIMEOUT, Engine, cores
 from .local import LocalEngine
+from .membership import membership
 from .ray_start import local_ray
+from .survey import connected
 
-ACTOR_BYTES = 200e6
 ACTORS_A_CORE = 16
 MOST_THREADS = 64
 
@@ -30,7 +32,7 @@ class Placement:
         """Refuse at once what cannot work. `memory` is what the hosts' arrays need."""
         if self.engine not in ("ray", "local"):
             raise InputError(f'The engine is "ray" or "local", not "{self.engine}".')
-        if self.engine == "local" and self.address:
+        if self.engine == "local" and self.address is not None:
             raise InputError("--address names a Ray cluster, so it cannot go with --engine local.")
         if not 0.0 < self.timeout <= 1e6:
             raise InputError(f"--timeout {self.timeout:g}: give a positive number of seconds.")
@@ -38,7 +40,8 @@ class Placement:
             raise InputError(
                 f"--actors {self.actors}: give from 1 to {agents}, the number of agents."
             )
-        if self.address:
+        if self.address is not None:
+            membership(self.address)
             return
         free = psutil.virtual_memory().available
         if memory > free:
@@ -46,9 +49,7 @@ class Placement:
                 f"This run needs about {memory / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB "
                 'are free. Use fewer agents or links, a shorter delay, or log.messages = "none".'
             )
-        most = (
-            MOST_THREADS if self.engine == "local" else max(int((free - memory) / ACTOR_BYTES), 1)
-        )
+        most = MOST_THREADS if self.engine == "local" else room_for_actors(free - memory)
         if (self.actors or 1) > most:
             raise InputError(
                 f"--actors {self.actors} does not fit this machine, which has room for {most}. "
@@ -58,16 +59,23 @@ class Placement:
 
 def suited_actors(agents: int, processors: int, free: float) -> int:
     """One actor a vehicle while there is room; otherwise one a core."""
-    room = max(int(free / 2 / ACTOR_BYTES), 1)
+    room = room_for_actors(free / 2)
     return agents if agents <= min(room, ACTORS_A_CORE * processors) else min(processors, room)
 
 
 @contextmanager
 def open_engine(placement: Placement, agents: int) -> Iterator[Engine]:
-    if placement.engine == "local":
-        with closing(LocalEngine(placement.actors or 1, placement.timeout)) as local:
-            yield local
-        return
-    hosts = placement.actors or suited_actors(agents, cores(), psutil.virtual_memory().available)
-    with local_ray() as ray, closing(RayEngine(ray, hosts, placement.timeout)) as engine:
-        yield engine
+    actors, timeout = placement.actors, placement.timeout
+    with ExitStack() as stack:
+        if placement.engine == "local":
+            engine: Engine = LocalEngine(actors or 1, timeout)
+        elif placement.address is None:
+            hosts = actors or suited_actors(agents, cores(), psutil.virtual_memory().available)
+            engine = RayEngine(stack.enter_context(local_ray()), hosts, timeout)
+        else:
+            cluster = stack.enter_context(connected(membership(placement.address)))
+            nodes = cluster.ready()
+            processors, free = sum(node.cores for node in nodes), sum(node.free for node in nodes)
+            hosts = actors or suited_actors(agents, processors, free)
+            engine = ClusterEngine(cluster, nodes, hosts, timeout)
+        yield stack.enter_context(closing(engine))

@@ -1,0 +1,63 @@
+"""The Ray engine on a cluster: consecutive actors share a node, and a lost node is left out."""
+
+import warnings
+from typing import Any
+
+from ..agents.lockstep import warm
+from ..agents.setup import Setup
+from ..errors import MotorcadeWarning, RunError
+from .actors import RayEngine, room_for_actors
+from .shipping import by_value
+from .survey import COMPILE_SECONDS, Cluster, Node, require_sound
+
+
+class ClusterEngine(RayEngine):
+    def __init__(self, cluster: Cluster, nodes: list[Node], hosts: int, timeout: float) -> None:
+        super().__init__(cluster.ray, hosts, timeout)
+        self._cluster, self._nodes = cluster, nodes
+        self._homes: list[Node] = []  # of each host
+
+    def launch(self, setup: Setup) -> None:
+        if self._homes:
+            self.close()
+            self._nodes = self._remaining()
+        self._homes = spread(self.hosts, self._nodes)
+        self.addresses = [node.address for node in self._homes]
+        super().launch(setup)
+
+    def options(self) -> list[dict[str, Any]]:
+        return [node.options(self._ray) for node in self._homes]
+
+    def compile(self, setup: Setup) -> None:
+        used = [node for node in self._nodes if node in self._homes]
+        with by_value(self._ray):
+            self._cluster.on_each(used, COMPILE_SECONDS, warm, setup, self.hosts > 1)
+        require_sound(used)
+
+    def _remaining(self) -> list[Node]:
+        """The nodes to go on with after a failure. One that has joined since is welcome."""
+        nodes = self._cluster.survey()
+        if not (sound := [node for node in nodes if not node.problem]):
+            raise RunError(f"No node is left to go on with. {nodes[0].problem if nodes else ''}")
+        for node in self._nodes:
+            if all(node.id != other.id for other in sound):
+                warnings.warn(
+                    f"Node {node.address} ({node.name}) is lost. The other nodes take its agents.",
+                    MotorcadeWarning,
+                    stacklevel=2,
+                )
+        return sound
+
+
+def spread(hosts: int, nodes: list[Node]) -> list[Node]:
+    """Each host's node: a run of hosts a node, in proportion to cores as far as memory allows."""
+    counts = [0] * len(nodes)
+    for _ in range(hosts):
+        roomy = [k for k, node in enumerate(nodes) if counts[k] < room_for_actors(node.free)]
+        if not roomy:
+            raise RunError(
+                f"{hosts} actors do not fit the cluster, which has room for {sum(counts)}. "
+                "Go on with `motorcade resume`, and fewer --actors or more laptops."
+            )
+        counts[min(roomy, key=lambda k: counts[k] / nodes[k].cores)] += 1
+    return [node for node, count in zip(nodes, counts, strict=True) for _ in range(count)]

@@ -1,0 +1,147 @@
+"""The nodes of a cluster, and what would keep each from working.
+
+Ray waits without end for a node that it cannot reach. So before any work every node tries the
+ports of every other, and each step has a time limit.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+
+from ..errors import RunError
+from .addresses import PATIENCE, obstacle, parse, reach_head
+from .membership import Membership
+from .ray_start import cluster_ray, gist
+from .versions import mismatch, versions
+
+ANSWER_SECONDS = 60.0
+COMPILE_SECONDS = 1200.0
+FIREWALL = (
+    "It may be asleep or off the network; if not, a firewall is blocking it. "
+    "Let the nodes reach each other on every TCP port."
+)
+
+
+@dataclass
+class Node:
+    id: str
+    address: str
+    name: str
+    head: bool
+    cores: int
+    ports: tuple[int, ...]
+    free: float = 0.0  # bytes of memory
+    problem: str | None = None
+
+    def blame(self, what: str) -> None:
+        self.problem = self.problem or f"Node {self.address} ({self.name}) {what}"
+
+    def options(self, ray: Any) -> dict[str, Any]:
+        """Ray's options for a task or an actor that is to run here."""
+        strategy = ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy
+        return {"scheduling_strategy": strategy(self.id, soft=False)}
+
+
+class Cluster:
+    """A cluster that this process is connected to."""
+
+    def __init__(self, ray: Any, member: Membership) -> None:
+        self.ray, self.member = ray, member
+
+    def require_contact(self) -> None:
+        """Without the head, or this machine's own node, nothing can go on."""
+        reach_head(*parse(self.member.head))
+        if not self.member.keeper():
+            raise RunError(f"This machine's node, {self.member.address}, has ended.")
+
+    def survey(self) -> list[Node]:
+        """The nodes that Ray takes to be alive, the head first, each with its problem if any."""
+        self.require_contact()
+        nodes = [_node(entry) for entry in self.ray.nodes() if entry["Alive"]]
+        nodes.sort(key=lambda node: (not node.head, node.address))
+        self._note(nodes, self.member.address, _obstacles(nodes))
+        reached, ours = _sound(nodes), versions()
+        for node, found in self.on_each(reached, ANSWER_SECONDS, _examine, reached):
+            theirs, node.free, obstacles = found
+            if difference := mismatch(theirs, ours):
+                node.blame(difference)
+            self._note(reached, node.address, obstacles)
+        return nodes
+
+    def ready(self) -> list[Node]:
+        """The nodes, if all are sound."""
+        return require_sound(self.survey())
+
+    def on_each(
+        self, nodes: list[Node], seconds: float, function: Callable, *arguments: Any
+    ) -> list[tuple[Node, Any]]:
+        """Call a function once on every node. One that gives no result gets a problem instead."""
+        task = self.ray.remote(num_cpus=0, max_retries=0)(function)
+        calls = [task.options(**n.options(self.ray)).remote(*arguments).future() for n in nodes]
+        deadline, results = time.monotonic() + seconds, []
+        while wait(calls, PATIENCE).not_done and time.monotonic() < deadline:
+            self.require_contact()
+        for node, call in zip(nodes, calls, strict=True):
+            if not call.done():
+                node.blame(f"did not answer within {seconds:g} s. {FIREWALL}")
+            elif isinstance(error := call.exception(), self.ray.exceptions.RayTaskError):
+                node.blame(f"failed: {gist(error)}. Install there what this machine has.")
+            elif error:
+                node.blame("was lost, or a process on it died.")
+            else:
+                results.append((node, call.result()))
+        return results
+
+    def _note(self, nodes: list[Node], caller: str, obstacles: list[str | None]) -> None:
+        for node, found in zip(nodes, obstacles, strict=True):
+            if found:
+                node.blame(f"cannot be reached from node {caller} {found}. {FIREWALL}")
+
+
+@contextmanager
+def connected(member: Membership) -> Iterator[Cluster]:
+    with cluster_ray(member.head, member.token, member.address) as ray:
+        yield Cluster(ray, member)
+
+
+def require_sound(nodes: list[Node]) -> list[Node]:
+    if problems := [node.problem for node in nodes if node.problem]:
+        raise RunError("\n".join(problems))
+    return nodes
+
+
+def _sound(nodes: list[Node]) -> list[Node]:
+    return [node for node in nodes if not node.problem]
+
+
+def _node(entry: dict[str, Any]) -> Node:
+    return Node(
+        id=entry["NodeID"],
+        address=entry["NodeManagerAddress"],
+        name=entry["NodeManagerHostname"],
+        head="node:__internal_head__" in entry["Resources"],
+        cores=max(int(entry["Resources"].get("CPU", 1)), 1),
+        ports=(entry["NodeManagerPort"], entry["ObjectManagerPort"]),
+    )
+
+
+def _examine(nodes: list[Node]) -> tuple[dict[str, str], float, list[str | None]]:
+    return versions(), psutil.virtual_memory().available, _obstacles(nodes)
+
+
+def _obstacles(nodes: list[Node]) -> list[str | None]:
+    """For each node, the first of its ports that cannot be reached from here, and why."""
+
+    def first(node: Node) -> str | None:
+        for port in node.ports:
+            if cause := obstacle(node.address, port):
+                return f"at port {port} ({cause})"
+        return None
+
+    with ThreadPoolExecutor(64) as threads:
+        return list(threads.map(first, nodes))

@@ -1,0 +1,60 @@
+"""Starting, joining, examining and leaving a cluster of laptops."""
+
+import secrets
+import socket
+
+from ..agents.lockstep import warm
+from ..engines import node
+from ..engines.addresses import own_address, parse, reach_head
+from ..engines.membership import Membership, membership
+from ..engines.survey import Node, connected, require_sound
+from ..errors import InputError
+from .run import quiet_plan
+
+
+def start(port: int, node_address: str | None) -> Membership:
+    """Make this machine the head of a new cluster, with a new token."""
+    with node.vacancy():
+        address = own_address(node_address)
+        _require_free(address, port)
+        member = Membership(f"{address}:{port}", secrets.token_hex(24), address, leading=True)
+        with node.starting(member) as started:
+            compile_kernels()
+            return started
+
+
+def join(head: str, token: str, node_address: str | None) -> Membership:
+    """Make this machine a node, unless it and the head could not work together."""
+    host, port = parse(head)
+    if not (token.isascii() and token.isalnum()):
+        raise InputError("A token has letters and digits only. Copy the one that the head printed.")
+    with node.vacancy():
+        given = node_address and own_address(node_address)
+        facing = reach_head(host, port)
+        with node.starting(Membership(f"{host}:{port}", token, given or facing, False)) as member:
+            with connected(member) as cluster:
+                require_sound(
+                    [n for n in cluster.survey() if n.head or n.address == member.address]
+                )
+            compile_kernels()
+            return member
+
+
+def status() -> tuple[Membership, list[Node]]:
+    with connected(member := membership()) as cluster:
+        return member, cluster.survey()
+
+
+def compile_kernels() -> None:
+    """Fill this machine's cache, so that the processes of a job do not each compile."""
+    warm(quiet_plan("paper").setup, linked=True)
+
+
+def _require_free(address: str, port: int) -> None:
+    try:
+        socket.create_server((address, port)).close()
+    except OSError as error:
+        cause = (error.strerror or "").partition(" (")[0].lower()
+        raise InputError(
+            f"Port {port} of {address} cannot be used ({cause}). Give another with --port."
+        ) from None
