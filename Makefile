@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint install
 
 demo: .venv/installed
-	$(BIN)/motorcade run paper
+	$(BIN)/motorcade run paper --report
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q

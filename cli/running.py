@@ -1,6 +1,8 @@
 """`run` and `resume`."""
 
 import json
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,6 +21,7 @@ Actors = Annotated[
     int | None,
     Option("--actors", metavar="K", help="Unset: one a vehicle while the machine has room."),
 ]
+Report = Annotated[bool, Option("--report", help="Also write the HTML report and its figures.")]
 
 
 @app.command()
@@ -35,6 +38,7 @@ def run(
     address: Address = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace a run that is in DIR.")] = False,
     timeout: Annotated[float, TIMEOUT] = 30.0,
+    report: Report = False,
     as_json: AsJson = False,
 ) -> None:
     """Run a scenario and keep its records in a folder."""
@@ -50,7 +54,7 @@ def run(
     with watching() as watcher:
         placement = Placement(engine, actors, address, timeout)
         finished = run_plan(make_plan(loaded), out, overwrite, placement, watcher)
-    _show(finished, as_json)
+    _show(finished, report, as_json)
 
 
 @app.command()
@@ -60,6 +64,7 @@ def resume(
     actors: Actors = None,
     address: Address = None,
     timeout: Annotated[float | None, TIMEOUT] = None,
+    report: Report = False,
     as_json: AsJson = False,
 ) -> None:
     """Finish a run that was stopped, from its last checkpoint."""
@@ -70,13 +75,21 @@ def resume(
         finished = resume_folder(
             run, watcher, engine=engine, actors=actors, address=address, timeout=timeout
         )
-    _show(finished, as_json)
+    _show(finished, report, as_json)
 
 
-def _show(finished: "Run", as_json: bool) -> None:
+def _show(finished: "Run", with_report: bool, as_json: bool) -> None:
     from .summary import described
 
+    paths = {"folder": finished.path}
+    if not as_json:
+        print(described(finished.summary, finished.path), flush=True)
+    if with_report:
+        from ..jobs.report import report
+
+        with redirect_stdout(sys.stderr):  # the user's model has just run, so it is trusted
+            paths["report"] = report(finished, trust=True)
     if as_json:
-        print(json.dumps(finished.summary | {"folder": str(finished.path.absolute())}))
-    else:
-        print(described(finished.summary, finished.path))
+        print(json.dumps(finished.summary | {k: str(path.absolute()) for k, path in paths.items()}))
+    elif with_report:
+        print(f"Open the report in a browser: {paths['report'].absolute().as_uri()}")

@@ -1,50 +1,88 @@
 """A run folder, opened."""
 
 import os
-from collections.abc import Iterator
-from pathlib import Path
+import warnings
+from collections.abc import Iterable
 from typing import Any
 
-from ..errors import InputError
-from ..network.messages import KINDS, REQUEST, SENSOR, SENT
-from ..records import folder
-from ..records.reading import records
-from ..records.result import Result
+import numpy as np
 
-DIRECTIONS = ("sent", "received", "dropped", "dropped")
+from ..errors import InputError, MotorcadeWarning
+from ..records.logs import Filter
+from ..records.recording import Agents, Recording
+from ..records.result import TIMELINE, Result
+from ..records.states import state_table
+from .messages import messages
 
 
 class Run(Result):
-    """A run folder."""
+    """A run folder, finished or not. `path` is where it is, and `manifest` is its run.json.
+
+    Tables are NumPy structured arrays, which `pandas.DataFrame` takes as they are.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
-        self.manifest = folder.read_manifest(self.path)
+        recording = Recording(path)
+        self.path, self.manifest = recording.path, recording.manifest
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+    def __repr__(self) -> str:
+        return f"Run({os.fspath(self)!r})"
 
     @property
     def summary(self) -> dict[str, Any]:
-        return folder.read_json(self.path / folder.SUMMARY)
+        """What `--json` prints. Only a finished run has it."""
+        return Recording(self).summary
 
-    def rows(self, agent: int) -> Iterator[dict[str, Any]]:
-        """An agent's radio messages."""
-        path = self.path / folder.log_name(agent)
-        if not path.exists():
-            raise InputError(f"{self.path} has no log of agent {agent}.")
-        for event, when, _, (kind, source, target, tick, hop, *payload) in records(path):
-            if kind < SENSOR:
-                name, fields = KINDS[kind]
-                yield {
-                    "time": round(when * self.manifest["tick"], 9),
-                    "agent": agent,
-                    "direction": DIRECTIONS[event],
-                    "peer": target if event == SENT else source,
-                    "kind": name,
-                    "id": f"{name[0]}{tick}.{hop}.{source}.{target}"
-                    + (f".{payload[-1]}" if kind == REQUEST else ""),
-                    **dict(zip(fields, payload, strict=True)),
-                }
+    @property
+    def update_times(self) -> np.ndarray:
+        """Of an unfinished run, those so far."""
+        finished = Recording(self).finished
+        return super().update_times if finished else self.timeline("updates")["time"]
+
+    def timeline(self, table: str = "samples") -> np.ndarray:
+        """V and S over time; or the "updates"; or the "firings" of the trigger."""
+        if table not in TIMELINE:
+            raise InputError(f"A timeline has no {table!r}. Choose from {', '.join(TIMELINE)}.")
+        return Recording(self).timeline[table]
+
+    def logs(
+        self,
+        agent: Agents = None,
+        *,
+        peer: Agents = None,
+        kind: str | Iterable[str] | None = None,
+        direction: str | Iterable[str] | None = None,
+        since: float | None = None,
+        until: float | None = None,
+        regenerate: bool = False,
+        trust: bool = False,
+    ) -> np.ndarray:
+        """A row for each message that an agent sent, received or missed, in the order of time.
+
+        Messages that the run did not keep are regenerated, with a warning that says so. `trust`
+        lets that execute the Python which the run's scenario names.
+        """
+        recording = Recording(self)
+        wanted = Filter.of(recording, agent, peer, kind, direction, since, until)
+        return messages(recording, wanted, _warn, regenerate=regenerate, trust=trust).array()
+
+    def states(
+        self, agent: Agents = None, *, since: float | None = None, until: float | None = None
+    ) -> np.ndarray:
+        """A row for each agent and sample: its state, input, V_i and estimates."""
+        recording = Recording(self)
+        return state_table(
+            recording, recording.chosen(agent), *recording.span(since, until)
+        ).array()
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
     """Open the folder of a run, finished or not."""
     return Run(path)
+
+
+def _warn(note: str) -> None:
+    warnings.warn(note, MotorcadeWarning, stacklevel=2)

@@ -10,9 +10,12 @@ from typing import Any
 import tomli_w
 
 from .. import __version__
-from ..agents.setup import SAMPLED_TERMS
+from ..agents.setup import DISTRIBUTED, PERIODIC, REGULARIZED, SAMPLED_TERMS
 from ..engines.choice import Placement
+from ..errors import InputError
+from ..network.messages import ESTIMATE, GRANT, INPUT, KINDS, ORDER, REQUEST
 from ..records import arrays, folder
+from ..scenarios.catalogue import list_scenarios
 from ..scenarios.imports import UNSAVED
 from ..scenarios.loading import load
 from ..scenarios.plan import Plan, make_plan
@@ -35,7 +38,8 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
         "tick": plan.scenario.tick,
         "messages": plan.scenario.log.messages,
         "columns": [*plant.derived_names, *plant.state_names, *plant.input_names, *SAMPLED_TERMS],
-        "sensed": plant.sensed_names,
+        "payloads": _payloads(plan),
+        "design": _design(plan),
         "placement": asdict(placement),
         "choices": notes.choices,
         "remarks": notes.remarks,
@@ -70,6 +74,50 @@ def stored_plan(path: Path) -> Plan:
     )
     plan.notes.choices, plan.notes.remarks = manifest["choices"], manifest["remarks"]
     return plan
+
+
+def trusted_plan(path: Path, trust: bool) -> Plan:
+    """`stored_plan`, which without `trust` imports no Python but that of the built-in scenarios."""
+    named = _code(stored_scenario(path))
+    if named and not trust:
+        own = set().union(*(_code(load(name)) for name in list_scenarios()))
+        if foreign := sorted(named - own):
+            raise InputError(
+                f"Running {path} again executes the Python that its scenario names: "
+                f"{', '.join(foreign)}. If you trust that code, add --trust (trust=True in Python)."
+            )
+    return stored_plan(path)
+
+
+def _code(scenario: Scenario) -> set[str]:
+    values = (getattr(getattr(scenario, table), key) for table, key in CODE_KEYS)
+    return {value for value in values if isinstance(value, str) and value != UNSAVED}
+
+
+def _payloads(plan: Plan) -> dict[str, tuple[str, ...]]:
+    """The fields of each kind of message that this run can have."""
+    s, sensed = plan.setup.settings, plan.plant.sensed_names
+    possible = {
+        GRANT if s["grants"] else ESTIMATE: s["rule"] == DISTRIBUTED,
+        REQUEST: s["rule"] != PERIODIC,
+        INPUT: s["feedforward"],
+        ORDER: s["rule"] >= REGULARIZED,
+    }
+    payloads = dict(KINDS[kind] for kind, used in possible.items() if used)
+    return payloads | ({"sensor": tuple(sensed)} if len(plan.setup.couplings) else {})
+
+
+def _design(plan: Plan) -> dict[str, Any]:
+    """What it takes to interpret the records, so that a reader needs no scenario."""
+    scenario, s = plan.scenario, plan.setup.settings
+    return {
+        "model": scenario.model.kind,
+        "trigger": scenario.trigger.kind,
+        "specification": scenario.performance.kind,
+        "central": bool(s["rule"] > REGULARIZED),
+        **{name: float(s[name]) for name in ("rate", "c_beta", "floor")},
+        **{name: int(s[name]) for name in ("lead", "delay", "stride")},
+    }
 
 
 def _portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]]:

@@ -1,11 +1,12 @@
 """The form of every file that grows during a run: an append-only stream of msgpack objects.
 
     {"motorcade": kind, "format": 1, ...}                          the header
-    {"block": count, "first": tick, "last": tick, "bytes": n, "crc": c}, then `count` records
-    ...
+    {"block": count, "first": tick, "last": tick, "bytes": n, "check": k, "crc": c}
+    ... `count` records, and further blocks
     {"end": tick, "finished": true}                                without it the file was cut
 
 A block's map gives the size and the CRC-32 of its records, so a reader can skip or check them.
+`check` guards the map's own numbers, so that damage never makes a reader skip the wrong block.
 """
 
 import os
@@ -16,10 +17,14 @@ from typing import Any
 
 import msgpack
 
-from .folder import FORMAT
+from .folder import FORMAT, TIMELINE
 
 FLUSH_BYTES = 4 * 2**20
 FLUSH_SECONDS = 0.5
+
+
+def check_of(count: int, first: int, last: int, size: int) -> int:
+    return zlib.crc32(b"%d %d %d %d" % (count, first, last, size))
 
 
 class Streams:
@@ -40,7 +45,7 @@ class Streams:
 
     def append(self, name: str, first: int, last: int, count: int, records: bytes) -> None:
         block = {"block": count, "first": first, "last": last, "bytes": len(records)}
-        block["crc"] = zlib.crc32(records)
+        block |= {"check": check_of(*block.values()), "crc": zlib.crc32(records)}
         self._pending.setdefault(name, []).extend((msgpack.packb(block), records))
         self._held += len(records)
 
@@ -48,9 +53,10 @@ class Streams:
         young = time.monotonic() - self._flushed < FLUSH_SECONDS
         if when_due and young and self._held < FLUSH_BYTES:
             return
-        for name, parts in self._pending.items():
+        # The timeline goes last: whatever tick it has reached, the other streams have too.
+        for name in sorted(self._pending, key=TIMELINE.__eq__):
             with open(self._folder / name, "ab") as file:
-                self.sizes[name] += file.write(b"".join(parts))
+                self.sizes[name] += file.write(b"".join(self._pending[name]))
         self._pending, self._held, self._flushed = {}, 0, time.monotonic()
 
     def end(self, tick: int, finished: bool) -> None:

@@ -1,0 +1,124 @@
+"""The answers of `why` and `replay`, for a reader."""
+
+import shlex
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from ..records.wording import RULES, counted, wrapped
+
+MOST_FIRINGS, MOST_HOPS, MOST_NAMED = 4, 14, 6
+
+
+def explained(cause: dict[str, Any], run: Path) -> str:
+    rows = [("Bound", f"V = {cause['V']:.6g}, S = {cause['S']:.6g}{_ratio(cause)}"), *_fired(cause)]
+    if central := cause["central"]:
+        left, right = RULES[central["rule"]]
+        verb, sign = ("would have fired too", ">=") if central["fires"] else ("would wait", "<")
+        sides = f"{left} = {central['value']:.6g} {sign} {_side(right, central['threshold'])}"
+        rows.append(("Central", f"the {central['rule']} trigger {verb}: {sides}"))
+    rows += _path(cause)
+    if late := cause["agents"] - cause["on_time"]:
+        rows.append(("Late", f"{late:,} of {cause['agents']:,} agents missed the update's tick"))
+    if following := cause["next"]:
+        rows.append(("Next", f"update {following['update']} at t = {following['time']:.10g} s"))
+    if cause["fired"] and cause["path"]:
+        first = cause["fired"][0]
+        since = first["time"] * (1 - 1 / first["tick"])
+        options = f"--agent {first['agent'] or 1} --since {since:.10g} --until {cause['time']:.10g}"
+        rows.append(("Messages", f"motorcade logs {shlex.quote(str(run))} {options}"))
+    title = f"Update {cause['update']} at t = {cause['time']:.10g} s (tick {cause['tick']})"
+    if before := cause["previous"]:
+        title += f", {cause['time'] - before['time']:.6g} s after update {before['update']}"
+    lines = [f"{title}; {cause['trigger']} trigger", *(f"  {k:<10}{text}" for k, text in rows)]
+    return "\n".join([*lines, *(wrapped(f"Note: {note}") for note in cause["notes"])])
+
+
+def _ratio(cause: dict[str, Any]) -> str:
+    ratio = cause["V"] / cause["S"]
+    return f": V/S = {ratio:.4g}" + ", ABOVE THE BOUND" * (ratio > 1 + 1e-6)
+
+
+def _side(name: str, value: float) -> str:
+    return name if name == "0" else f"{name} = {value:.6g}"
+
+
+def _fired(cause: dict[str, Any]) -> list[tuple[str, str]]:
+    if cause["trigger"] == "periodic":
+        return [("Fired", "nobody: each agent updates by its own clock, and no request is sent")]
+    rows = []
+    for firing in cause["fired"][:MOST_FIRINGS]:
+        who = f"agent {firing['agent']}" if firing["agent"] else "the coordinator"
+        when = f" at t = {firing['time']:.10g} s" * (firing["tick"] != cause["tick"])
+        left, right = RULES[cause["trigger"]]
+        if firing["agent"] is None and firing["threshold"] == 0.0 and right != "0":
+            left, right = RULES["python"]  # a rule that is evaluated in Python records its margin
+        sides = f"{left} = {firing['value']:.6g} >= {_side(right, firing['threshold'])}"
+        rows.append(("Fired", f"{who}{when}: {sides}"))
+        if (true := firing.get("true_average")) is not None:
+            equal = abs(firing["share"] * cause["agents"] - 1) < 1e-9
+            name = "the true average" if equal else "its share of the true sum"
+            error = (firing["value"] - true) / firing["threshold"]
+            side = "above" if error >= 0 else "below"
+            off = f"the estimate was {side} it by {abs(error):.3g} of the threshold"
+            rows.append(("", f"{name} was {true:.6g}; {off}"))
+    if (more := cause["fired_count"] - len(cause["fired"][:MOST_FIRINGS])) > 0:
+        rows.append(("", f"and {counted(more, 'other')}"))
+    return rows
+
+
+def _path(cause: dict[str, Any]) -> list[tuple[str, str]]:
+    if cause["path"] is None or not (cause["requests"]["sent"] or cause["unreached"]):
+        return []
+    lines = []
+    for (time, hop, late), same in groupby(
+        sorted(cause["path"], key=_stage), lambda step: (*_stage(step), step["late"])
+    ):
+        steps = _some([f"{step['source']} -> {step['target']}" for step in same])
+        when = f" at t = {time:.10g} s" * (cause["fired"][:1] != [] and _slow(cause))
+        lines.append(f"hop {hop}{when}: {steps}{', too late' * late}")
+    if len(lines) > MOST_HOPS:
+        lines[MOST_HOPS - 4 : -3] = [
+            f"... {len(lines) - MOST_HOPS + 1:,} more; --json has them all"
+        ]
+    if cause["unreached"]:
+        lines.append(f"not told by a request: {_some(list(map(str, cause['unreached'])))}")
+    requests = cause["requests"]
+    lines.append(f"{counted(requests['sent'], 'request')} sent, {requests['dropped']:,} dropped")
+    return [("Path" * (k == 0), line) for k, line in enumerate(lines)]
+
+
+def _stage(step: dict[str, Any]) -> tuple[float, int]:
+    return step["arrival_time"], step["hop"]
+
+
+def _slow(cause: dict[str, Any]) -> bool:
+    """Whether the request took longer than its tick."""
+    return cause["path"][-1]["arrival_time"] != cause["fired"][0]["time"]
+
+
+def _some(items: list[str]) -> str:
+    more = len(items) - MOST_NAMED
+    return ", ".join(items[:MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+
+
+def replayed(one: dict[str, Any]) -> str:
+    if not one["match"]:
+        return f"Agent {one['agent']}: MISMATCH"
+    return (
+        f"Agent {one['agent']}: fed {one['received']:,} messages and readings in "
+        f"{one['ticks']:,} ticks; its {one['sent']:,} messages and {one['states']:,} states match"
+    )
+
+
+def verdict(outcome: dict[str, Any]) -> str:
+    lines = [
+        f"Agent {odd['agent']} at tick {odd['tick']} (t = {odd['time']:.10g} s): {odd['what']}."
+        for odd in outcome["mismatches"]
+    ]
+    if outcome["match"]:
+        extent = "" if outcome["complete"] else ", as far as the records go"
+        lines.append(f"The replay matches the record bit for bit{extent}.")
+    else:
+        lines.append("The replay does not match: a log, the scenario or its code has changed.")
+    return "\n".join(map(wrapped, [*lines, *(f"Note: {note}" for note in outcome["notes"])]))

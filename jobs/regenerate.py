@@ -1,0 +1,143 @@
+"""Messages that a run did not keep, from running it again.
+
+A run is deterministic, and logging changes no bit of it. Each window is held against the record
+before its messages are given: the updates, the firings, V, the states of the logged agents, and
+at the end the final state.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from .. import __version__
+from ..agents.host import Host
+from ..agents.setup import LOG_ALL, LOG_REQUESTS, Report, Window
+from ..agents.state import State
+from ..errors import RunError
+from ..network.messages import REQUEST
+from ..records import folder
+from ..records.logs import Filter, Record, merged
+from ..records.reading import Block
+from ..records.recording import Recording
+from ..records.result import Stretch, timeline_tables
+from ..records.states import Witness
+from ..records.wording import counted
+from ..scenarios.plan import Plan
+from ..scenarios.sizing import with_logs
+from .tally import Tally
+
+# Hosts add up V in their own order, so its last digits depend on the placement.
+ROUND_OFF = 1e-9
+EXACT = {"updates": ("tick", "update", "agents"), "firings": ("tick", "agent", "update", "value")}
+
+
+class Rerun:
+    """Goes through the run once, and logs only what each filter in turn asks for."""
+
+    def __init__(self, recording: Recording, plan: Plan) -> None:
+        self._recording, self._plan, self._tally = recording, plan, Tally(plan)
+        self._state: State | None = None
+        self._updates = self._values = self._states = 0
+        self._ended = False
+        # Of a timeline that is cut or damaged, whatever is left is compared.
+        faults, self._timeline = len(recording.faults.told), recording.timeline
+        self._whole = recording.finished and len(recording.faults.told) == faults
+
+    def records(self, wanted: Filter) -> Iterator[Iterable[Record]]:
+        """A window at a time. Each filter must begin after the last one ended."""
+        stop = int(min(wanted.last, self._recording.reached)) + 1
+        level = LOG_REQUESTS if wanted.kinds == {REQUEST} else LOG_ALL
+        # The last window brings whatever arrives after the end.
+        for _ in self._advance(min(wanted.first, self._plan.ticks, stop), [], level):
+            pass
+        for report in self._advance(stop, wanted.agents, level):
+            blocks = [b for b in report.logs if b[2] >= wanted.first and b[1] <= wanted.last]
+            yield merged(
+                [
+                    wanted.apply([r for block in own for r in Block(*block[1:]).decoded()])
+                    for _, own in groupby(blocks, lambda block: block[0])
+                ]
+            )
+
+    def verdict(self) -> str:
+        """What has been held against the record so far."""
+        until = self._recording.time(max(self._tally.tick - 1, 0))
+        checks = [counted(self._updates, "update"), f"{counted(self._values, 'value')} of V"]
+        checks += [counted(self._states, "state")] * bool(self._states)
+        checks += ["the final state"] * self._ended
+        return f"It agrees with the record up to t = {until:g} s in {', '.join(checks)}."
+
+    def _advance(self, stop: int, agents: list[int], level: int) -> Iterator[Report]:
+        plan, start = self._plan, self._tally.tick
+        if start >= stop:
+            return
+        levels, columns = np.zeros(plan.plant.agents, np.int64), np.array(agents, int) - 1
+        levels[columns] = level
+        setup = with_logs(plan.setup, levels, plan.setup.settings["stride"] if agents else 0)
+        host = Host(setup, 1, setup.agents + 1, self._state)
+        witness = Witness(self._recording, agents, start) if agents else None
+        for first in range(start, stop, setup.window):
+            end = min(first + setup.window, stop)
+            window = Window(first, plan.schedule(first, end), end == stop)
+            report = host.advance(window)
+            self._check(self._tally.add(window, [replace(report, samples=report.samples[:0])]))
+            if witness:
+                before, values = witness.compared, report.samples[:, :, columns]
+                if found := witness.disagrees(first, end - 1, np.ascontiguousarray(values)):
+                    raise self._differs(found[0], f"agent {found[1]}'s {found[2]}")
+                self._states += witness.compared - before
+            self._state = report.state
+            if end > plan.ticks and self._recording.finished:
+                self._check_end()
+            yield report
+
+    def _check(self, stretch: Stretch) -> None:
+        ours = timeline_tables([stretch.timeline], self._recording.tick)
+        theirs = {
+            name: table[slice(*np.searchsorted(table["tick"], [stretch.first, stretch.last + 1]))]
+            for name, table in self._timeline.items()
+        }
+        found = []
+        for name, columns in EXACT.items():
+            mine, kept = (set(table[name][list(columns)].tolist()) for table in (ours, theirs))
+            odd = kept ^ mine if self._whole else kept - mine
+            found += [(row[0], f"the {name}") for row in odd]
+        ticks, here, there = np.intersect1d(
+            ours["samples"]["tick"], theirs["samples"]["tick"], return_indices=True
+        )
+        values = ours["samples"]["V"][here], theirs["samples"]["V"][there]
+        found += [(tick, "V") for tick in ticks[~np.isclose(*values, ROUND_OFF, 0.0, True)][:1]]
+        if found:
+            raise self._differs(*min(found))
+        self._updates += len(theirs["updates"])
+        self._values += len(ticks)
+
+    def _check_end(self) -> None:
+        assert self._state is not None
+        final = self._state["x"][:, : self._plan.plant.initial.shape[1]]
+        if final.tolist() != self._recording.summary["final_state"]:
+            raise self._differs(self._plan.ticks, "the final state")
+        self._ended = True
+
+    def _differs(self, tick: int, what: str) -> RunError:
+        recording = self._recording
+        version = recording.manifest["versions"].get("motorcade")
+        cause = f"Has {folder.SCENARIO} or a file in {folder.INPUTS}/ changed since? Restore it."
+        if version != __version__:
+            cause = f"Motorcade {version} made it, and this is {__version__}. Use that version."
+        return RunError(
+            f"Running {recording.path} again departs from the record at t = "
+            f"{recording.time(tick):g} s (tick {tick}), in {what}, so its messages cannot be "
+            f"regenerated. {cause}"
+        )
+
+
+def regenerated(
+    recording: Recording, plan: Plan, wanted: Filter, tell: Callable[[str], None]
+) -> Iterator[Iterable[Record]]:
+    """The wanted records, and then a word on how they were checked."""
+    rerun = Rerun(recording, plan)
+    yield from rerun.records(wanted)
+    tell(f"These messages were regenerated by running the scenario again. {rerun.verdict()}")

@@ -1,0 +1,113 @@
+"""Replay: one agent alone, fed only what its log says that it received.
+
+If it then sends what the log says that it sent, and its state follows the recorded one, all bit for
+bit, it cannot have used anything else. That is the proof that the design is distributed.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ..agents.solo import Solo
+from ..errors import InputError
+from ..network.messages import KINDS, SENT
+from ..records import folder
+from ..records.audit import Finding, first_difference, unmatched, windows
+from ..records.logs import Filter, Record, records_of
+from ..records.recording import Agents, Recording
+from ..records.states import Witness
+from ..scenarios.plan import Plan
+from .messages import MOST_UNNAMED, plan_of
+from .regenerate import regenerated
+
+
+def replay(
+    run: str | os.PathLike[str], agent: Agents = None, *, trust: bool = False
+) -> dict[str, Any]:
+    """Replay some agents, or all. Returns what `motorcade replay --json` prints.
+
+    `match` says whether everything agreed, and `mismatches` gives the agent and tick of what did
+    not. `trust` lets it execute the Python which the run's scenario names.
+    """
+    return replay_agents(Recording(run), agent, trust, lambda outcome: None)
+
+
+def replay_agents(
+    recording: Recording, agent: Agents, trust: bool, done: Callable[[dict[str, Any]], None]
+) -> dict[str, Any]:
+    """`done` is given each agent's outcome as it comes."""
+    agents, level = recording.chosen(agent), recording.manifest["messages"]
+    if level != "all" and len(agents) == recording.agents > MOST_UNNAMED:
+        raise InputError(
+            f'{recording.path} has log.messages = "{level}". Give --agent I to have that agent\'s '
+            "messages regenerated and replayed."
+        )
+    plan = plan_of(recording, trust)
+    outcomes, findings, notes = [], list(unmatched(recording, agents)) if level == "all" else [], []
+    for number in agents:
+        if level == "all":
+            last = min(recording.reached, recording.extent(folder.log_name(number)))
+            records: Iterable[Record] = _logged(recording, number, findings)
+        else:
+            last, everything = recording.reached, Filter([number], frozenset(KINDS), 0, np.inf)
+            records = chain.from_iterable(regenerated(recording, plan, everything, notes.append))
+        counts = _replay(recording, plan, number, records, last, findings)
+        agrees = all(finding.agent != number for finding in findings)
+        outcomes.append({"agent": number, "match": agrees, **counts})
+        done(outcomes[-1])
+    return {
+        "match": not findings,
+        "complete": all(outcome["ticks"] > recording.ticks for outcome in outcomes),
+        "agents": outcomes,
+        "mismatches": [
+            {"agent": f.agent, "tick": f.tick, "time": recording.time(f.tick), "what": f.what}
+            for f in sorted(findings, key=lambda finding: (finding.vague, finding.tick))
+        ],
+        "notes": list(dict.fromkeys(notes)),
+    }
+
+
+def _logged(recording: Recording, agent: int, findings: list[Finding]) -> Iterator[Record]:
+    """A block that fails its checksum is replayed too, which shows what in it has changed."""
+    stream = recording.stream(folder.log_name(agent))
+    for block in stream.blocks(unsound=True):
+        if not block.sound and not stream.ended:
+            what = f"its log fails the checksum of ticks {block.first} to {block.last}"
+            findings.append(Finding(block.first, agent, what, vague=True))
+        yield from records_of(recording, block)
+
+
+def _replay(
+    recording: Recording,
+    plan: Plan,
+    agent: int,
+    records: Iterable[Record],
+    last: int,
+    findings: list[Finding],
+) -> dict[str, int]:
+    """Go up to the tick `last`, or the first difference. Return how much agreed."""
+    solo, witness = Solo(plan.setup, agent), Witness(recording, [agent])
+    counts = {"ticks": 0, "received": 0, "sent": 0, "states": 0}
+    for start, stop, logged in windows(records, solo.window, last):
+        inbox = solo.receipts(logged)
+        if (stray := solo.first_stray(inbox)) is not None:
+            findings.append(Finding(stray, agent, "its log has a message that no link carries"))
+            break
+        sent, samples = solo.advance(start, plan.schedule(start, stop), inbox)
+        expected = [record for record in logged if record[0] == SENT]
+        found = [first_difference(recording, agent, expected, sent)]
+        if odd := witness.disagrees(start, stop - 1, samples):
+            found.append(Finding(odd[0], agent, f"its {odd[2]} is not the recorded one"))
+        if any(found):
+            findings.append(min(filter(None, found), key=lambda finding: finding.tick))
+            break
+        counts["received"] += len(inbox)
+        counts["sent"] += len(expected)
+        counts["ticks"], counts["states"] = stop, witness.compared
+    ended = counts["ticks"] > recording.ticks and recording.finished
+    if ended and [solo.state] != recording.summary["final_state"][agent - 1 : agent]:
+        findings.append(Finding(recording.ticks, agent, "its final state is not the recorded one"))
+    return counts

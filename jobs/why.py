@@ -1,0 +1,35 @@
+"""Why an update happened."""
+
+import os
+from typing import Any
+
+from ..records.causes import cause_of, find_update, path_of, requests_for
+from ..records.recording import Recording
+from .messages import CannotRerun, stretches
+
+
+def why(
+    run: str | os.PathLike[str],
+    update: int | None = None,
+    *,
+    time: float | None = None,
+    trust: bool = False,
+) -> dict[str, Any]:
+    """Explain an update: by its number, from 1, or the last one at or before a time.
+
+    Returns what `motorcade why --json` prints: who `fired`, what the `central` trigger would have
+    done, and the request's `path`. Requests that the run did not keep are regenerated; `trust`
+    lets that execute the Python which the run's scenario names.
+    """
+    recording = Recording(run)
+    cause = cause_of(recording, find_update(recording, update, time))
+    notes: list[str] = []
+    path: dict[str, Any] = {"path": [], "requests": {"sent": 0, "dropped": 0}, "unreached": []}
+    if recording.agents > 1 and "request" in recording.manifest["payloads"]:
+        wanted = requests_for(recording, cause)
+        try:
+            path = path_of(recording, cause, stretches(recording, wanted, trust, notes.append))
+        except CannotRerun as error:
+            path = dict.fromkeys(path)
+            notes.append(f"The run kept no requests, so their path is not shown. {error}")
+    return cause | path | {"notes": notes}

@@ -1,0 +1,127 @@
+"""Why an update happened: who fired and on what grounds, and the way that the request took."""
+
+from collections.abc import Iterable
+from itertools import chain
+from math import isnan
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..network.messages import RECEIVED, REQUEST, SENT
+from .logs import Filter, Record
+from .recording import Recording
+
+
+def find_update(recording: Recording, update: int | None, time: float | None) -> int:
+    """The row of an update: by its number, or the last at or before a time, or else the first."""
+    updates, end = recording.timeline["updates"], recording.time(max(recording.reached, 0))
+    if (update is None) == (time is None):
+        raise InputError("Give either --update K or --time T.")
+    if not len(updates):
+        raise InputError(
+            f"{recording.path} records no update in its {end:g} s, so there is none to explain. "
+            f"`motorcade report {recording.quoted}` shows how far V stayed from its bound."
+        )
+    if time is not None:
+        if isnan(time) or not 0 <= time <= end:
+            raise InputError(f"--time is {time:g}, and the records go from 0 to {end:g} s.")
+        return max(int(np.searchsorted(updates["time"], time + 1e-6 * recording.tick)) - 1, 0)
+    if not isinstance(update, Integral) or update not in updates["update"]:
+        first, last = updates["update"][[0, -1]]
+        raise InputError(
+            f"{recording.path} has no record of update {update}. Its updates are {first} to {last}."
+        )
+    return int(np.flatnonzero(updates["update"] == update)[0])
+
+
+def cause_of(recording: Recording, row: int) -> dict[str, Any]:
+    """What the timeline knows of one update."""
+    updates, firings = (recording.timeline[name] for name in ("updates", "firings"))
+    update, design = updates[row], recording.design
+    own = firings[firings["update"] == update["update"]]
+    _, firsts = np.unique(own["tick"], return_index=True)
+
+    def neighbour(k: int) -> dict[str, Any] | None:
+        known = 0 <= k < len(updates)
+        return {name: updates[k][name].item() for name in ("update", "time")} if known else None
+
+    return {
+        **{name: update[name].item() for name in ("update", "time", "tick", "V", "S")},
+        "trigger": design["trigger"],
+        "previous": neighbour(row - 1),
+        "next": neighbour(row + 1),
+        "agents": recording.agents,
+        "on_time": int(update["agents"]),
+        "fired_count": int(own["fired"][firsts].sum()),
+        "fired": [_firing(recording, firing) for firing in own],
+        "central": _central(design, own[0]) if len(own) and not design["central"] else None,
+    }
+
+
+def _firing(recording: Recording, firing: np.void) -> dict[str, Any]:
+    """A central rule has no agent of its own. The leader only passes its order on."""
+    design, found = recording.design, {}
+    for name in ("agent", "time", "tick", "value", "threshold"):
+        found[name] = None if name == "agent" and design["central"] else firing[name].item()
+    if design["trigger"] == "distributed":
+        share = float(recording.constants["shares"][firing["agent"] - 1])
+        total = float(firing["g"] + (design["rate"] + design["c_beta"]) * firing["V"])
+        found |= {"share": share, "true_average": share * total}
+    return found
+
+
+def _central(design: dict[str, Any], firing: np.void) -> dict[str, Any] | None:
+    """The central rule that the agents' rule stands in for, at the tick of the first firing."""
+    if design["specification"] != "exponential":
+        return None
+    barrier = design["trigger"] not in ("partitioned", "regularized")
+    value = float(firing["g"] + design["rate"] * (firing["V"] - design["floor"]))
+    threshold = float(design["c_beta"] * (firing["S"] - firing["V"])) if barrier else 0.0
+    rule = "barrier" if barrier else "derivative"
+    return {"rule": rule, "value": value, "threshold": threshold, "fires": value >= threshold}
+
+
+def requests_for(recording: Recording, cause: dict[str, Any]) -> Filter:
+    """The records in which an update's requests lie: until the next one's have had their time."""
+    first = cause["fired"][0]["tick"] if cause["fired"] else cause["tick"]
+    last = cause["tick"]
+    if cause["on_time"] < recording.agents:
+        following = cause["next"]["time"] if cause["next"] else None
+        last = recording.span(None, following)[1] + recording.design["lead"]
+    return Filter(recording.chosen(None), frozenset([REQUEST]), first, last)
+
+
+def path_of(
+    recording: Recording, cause: dict[str, Any], stretches: Iterable[Iterable[Record]]
+) -> dict[str, Any]:
+    """The request from which each agent first heard of the update, and what the flood took."""
+    asked: dict[int, int] = {}
+    for firing in cause["fired"]:
+        asked.setdefault(firing["agent"] or 1, firing["tick"])
+    hops: dict[int, dict[str, Any]] = {}
+    spoke, counts = set(), {"sent": 0, "dropped": 0}
+    for event, when, _, message in chain.from_iterable(stretches):
+        _, source, target, tick, step, update, _, origin, hop, _ = message
+        if update != cause["update"]:
+            continue
+        if event == SENT:
+            spoke.add(source)
+            if hop == 1:  # it fired, though the timeline may only have counted it
+                asked.setdefault(source, tick)
+        if event != RECEIVED:
+            counts["sent" if event == SENT else "dropped"] += 1
+        elif target not in hops and target not in spoke and when <= asked.get(target, when):
+            hops[target] = {
+                "hop": hop,
+                "source": source,
+                "target": target,
+                "origin": origin,
+                "round": step,
+                "send_time": recording.time(tick),
+                "arrival_time": recording.time(when),
+                "late": when > cause["tick"],
+            }
+    silent = set(recording.chosen(None)) - {*hops, *asked}
+    return {"path": list(hops.values()), "requests": counts, "unreached": sorted(silent)}

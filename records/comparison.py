@@ -1,0 +1,151 @@
+"""What `compare` found: a table of designs, a table of trials, and V over time."""
+
+import csv
+import io
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, RunError
+from . import folder
+from .result import Result
+
+Row = dict[str, Any]
+MEASURES = ("updates", "min_interval", "consecutive_updates", "max_ratio", "met")
+CURVE_POINTS = 1000  # at least, where the timeline has them
+
+
+@dataclass
+class Design:
+    name: str
+    published: tuple[float, float] | None  # the paper's mean updates and shortest interval
+    trials: list[Row] = field(default_factory=list)
+    curves: list[np.ndarray] = field(default_factory=list)  # rows time, V and S, for each trial
+
+    def add(self, seed: int, result: Result) -> None:
+        summary, samples = result.summary, result.timeline()
+        measures = {name: summary[name] for name in MEASURES}
+        self._add(seed, measures | {"messages": summary["messages"]["sent"]}, "")
+        samples = samples[:: max(len(samples) // CURVE_POINTS, 1)]
+        self.curves.append(np.array([samples["time"], samples["V"], samples["S"]]))
+
+    def add_failure(self, seed: int, error: str) -> None:
+        self._add(seed, dict.fromkeys((*MEASURES, "messages")) | {"met": False}, error)
+
+    def _add(self, seed: int, measures: Row, error: str) -> None:
+        self.trials.append({"design": self.name, "seed": seed, **measures, "error": error})
+
+    def values(self, name: str) -> list[float]:
+        return [trial[name] for trial in self.trials if trial[name] is not None]
+
+    def row(self) -> Row:
+        def over(name: str, statistic: Any, least: int = 1) -> Any:
+            values = self.values(name)
+            return np.asarray(statistic(values)).item() if len(values) >= least else None
+
+        updates, interval = self.published or (None, None)
+        return {
+            "design": self.name,
+            "trials": len(self.trials),
+            "failed": len(self.trials) - len(self.curves),
+            "met": sum(self.values("met")),
+            "mean_updates": over("updates", np.mean),
+            "sd_updates": over("updates", lambda values: np.std(values, ddof=1), 2),
+            "min_updates": over("updates", min),
+            "max_updates": over("updates", max),
+            "min_interval": over("min_interval", min),
+            "mean_consecutive": over("consecutive_updates", np.mean),
+            "max_ratio": over("max_ratio", max),
+            "mean_messages": over("messages", np.mean),
+            "published_updates": updates,
+            "published_interval": interval,
+        }
+
+
+class Comparison:
+    """`summary` is what `--json` prints. In the arrays, a figure that does not exist is NaN."""
+
+    def __init__(
+        self, name: str, tick: float, duration: float, designs: list[Design], notes: list[str]
+    ) -> None:
+        self._designs = designs
+        self._trials = [trial for design in designs for trial in design.trials]
+        self.summary: Row = {
+            "format": folder.FORMAT,
+            "scenario": name,
+            "tick": tick,
+            "duration": duration,
+            "seed": self._trials[0]["seed"],
+            "trials": len(designs[0].trials),
+            "designs": [design.row() for design in designs],
+            "notes": [*notes, *_failures(designs)],
+        }
+
+    @property
+    def table(self) -> np.ndarray:
+        """A row a design."""
+        return _structured(self.summary["designs"])
+
+    @property
+    def trials(self) -> np.ndarray:
+        """A row for each design and seed."""
+        return _structured(self._trials)
+
+    def figure(self) -> Any:
+        """A Matplotlib figure: V of the first trial, V / S of all, and the updates."""
+        from .comparison_figure import draw
+
+        return draw(self._designs)
+
+    def save(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """Write the tables and the figure into a new or empty folder, by default under runs/."""
+        files = {"table.csv": _csv(self.summary["designs"]), "trials.csv": _csv(self._trials)}
+        figure = self.figure()
+        for kind in ("png", "pdf"):
+            figure.savefig(picture := io.BytesIO(), format=kind, dpi=150)
+            files[f"comparison.{kind}"] = picture.getvalue()
+        path = claim(out, self.summary["scenario"])
+        try:
+            for name, data in files.items():
+                folder.write_whole(path / name, data)
+            folder.write_json(path / "comparison.json", self.summary)
+        except OSError as error:
+            raise RunError(
+                f"Writing to {path} failed: {error.strerror}. Give another --out."
+            ) from None
+        return path
+
+
+def claim(out: str | os.PathLike[str] | None, name: str) -> Path:
+    """An empty folder for a comparison."""
+    if out is not None and os.path.exists(Path(out).expanduser() / folder.MANIFEST):
+        raise InputError(f"{out} holds a run. Give --out a new or empty folder.")
+    path = folder.claim(out, f"{name}-compare")
+    (path / folder.LOCK).unlink()
+    return path
+
+
+def _failures(designs: list[Design]) -> list[str]:
+    notes = []
+    for design in designs:
+        if failed := [trial for trial in design.trials if trial["error"]]:
+            notes.append(
+                f"{design.name} failed in {len(failed)} of {len(design.trials)} trials, which its "
+                f"figures leave out. With seed {failed[0]['seed']}: {failed[0]['error']}"
+            )
+    return notes
+
+
+def _structured(rows: list[Row]) -> np.ndarray:
+    columns = [np.array([np.nan if r[name] is None else r[name] for r in rows]) for name in rows[0]]
+    return np.asarray(np.rec.fromarrays(columns, names=list(rows[0])))
+
+
+def _csv(rows: list[Row]) -> bytes:
+    writer = csv.DictWriter(text := io.StringIO(), list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().encode()

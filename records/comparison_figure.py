@@ -1,0 +1,76 @@
+"""The figure of a comparison."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+if TYPE_CHECKING:
+    from .comparison import Design
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777", "#7b3294")
+
+
+def draw(designs: list["Design"]) -> Figure:
+    figure = Figure(figsize=(10, 5.4 + 0.3 * len(designs)))
+    grid = figure.add_gridspec(2, 2, height_ratios=[3.6, 0.5 + 0.3 * len(designs)])
+    first, spread, counts = (
+        figure.add_subplot(cell) for cell in (grid[0, 0], grid[0, 1], grid[1, :])
+    )
+    drawn = [design for design in designs if design.curves]
+    # An online bound is each design's own, and then only the ratio shows it.
+    time, _, bound = drawn[0].curves[0]
+    if all(np.array_equal(d.curves[0][2], bound) for d in drawn if not d.trials[0]["error"]):
+        first.plot(time, bound, "k--", linewidth=1.2, label="bound S", zorder=3)
+    for k, design in enumerate(designs):
+        colour = COLOURS[k % len(COLOURS)]
+        if design.curves:
+            _curves(first, spread, design, colour)
+        _counts(counts, design, k, colour)
+    spread.axhline(1.0, color="k", linestyle="--", linewidth=1.2)
+    first.set(title="The first trial", xlabel="time (s)", ylabel="V", yscale="log")
+    spread.set(
+        title="All trials: median and range", xlabel="time (s)", ylabel="V / S", yscale="log"
+    )
+    first.legend(frameon=False, fontsize=9)
+    counts.set(xlabel="updates: each trial, and their mean", ylim=(len(designs) - 0.5, -0.5))
+    counts.set_yticks(range(len(designs)), [_label(design) for design in designs])
+    counts.set_xscale("symlog", linthresh=1.0)
+    counts.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    counts.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    counts.xaxis.set_minor_formatter(NullFormatter())
+    if any(design.published for design in designs):
+        counts.plot([], [], "kx", label="published mean")
+        counts.legend(frameon=False, fontsize=9, loc="upper left")
+    for axes in (first, spread, counts):
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.tight_layout()
+    return figure
+
+
+def _label(design: "Design") -> str:
+    return design.name[:40].replace("$", r"\$")
+
+
+def _curves(first: Axes, spread: Axes, design: "Design", colour: str) -> None:
+    curves = np.array(design.curves)
+    time, values = curves[0, 0], np.where(curves[:, 1] > 0.0, curves[:, 1], np.nan)
+    shown = np.nan * time if design.trials[0]["error"] else values[0]
+    first.plot(time, shown, color=colour, linewidth=1.0, label=_label(design))
+    with np.errstate(over="ignore"):
+        ratios = np.minimum(values / curves[:, 2], 1e200)
+    low, middle, high = np.quantile(ratios, [0.0, 0.5, 1.0], axis=0)
+    spread.fill_between(time, low, high, color=colour, alpha=0.2, linewidth=0)
+    spread.plot(time, middle, color=colour, linewidth=1.0)
+
+
+def _counts(axes: Axes, design: "Design", row: int, colour: str) -> None:
+    if updates := design.values("updates"):
+        heights = row + np.linspace(-0.25, 0.25, len(updates) + 2)[1:-1]
+        axes.plot(updates, heights, ".", color=colour, alpha=0.5, markersize=5)
+        axes.plot(np.mean(updates), row, "k|", markersize=14)
+    if design.published:
+        axes.plot(design.published[0], row, "kx")

@@ -1,0 +1,193 @@
+"""Messages: the records of the agents' logs, merged in time and decoded into rows.
+
+A record is [event, tick, round, [kind, source, target, tick, round, *payload]].
+"""
+
+import heapq
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import msgpack
+
+from ..errors import InputError
+from ..network.messages import CUT, INTEGERS, KINDS, LOST, RECEIVED, REQUEST, SENSOR, SENT
+from . import folder
+from .reading import Block, Stream
+from .recording import Agents, Recording
+from .result import times
+from .tables import Batch, Table
+
+Record = list[Any]
+
+DIRECTIONS = {SENT: "sent", RECEIVED: "received", LOST: "dropped", CUT: "dropped"}
+CAUSES = {LOST: "loss", CUT: "outage"}
+NAMES = {kind: name for kind, (name, _) in KINDS.items()}
+COLUMNS: dict[str, type] = {
+    "time": float,
+    "agent": int,
+    "direction": str,
+    "peer": int,
+    "kind": str,
+    "id": str,
+    "tick": int,
+    "round": int,
+    "send_time": float,
+    "arrival_time": float,
+    "bytes": int,
+    "cause": str,
+}
+BATCH = 2048
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Which records are wanted. Ticks are those of the event, and both ends are included."""
+
+    agents: list[int]
+    kinds: frozenset[int]
+    first: int
+    last: float
+    peers: frozenset[int] | None = None
+    events: frozenset[int] = frozenset(DIRECTIONS)
+
+    @classmethod
+    def of(
+        cls,
+        recording: Recording,
+        agent: Agents,
+        peer: Agents,
+        kind: str | Iterable[str] | None,
+        direction: str | Iterable[str] | None,
+        since: float | None,
+        until: float | None,
+    ) -> "Filter":
+        """From what a user asks for. Unless kinds are named, those that travel by radio."""
+        return cls(
+            recording.chosen(agent),
+            _codes("--kind", kind, NAMES) or frozenset(range(SENSOR)),
+            *recording.span(since, until),
+            None if peer is None else frozenset(recording.chosen(peer, "--peer")),
+            _codes("--direction", direction, DIRECTIONS) or frozenset(DIRECTIONS),
+        )
+
+    def apply(self, records: list[Record]) -> list[Record]:
+        first, last, kinds, events, peers = (
+            self.first,
+            self.last,
+            self.kinds,
+            self.events,
+            self.peers,
+        )
+        kept = [r for r in records if first <= r[1] <= last and r[3][0] in kinds and r[0] in events]
+        return kept if peers is None else [r for r in kept if r[3][1 + (r[0] == SENT)] in peers]
+
+
+def well_formed(record: Any, sensed: int) -> bool:
+    """Whether something that no checksum vouches for has the form of a record."""
+    match record:
+        case [int(event), int(when), int(step), [int(kind), *fields]] if kind in KINDS:
+            length, whole = sensed if kind == SENSOR else len(KINDS[kind][1]), INTEGERS[kind]
+            types = [int] * (4 + whole) + [float] * (length - whole)
+            shaped = event in DIRECTIONS and list(map(type, fields)) == types
+            return shaped and all(0 <= n < 2**32 for n in (when, step, *fields[: 4 + whole]))
+    return False
+
+
+def records_of(recording: Recording, block: Block) -> list[Record]:
+    if block.sound:
+        return block.decoded()
+    sensed = len(recording.manifest["payloads"].get("sensor", ()))
+    return [record for record in block.decoded() if well_formed(record, sensed)]
+
+
+def merged(logs: list[Iterable[Record]]) -> Iterable[Record]:
+    """By tick and round; within a round, what is sent comes before what arrives."""
+    return (
+        logs[0] if len(logs) == 1 else heapq.merge(*logs, key=lambda r: (r[1], r[2], r[0] > SENT))
+    )
+
+
+def recorded(
+    recording: Recording, wanted: Filter, follow: bool = False
+) -> Iterator[Iterable[Record]]:
+    """The wanted records of the folder's logs: at once, or stretch by stretch as they come."""
+
+    def read(stream: Stream, growing: int | None) -> Iterator[Record]:
+        blocks = stream.blocks(wanted.first, wanted.last, growing)
+        return chain.from_iterable(wanted.apply(records_of(recording, b)) for b in blocks)
+
+    streams = [recording.stream(folder.log_name(agent)) for agent in wanted.agents]
+    for growing in recording.passes(wanted.last if follow else -1):
+        yield merged([read(stream, growing) for stream in streams])
+
+
+def message_id(message: Record) -> str:
+    """The kind's initial, tick.round.source.target, and which copy of a request it is."""
+    kind, source, target, tick, step = message[:5]
+    name = f"{NAMES[kind][0]}{tick}.{step}.{source}.{target}"
+    return f"{name}.{message[-1]}" if kind == REQUEST else name
+
+
+def payload_names(recording: Recording, kind: int) -> list[str]:
+    """None for a kind that the run cannot have. A sensor reading's fields are the user's words."""
+    names = recording.manifest["payloads"].get(NAMES[kind], [])
+    if kind == SENSOR:
+        return [f"sensed_{name}" for name in names]
+    return names if tuple(names) == KINDS[kind][1] else []
+
+
+def message_table(
+    recording: Recording, kinds: Iterable[int], stretches: Iterable[Iterable[Record]]
+) -> Table:
+    """A row a record, with a column for each field that the `kinds` have in this run."""
+    payloads = {kind: payload_names(recording, kind) for kind in sorted(kinds)}
+    fields = {
+        name: int if k < INTEGERS[kind] else float
+        for kind, names in payloads.items()
+        for k, name in enumerate(names)
+    }
+    places = {
+        name: {kind: 5 + names.index(name) for kind, names in payloads.items() if name in names}
+        for name in fields
+    }
+
+    def batches() -> Iterator[Batch]:
+        for stretch in map(iter, stretches):
+            while records := list(islice(stretch, BATCH)):
+                yield _decoded(records, places.values(), recording.tick)
+
+    sparse = frozenset(("arrival_time", "bytes", "cause", *fields))
+    return Table(COLUMNS | fields, batches(), sparse)
+
+
+def _decoded(records: list[Record], places: Iterable[dict[int, int]], tick: float) -> Batch:
+    events, ticks, rounds, messages = zip(*records, strict=True)
+    both, when = list(zip(events, messages, strict=True)), times(ticks, tick).tolist()
+    pack = msgpack.Packer().pack
+    return [
+        when,
+        [m[1] if event == SENT else m[2] for event, m in both],
+        [DIRECTIONS[event] for event in events],
+        [m[2] if event == SENT else m[1] for event, m in both],
+        [NAMES[m[0]] for m in messages],
+        [message_id(m) for m in messages],
+        ticks,
+        rounds,
+        times([m[3] for m in messages], tick),
+        [t if event == RECEIVED else None for event, t in zip(events, when, strict=True)],
+        [len(pack(m)) if m[0] < SENSOR else None for m in messages],
+        [CAUSES.get(event) for event in events],
+        *([m[at[m[0]]] if m[0] in at else None for m in messages] for at in places),
+    ]
+
+
+def _codes(option: str, given: str | Iterable[str] | None, names: dict[int, str]) -> frozenset[int]:
+    texts = [given] if isinstance(given, str) else given or ()
+    words = [word.strip().lower() for text in texts for word in text.split(",")]
+    for word in words:
+        if word not in names.values():
+            known = ", ".join(dict.fromkeys(names.values()))
+            raise InputError(f"{option} is {word!r}. Choose from {known}.")
+    return frozenset(code for code, name in names.items() if name in words)

@@ -1,0 +1,174 @@
+"use strict";
+// The sequence diagram of a report. Its data is laid out by scenes.py.
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const [SENT, RECEIVED] = [0, 1];
+const FATES = ["sent", "received", "lost", "cut off by an outage"];
+const [LEFT, TOP, ROW] = [80, 34, 19];
+
+const messages = data.messages.map(([event, end, endRound, code, source, target, tick, round, ...values]) => {
+  const [kind, names] = data.kinds[code];
+  const payload = Object.fromEntries(names.map((name, k) => [name, values[k]]));
+  return { event, end, endRound, kind, source, target, tick, round, payload };
+});
+
+const seconds = (tick) => Number((tick * data.tick).toPrecision(12));
+const short = (value) => (value === null ? "NaN" : Number(value.toPrecision(3)));
+const number = (value) => (Math.abs(value) >= 1e5 || (value && Math.abs(value) < 1e-3) ? value.toExponential(2) : short(value));
+const who = (agent) => (agent ? `agent ${agent}` : "the coordinator");
+
+function add(parent, tag, attributes, text) {
+  const node = document.createElementNS(parent.namespaceURI, tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  if (text !== undefined) node.textContent = text;
+  return parent.appendChild(node);
+}
+
+function label({ kind, payload }) {
+  if (kind === "request") return `request ${payload.update}, hop ${payload.hops}`;
+  if (kind === "estimate") return `a = ${number(payload.a)}`;
+  return kind === "input" ? `u = ${number(payload.u)}` : "order";
+}
+
+function details(m) {
+  const fields = Object.entries(m.payload).map(([name, value]) => `${name} = ${value}`);
+  const fate = m.event === SENT ? "" : `, ${FATES[m.event]} at ${seconds(m.end)} s`;
+  return [`${m.kind} from ${who(m.source)} to ${who(m.target)}`, `sent at ${seconds(m.tick)} s${fate}`, ...fields].join("\n");
+}
+
+// Give each message a row, in the order of sending. Those of one round share a row where they can.
+function arrange(scene, shown, lanes) {
+  const ticks = new Map();
+  let y = TOP;
+  for (let tick = scene.first; tick <= scene.last; tick++) {
+    const band = { top: y, firings: 0, update: 0 };
+    const own = shown.filter((m) => m.tick === tick);
+    const fired = scene.fired.some(([agent, when]) => when === tick && lanes.includes(agent));
+    for (const round of new Set([0, ...own.map((m) => m.round).sort((a, b) => a - b)])) {
+      const rows = [];
+      for (const m of own.filter((m) => m.round === round)) {
+        const [lo, hi] = [m.source, m.target].map((agent) => lanes.indexOf(agent)).sort((a, b) => a - b);
+        let row = rows.findIndex((spans) => spans.every(([from, to]) => to <= lo || from >= hi));
+        if (row < 0) row = rows.push([]) - 1;
+        rows[row].push([lo, hi]);
+        m.y = y + ROW * (row + 1);
+      }
+      y += ROW * rows.length;
+      if (round === 0 && fired) band.firings = y += ROW + 6;
+    }
+    if (tick === scene.tick) band.update = y += ROW + 4;
+    band.bottom = y = Math.max(y + 9, band.top + ROW + 4);
+    ticks.set(tick, band);
+  }
+  return ticks;
+}
+
+function arrow(svg, m, [x1, x2], ticks, bottom) {
+  const dropped = m.event > RECEIVED;
+  const arrival = m.end === m.tick ? m.y : ticks.has(m.end) ? ticks.get(m.end).top + 6 : bottom;
+  const reach = dropped ? 0.8 : 1;
+  const [x, y] = [x1 + (x2 - x1) * reach, m.y + (arrival - m.y) * reach];
+  const group = add(svg, "g", { class: `message ${m.kind} ${dropped ? "dropped" : ""}` });
+  add(group, "title", {}, details(m));
+  add(group, "path", { class: "shaft", d: `M${x1} ${m.y}L${x} ${y}` });
+  const turn = `translate(${x} ${y}) rotate(${(Math.atan2(y - m.y, x - x1) * 180) / Math.PI})`;
+  add(group, "path", { transform: turn, d: dropped ? "M-4-4L4 4M-4 4L4-4" : "M-7-3.5L0 0L-7 3.5" });
+  const along = arrival === m.y ? (x2 - x1) / 2 : Math.sign(x2 - x1) * 56;
+  add(group, "text", { x: x1 + along, y: m.y - 3 }, label(m));
+}
+
+function draw(scene, shown, lanes) {
+  const svg = byId("diagram");
+  const gap = Math.max(125, Math.min(230, (svg.parentNode.clientWidth - LEFT - 20) / lanes.length));
+  const x = (agent) => LEFT + gap * (lanes.indexOf(agent) + 0.5);
+  const ticks = arrange(scene, shown, lanes);
+  const [width, bottom] = [LEFT + gap * lanes.length, ticks.get(scene.last)?.bottom ?? TOP];
+  svg.setAttribute("width", width);
+  svg.setAttribute("height", bottom + 8);
+  for (const [tick, band] of ticks) {
+    if (tick % 2) add(svg, "rect", { class: "band", y: band.top, width, height: band.bottom - band.top });
+    add(svg, "text", { class: "time", x: 8, y: band.top + 15 }, `${seconds(tick)} s`);
+  }
+  for (const agent of lanes) {
+    add(svg, "text", { class: "name", x: x(agent), y: 20 }, agent ? `agent ${agent}` : "coordinator");
+    add(svg, "line", { class: "lane", x1: x(agent), x2: x(agent), y1: TOP - 6, y2: bottom });
+  }
+  for (const m of shown) arrow(svg, m, [x(m.source), x(m.target)], ticks, bottom);
+  const events = add(svg, "g", { class: "event" });
+  for (const [agent, tick] of scene.fired.filter(([agent, tick]) => lanes.includes(agent) && ticks.has(tick))) {
+    add(events, "circle", { cx: x(agent), cy: ticks.get(tick).firings, r: 5 });
+    add(events, "text", { x: x(agent), y: ticks.get(tick).firings - 9 }, "fires");
+  }
+  if (ticks.has(scene.tick)) {
+    const y = ticks.get(scene.tick).update;
+    add(events, "line", { x1: LEFT, x2: width, y1: y, y2: y });
+    add(events, "text", { x: LEFT + 40, y: y - 4 }, `update ${scene.update}`);
+  }
+}
+
+function story(scene) {
+  if (scene.update === null) return "The run had no update. These are its first ticks.";
+  const start = `Update ${scene.update} came at t = ${seconds(scene.tick)} s`;
+  if (!scene.fired.length) return `${start}, by each agent's own clock.`;
+  const [agent, tick, value, threshold] = scene.fired[0];
+  const sides = `${data.rule[0]} = ${value} reached ${threshold}`;
+  return `${start}, because ${who(agent)} fired at t = ${seconds(tick)} s: ${sides}.`;
+}
+
+function show() {
+  const agent = Number(byId("agent").value) || 0;
+  let scene = data.scenes[byId("update").selectedIndex];
+  let text = "";
+  byId("diagram").replaceChildren();
+  byId("diagram").setAttribute("height", 0);
+  if (agent && !scene.lanes.includes(agent)) {
+    const other = data.wide.lanes.includes(agent) ? data.wide : data.scenes.find((s) => s.lanes.includes(agent));
+    if (other) [scene, text] = [other, `Of agent ${agent}, this page holds the following. `];
+    else if (!Number.isInteger(agent) || agent < 1 || agent > data.agents) text = `The agents are 1 to ${data.agents}.`;
+    else text = `This page has no room for the messages of agent ${agent}. The command below shows them.`;
+  }
+  const span = `--since ${seconds(scene.first)} --until ${seconds(scene.last)}`;
+  byId("command").textContent = agent || scene.update === null
+    ? `motorcade logs ${data.folder} --agent ${agent || 1} ${span}`
+    : `motorcade why ${data.folder} --update ${scene.update}`;
+  byId("strip").querySelectorAll("line").forEach((line, k) => line.classList.toggle("picked", data.scenes[k].update === scene.update));
+  if (!agent || scene.lanes.includes(agent)) {
+    const seen = (end) => end === 0 || scene.lanes.includes(end);
+    const shown = messages.filter((m) =>
+      m.tick >= scene.first && m.tick <= scene.last &&
+      (byId("steady").checked || m.kind === "request" || m.kind === "order") &&
+      (agent ? m.source === agent || m.target === agent : seen(m.source) && seen(m.target)));
+    const ends = shown.flatMap((m) => [m.source, m.target]);
+    draw(scene, shown, [...new Set([...(agent ? [agent] : scene.lanes), ...ends])].sort((a, b) => a - b));
+    text += story(scene);
+    if (!agent && scene.lanes.length < data.agents) text += ` The ${scene.lanes.length} nearest agents are drawn.`;
+    if (!shown.length) text += " There is no message to show.";
+  }
+  byId("story").textContent = text;
+}
+
+function start() {
+  const [select, strip] = [byId("update"), byId("strip")];
+  const place = (scene) => seconds(scene.tick ?? 0) / data.duration;
+  for (const scene of data.scenes) {
+    select.add(new Option(scene.update === null ? "none" : `${scene.update}, at ${seconds(scene.tick)} s`, scene.update));
+    add(strip, "line", { x1: `${100 * place(scene)}%`, x2: `${100 * place(scene)}%`, y1: 2, y2: 26 });
+  }
+  const some = data.scenes.length < data.updates ? `${data.scenes.length} of the ${data.updates} updates` : "The updates";
+  add(strip, "text", { x: 0, y: 41 }, "0 s");
+  add(strip, "text", { x: "50%", y: 41, "text-anchor": "middle" }, `${some}: click to pick one`);
+  add(strip, "text", { x: "100%", y: 41, "text-anchor": "end" }, `${data.duration} s`);
+  strip.addEventListener("click", (click) => {
+    const box = strip.getBoundingClientRect();
+    const distances = data.scenes.map((scene) => Math.abs(place(scene) - (click.clientX - box.left) / box.width));
+    select.selectedIndex = distances.indexOf(Math.min(...distances));
+    show();
+  });
+  byId("agent").max = data.agents;
+  select.selectedIndex = data.scenes.length >> 1;
+  for (const id of ["update", "agent", "steady"]) byId(id).addEventListener("input", show);
+  show();
+}
+
+start();

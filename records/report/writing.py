@@ -1,0 +1,61 @@
+"""Drawing a report's figures, and writing them and the page."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import style
+
+from ...errors import InputError, MotorcadeWarning
+from .. import arrays, folder
+from ..recording import Recording
+from . import motion, traffic, triggering
+from .drawing import STYLE, Plate
+from .page import page
+from .survey import survey
+
+
+def write_report(
+    recording: Recording, place: Path, scenes: dict[str, Any], notes: list[str]
+) -> Path:
+    totals, pictures = _totals(recording), []
+    (place / folder.FIGURES).mkdir(exist_ok=True)
+    with style.context(["default", STYLE]), np.errstate(all="ignore"), warnings.catch_warnings():
+        # Matplotlib remarks on flat or empty data, and on glyphs that its font lacks.
+        warnings.filterwarnings("ignore", module="motorcade.records.report|matplotlib|numpy")
+        warnings.filterwarnings("always", category=MotorcadeWarning)
+        for plate in filter(None, _plates(recording, totals)):
+            for form in ("pdf", "png"):
+                plate.figure.savefig(image := io.BytesIO(), format=form)
+                plate.figure.set_layout_engine("none")  # once is enough
+                folder.write_whole(
+                    place / folder.FIGURES / f"{plate.name}.{form}", image.getvalue()
+                )
+            pictures.append((plate, image.getvalue()))
+    text = page(recording, pictures, totals, scenes, [*recording.faults.told, *notes])
+    folder.write_whole(place / folder.REPORT, text.encode(errors="replace"))
+    return place / folder.REPORT
+
+
+def _plates(recording: Recording, totals: dict[str, np.ndarray]) -> Iterator[Plate | None]:
+    seen = survey(recording, motion.field_of(recording))
+    if len(recording.timeline["samples"]):
+        yield triggering.certificate(recording)
+    yield triggering.estimates(recording, seen)
+    yield triggering.intervals(recording)
+    if seen:
+        yield motion.space_time(recording, seen)
+        yield motion.trajectories(recording, seen)
+    yield motion.cars(recording, totals)
+    yield traffic.graph(recording, totals)
+
+
+def _totals(recording: Recording) -> dict[str, np.ndarray]:
+    try:
+        return arrays.load(recording.path / folder.TOTALS) if recording.finished else {}
+    except InputError as error:
+        recording.faults.add(f"{error} The report goes without its figures.")
+        return {}

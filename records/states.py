@@ -1,0 +1,89 @@
+"""Trajectories and estimates: the samples that a run kept of each agent."""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from ..errors import InputError
+from . import folder
+from .recording import Recording
+from .result import times
+from .tables import Batch, Table
+
+ESTIMATES = ("a", "z")
+BATCH = 8192
+
+
+def samples(
+    recording: Recording, first: int = 0, last: float = inf, follow: bool = False
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Ticks, and their values [sample, column, agent], a block at a time."""
+    stream = recording.stream(folder.STATES)
+    shape = (len(recording.manifest["columns"]), recording.agents)
+    for growing in recording.passes(last if follow else -1):
+        for content in recording.contents(stream, first, last, growing):
+            ticks, values = content["ticks"], content["values"]
+            if values.shape[1:] != shape:
+                raise InputError(f"{stream.path} does not belong to this {folder.MANIFEST}.")
+            lo, hi = np.searchsorted(ticks, [first, last + 1])
+            if lo < hi:
+                yield ticks[lo:hi], values[lo:hi]
+
+
+def state_table(
+    recording: Recording, agents: list[int], first: int, last: float, follow: bool = False
+) -> Table:
+    """A row for each agent and sample. Only the distributed trigger has estimates."""
+    if not recording.design["stride"]:
+        scenario = recording.path / folder.SCENARIO
+        raise InputError(
+            f"{recording.path} kept no states, because log.states is 0. Run {scenario} with "
+            "--set log.states=0.1: it gives the same run."
+        )
+    names, estimated = recording.manifest["columns"], "estimate" in recording.manifest["payloads"]
+    kept = [k for k, name in enumerate(names) if estimated or name not in ESTIMATES]
+    numbers = np.array(agents)
+
+    def batches() -> Iterator[Batch]:
+        for ticks, values in samples(recording, first, last, follow):
+            for start in range(0, count := len(ticks) * len(numbers), BATCH):
+                sample, place = np.divmod(np.arange(start, min(start + BATCH, count)), len(numbers))
+                rows = values[sample, :, numbers[place] - 1]
+                yield [times(ticks[sample], recording.tick), numbers[place], *rows.T[kept]]
+
+    return Table({"time": float, "agent": int} | {names[k]: float for k in kept}, batches())
+
+
+class Witness:
+    """Holds states that were computed again against the recorded ones, bit for bit."""
+
+    def __init__(self, recording: Recording, agents: list[int], first: int = 0) -> None:
+        self.compared = 0
+        self._agents = np.array(agents)
+        blocks = samples(recording, first) if recording.design["stride"] else iter(())
+        self._recorded = (
+            pair
+            for ticks, values in blocks
+            for pair in zip(ticks.tolist(), values[:, :, self._agents - 1], strict=True)
+        )
+        self._tick, self._values = -1, np.zeros(0)
+        self._recording = recording
+
+    def disagrees(self, first: int, last: int, values: np.ndarray) -> tuple[int, int, str] | None:
+        """The first tick, agent and column that differ among the samples of a stretch of ticks.
+
+        `values` lacks the leading columns, which are derived from the others.
+        """
+        stride, end = self._recording.design["stride"] or 1, self._recording.ticks
+        ticks = sorted({*range(first + -first % stride, last + 1, stride), *[end] * (last == end)})
+        for tick, mine in zip(ticks, values, strict=False):
+            while self._tick < tick:
+                self._tick, self._values = next(self._recorded, (2**63, self._values))
+            if self._tick == tick:
+                self.compared += mine.shape[1]
+                if (theirs := self._values[-len(mine) :]).tobytes() != mine.tobytes():
+                    column, place = np.argwhere(theirs.view(np.int64) != mine.view(np.int64))[0]
+                    name = self._recording.manifest["columns"][column - len(mine)]
+                    return tick, int(self._agents[place]), name
+        return None

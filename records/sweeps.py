@@ -1,0 +1,136 @@
+"""A sweep's folder: what the sweep is, a journal of its finished trials, and their table.
+
+The journal has a line a trial, and only grows. A last line that was cut short is dropped.
+"""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, RunError
+from . import folder
+
+MANIFEST, JOURNAL, TABLE = "sweep.json", "trials.jsonl", "sweep.csv"
+PLOTS = ("sweep.png", "sweep.pdf")
+
+# The columns after the varied keys and the seed.
+NUMBERS = (
+    *("updates", "min_interval", "consecutive_updates", "late_updates", "max_ratio"),
+    *("min_gap", "peak_spacing_error", "collision_count", "string_gain"),
+    *("messages_sent", "messages_dropped", "bytes"),
+)
+TEXTS = ("digest", "warnings", "error")
+COLUMNS = ("met", *NUMBERS, *TEXTS)
+
+Outcome = dict[str, Any]
+
+
+def outcome_of(summary: dict[str, Any]) -> Outcome:
+    flat = summary | {f"messages_{name}": count for name, count in summary["messages"].items()}
+    flat["warnings"] = " ".join(summary["warnings"]) or None
+    return {name: flat[name] for name in COLUMNS if flat.get(name) is not None}
+
+
+@contextmanager
+def claimed(path: Path, manifest: dict[str, Any], overwrite: bool) -> Iterator[None]:
+    """Be the only writer of a folder that is new, or holds this very sweep."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        names = {entry.name for entry in path.iterdir()} - {folder.LOCK, f".{MANIFEST}.part"}
+    except OSError as error:
+        cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"No sweep can be kept in {path} ({cause}). Give another --out.") from None
+    if names and MANIFEST not in names:
+        raise InputError(f"{path} holds files that are not a sweep's. Give another --out.")
+    with folder.locked(path):
+        try:
+            if overwrite or not (path / MANIFEST).exists():
+                for name in (TABLE, *PLOTS, JOURNAL):
+                    (path / name).unlink(missing_ok=True)
+                folder.write_json(path / MANIFEST, {"format": folder.FORMAT} | manifest)
+            _require_same(path, manifest)
+            yield
+        except OSError as error:
+            raise RunError(
+                f"Writing {error.filename or path} failed: {error.strerror}. "
+                "Mend that, and give the same command again to go on."
+            ) from None
+
+
+def _require_same(path: Path, manifest: dict[str, Any]) -> None:
+    stored = folder.read_json(path / MANIFEST)
+    causes = {
+        "vary": "other keys or values",
+        "seeds": "other seeds",
+        "motorcade": "another version of Motorcade",
+        "identity": "another scenario, settings or files, or with objects given from Python",
+    }
+    for key, cause in causes.items():
+        if stored.get(key) != manifest[key]:
+            raise InputError(
+                f"{path} holds a different sweep, with {cause}. "
+                "Give another --out, or add --overwrite."
+            )
+
+
+def read_journal(path: Path, trials: int) -> dict[int, Outcome]:
+    """The finished trials by number. The journal is left ready to be added to."""
+    outcomes = {}
+    with (path / JOURNAL).open("a+b") as file:
+        file.seek(0)
+        *lines, cut = file.read().split(b"\n")
+        for place, line in enumerate(lines, 1):
+            try:
+                outcome = json.loads(line)
+                outcomes[range(trials).index(outcome.pop("trial"))] = outcome
+                [float(outcome.get(name, 0)) for name in NUMBERS]
+            except (ValueError, KeyError, TypeError, AttributeError):
+                raise InputError(
+                    f"{path / JOURNAL}, line {place}, is damaged. "
+                    "Delete that line, and its trial is run again."
+                ) from None
+        file.truncate(file.tell() - len(cut))
+    return outcomes
+
+
+def journal_line(trial: int, outcome: Outcome) -> str:
+    return json.dumps({"trial": trial} | outcome) + "\n"
+
+
+def as_array(keys: dict[str, list[Any]], outcomes: list[Outcome]) -> np.ndarray:
+    """A row a trial. `keys` are the first columns. A number that is missing is NaN."""
+    columns = {key: np.array(values) for key, values in keys.items()}
+    columns["met"] = np.array([outcome.get("met", False) for outcome in outcomes], bool)
+    for name in NUMBERS:
+        columns[name] = np.array([outcome.get(name, math.nan) for outcome in outcomes], float)
+    for name in TEXTS:
+        columns[name] = np.array([outcome.get(name, "") for outcome in outcomes], object)
+    table = np.zeros(len(outcomes), [(name, values.dtype) for name, values in columns.items()])
+    for name, values in columns.items():
+        table[name] = values
+    return table
+
+
+def as_csv(keys: dict[str, list[Any]], outcomes: list[Outcome]) -> bytes:
+    """The same table. What is missing is an empty cell."""
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(map(_cell, (*keys, *COLUMNS)))
+    for values, outcome in zip(zip(*keys.values(), strict=True), outcomes, strict=True):
+        writer.writerow(map(_cell, (*values, *map(outcome.get, COLUMNS))))
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return json.dumps(value)
+    if not isinstance(value, str):
+        return value
+    line = " ".join(value.split())
+    return f"'{line}" if line.startswith(("=", "+", "-", "@")) else line

@@ -1,0 +1,35 @@
+"""Words and numbers that the commands and the report put in the same way."""
+
+import shutil
+import textwrap
+
+# The two sides of each trigger's rule, as a firing's `value` and `threshold` record them.
+RULES = {
+    "distributed": ("estimate a", "threshold"),
+    "partitioned": ("g_i + r V_i", "budget"),
+    "regularized": ("g_i + r V_i", "budget"),
+    "derivative": ("g + r V", "0"),
+    "barrier": ("g + r V", "c_beta (S - V)"),
+    "function": ("V a tick on", "S"),
+    "dynamic": ("theta g", "eta"),
+    "relative": ("|e|", "sigma |x|"),
+    "python": ("margin", "0"),
+}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def size(count: float) -> str:
+    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if count >= 0.9995 * scale:
+            return f"{count / scale:.3g} {unit}"
+    return f"{count:.0f} B"
+
+
+def wrapped(text: str) -> str:
+    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
+    return textwrap.fill(
+        text, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+    )
