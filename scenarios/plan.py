@@ -13,10 +13,12 @@ from ..theory import triggers
 from ..theory.specifications import ClassK, Specification
 from ..theory.triggers import Trigger
 from . import tuning
+from .bounding import bounds_of
+from .custom import Custom
 from .imports import named_function, named_instance
 from .leader import Sine
 from .models import make_plant
-from .notes import Notes
+from .notes import Notes, tidy
 from .plant import Emulated
 from .platoon import Platoon
 from .schema import Scenario
@@ -108,6 +110,8 @@ def _plan(notes: Notes, known: dict[str, np.ndarray]) -> Plan:
         plant.initial = known["initial"]
         graph = Graph(plant.agents, known["links"], known["link_weights"])
     else:
+        if isinstance(plant, Custom):
+            plant.offer_edges(notes)
         graph = make_graph(scenario, plant)
     radio = make_radio(scenario, graph)
     repeats, lead = time_requests(notes, graph, radio)
@@ -137,7 +141,7 @@ def _plan(notes: Notes, known: dict[str, np.ndarray]) -> Plan:
         "states": x.shape[1],
         "inputs": u.shape[1],
         "period": _period(notes),
-        "dwell": _dwell(notes),
+        "dwell": _dwell(notes, plant),
         "lead": lead,
         "repeats": repeats,
         "delay": delay,
@@ -221,11 +225,14 @@ def _period(notes: Notes) -> int:
     return int(min(max(ticks, 1), 2**31))
 
 
-def _dwell(notes: Notes) -> int:
+def _dwell(notes: Notes, plant: Emulated) -> int:
     scenario = notes.scenario
     if scenario.trigger.kind != "regularized":
         return 0
-    return int(np.ceil(min(scenario.ticks(notes.choose("trigger.dwell", scenario.tick)), 2**31)))
+    bounds = bounds_of(scenario, plant)
+    safe = tidy(bounds.tau_d, 3) if bounds and bounds.admissible else 0.0
+    dwell = notes.choose("trigger.dwell", max(scenario.tick, safe))
+    return int(np.ceil(min(scenario.ticks(dwell), 2**31)))
 
 
 def _gain_from(plant: Emulated, last_tick: int, tick: float) -> int:

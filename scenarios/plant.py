@@ -67,9 +67,11 @@ def initial_state(scenario: Scenario, agents: int, states: int, drawn: Any = Non
     if given == "equilibrium":
         return np.zeros((agents, states))
     try:
-        x = np.array(drawn if given is None else given, float, ndmin=2)
+        x = np.array(drawn if given is None else given, float)
     except ValueError:
         raise InputError(f"model.initial has rows of unequal length. Give each {states}.") from None
+    if x.ndim < 2:  # one flat list will do
+        x = x.reshape(agents if x.size == agents * states else 1, -1)
     if x.shape != (agents, states):
         raise InputError(
             f"model.initial is {x.shape[0]} x {x.shape[1]}, and must be {agents} x {states}: a row "

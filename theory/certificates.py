@@ -51,7 +51,7 @@ def iss_constants(closed: np.ndarray, BK: np.ndarray, P: np.ndarray, Q: np.ndarr
         c1=float(levels[0]),
         c2=float(levels[-1]),
         c_alpha=least / 2,
-        c_gamma=float(2 * np.linalg.norm(P @ BK, 2) ** 2 / least),
+        c_gamma=max(float(2 * np.linalg.norm(P @ BK, 2) ** 2 / least), 1e-100),  # BK may be 0
         lipschitz=float(max(np.linalg.norm(closed, 2), np.linalg.norm(BK, 2))),
         gradient=float(2 * levels[-1]),
     )

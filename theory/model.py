@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..errors import RunError
+from ..errors import InputError, RunError
 from .usercode import blame
 
 Near = Mapping[int, np.ndarray]
@@ -20,6 +21,9 @@ class Constants:
     c1 |x|^2 <= V <= c2 |x|^2,  L_f V(x, e) <= -c_alpha |x|^2 + c_gamma |e|^2,  and
     |f(x, e)| <= lipschitz (|x| + |e|). The Jacobian of the column of the V_i has a norm of at most
     gradient |x|; only the sufficient consensus gains need that.
+
+    Take c_alpha and c_gamma as the paper does, by Young's inequality from a bound on L_f V(x, 0)
+    and a bound k |x| |e| on what the hold error adds. Then they cover the default g too.
     """
 
     c1: float
@@ -28,6 +32,14 @@ class Constants:
     c_gamma: float
     lipschitz: float
     gradient: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            usable = isinstance(value, Real) and 0.0 < float(value) < np.inf
+            if not usable and (name, value) != ("gradient", None):
+                raise InputError(f"Constants.{name} is {value!r}. Give a positive number.")
+        if self.c1 > self.c2:
+            raise InputError("Constants.c1 exceeds c2, and c1 |x|^2 <= V <= c2 |x|^2. Swap them.")
 
 
 class Model:

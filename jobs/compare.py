@@ -1,0 +1,116 @@
+"""Several trigger designs on the same starts, as in the paper's table and figure."""
+
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, MotorcadeWarning, RunError
+from ..records.comparison import Comparison, Design
+from ..scenarios.loading import Overrides, Source, parse_value
+from ..scenarios.plan import Plan
+from .published import published
+from .run import quiet_plan, simulate_plan
+
+TRIALS, MOST_TRIALS = 10, 10_000
+CENTRAL = ("derivative", "barrier", "dynamic", "dynamic:decay=0.05")
+
+
+def compare(
+    scenario: Source,
+    *,
+    trials: int = TRIALS,
+    triggers: str | Sequence[str] | None = None,
+    agents: int | None = None,
+    seed: int | None = None,
+    set: Overrides = None,
+) -> Comparison:
+    """Simulate each design from the seeds seed, seed + 1, ... Nothing is written until `save`.
+
+    A design is a trigger's kind, with any of its keys after colons: "dynamic:decay=0.05". The
+    default is the paper's designs, and the scenario's own.
+    """
+    return Trials(scenario, trials, triggers, agents, seed, set).run()
+
+
+class Trials:
+    """Every design is checked before the first is run."""
+
+    def __init__(
+        self,
+        scenario: Source,
+        trials: int,
+        triggers: str | Sequence[str] | None,
+        agents: int | None,
+        seed: int | None,
+        set: Overrides,
+    ) -> None:
+        if not (isinstance(trials, int | np.integer) and 1 <= trials <= MOST_TRIALS):
+            raise InputError(f"--trials {trials}: give a whole number from 1 to {MOST_TRIALS:,}.")
+        self._source, self._agents, self._set = scenario, agents, dict(set or {})
+        own = quiet_plan(scenario, set, agents, seed)
+        self.name, first, self._notes = own.scenario.name, own.scenario.seed, list[str]()
+        self._plans = {name: self._plan(name, first) for name in _designs(own, triggers)}
+        if trials > 1 and _alike(own, quiet_plan(scenario, set, agents, first + 1)):
+            trials = 1
+            self._notes.append("Nothing in this scenario is random, so each design was run once.")
+        self._seeds = range(first, first + trials)
+        self.total = len(self._plans) * trials
+
+    def run(self, advance: Callable[[], None] = lambda: None) -> Comparison:
+        """A trial that fails is counted, with its error. If all do, that error is raised."""
+        told = (warning for plan in self._plans.values() for warning in plan.notes.warnings)
+        for warning in dict.fromkeys(told):
+            warnings.warn(warning, MotorcadeWarning, stacklevel=3)
+        designs = []
+        for name, first in self._plans.items():
+            designs.append(design := Design(name, published(first.scenario)))
+            for seed in self._seeds:
+                plan = first if seed == self._seeds[0] else self._plan(name, seed)
+                try:
+                    design.add(seed, simulate_plan(plan))
+                except RunError as error:
+                    design.add_failure(seed, str(error))
+                advance()
+        if not any(design.curves for design in designs):
+            raise RunError(f"Every trial failed. The first: {designs[0].trials[0]['error']}")
+        scenario = first.scenario
+        return Comparison(self.name, scenario.tick, scenario.duration or 0.0, designs, self._notes)
+
+    def _plan(self, design: str, seed: int) -> Plan:
+        kind, *settings = re.split(r":(?=\w+=)", design)
+        keys: dict[str, Any] = {"trigger.kind": kind}
+        for setting in settings:
+            key, _, value = setting.partition("=")
+            keys[f"trigger.{key}"] = parse_value(value)
+        try:
+            return quiet_plan(self._source, self._set | keys, self._agents, seed)
+        except InputError as error:
+            cause = str(error).removeprefix("In the overrides: ")
+            raise InputError(f"The design {design}: {cause}") from None
+
+
+def _designs(own: Plan, triggers: str | Sequence[str] | None) -> list[str]:
+    if triggers is None:
+        bound, kind = own.scenario.performance.kind, own.scenario.trigger.kind
+        names = [name for name in CENTRAL if bound != "online" or name.startswith("dynamic")]
+        networked = own.plant.agents > 1 and bound == "exponential"
+        return list(dict.fromkeys([*names, *["distributed"] * networked, kind]))
+    given = triggers.split(",") if isinstance(triggers, str) else triggers
+    if not all(isinstance(name, str) for name in given):
+        raise InputError('Name each trigger. For your own, set trigger.source and name "python".')
+    if not (names := list(dict.fromkeys(name.strip() for name in given if name.strip()))):
+        raise InputError("--triggers names no design. Write, say, --triggers barrier,derivative.")
+    return names
+
+
+def _alike(one: Plan, other: Plan) -> bool:
+    """Whether plans that differ only in their seed give the same run."""
+    settings = one.setup.settings
+    return (
+        not (settings["faulty"] or settings["disturbance"])
+        and np.array_equal(one.plant.initial, other.plant.initial)
+        and np.array_equal(one.graph.links, other.graph.links)
+    )
