@@ -18,6 +18,7 @@ from .platoon import Platoon
 from .wiring import Radio
 
 PAPER_RATE = 0.08
+SHORT_PLATOON = 20  # up to here consensus keeps up with the bound, and the estimators need no leak
 SMALLEST_SHARE = 1e-8  # of the largest, which keeps every threshold far above the flows' grid
 
 
@@ -128,7 +129,9 @@ def choose_c_beta(notes: Notes, plant: Emulated, delay: float) -> float:
     scenario = notes.scenario
     wanted = 10.0 if isinstance(plant, Platoon) else 1.0
     used = scenario.trigger.kind in ("distributed", "barrier") and scenario.trigger.beta is None
-    return notes.choose("trigger.c_beta", tidy(min(wanted, 0.3 / (delay + scenario.tick))), used)
+    # The first of many agents fires before the central rule would, and so can leave it later.
+    most = (0.6 if scenario.trigger.kind == "distributed" else 0.3) / (delay + scenario.tick)
+    return notes.choose("trigger.c_beta", tidy(min(wanted, most)), used)
 
 
 def choose_shares(notes: Notes, plant: Emulated, graph: Graph) -> np.ndarray:
@@ -169,6 +172,7 @@ def choose_estimators(notes: Notes, graph: Graph, radio: Radio, shares: np.ndarr
             'guaranteed. trigger.estimator = "grants" keeps it, on an undirected graph.'
         )
     rate = scenario.performance.rate or 0.0
-    leak = notes.choose("trigger.leak", 0.0, tell=False)
+    long = scenario.model.certificate == "string" and graph.agents > SHORT_PLATOON
+    leak = notes.choose("trigger.leak", 2.0 * rate * long, tell=long)
     if 0.0 < leak <= rate:
         raise InputError(f"trigger.leak must be 0, or above performance.rate = {rate:g}.")
