@@ -64,7 +64,7 @@ def build(setup: Setup, first: int, end: int) -> Block:
         inlets=inlets,
         queue=np.empty((arriving * (wait + 1) + 1, width)),
         staging=np.zeros((len(posts) + len(outward) * c["repeats"] + 1, width)),
-        journal=np.empty((journal, width)),
+        journal=np.zeros((journal, width)),
         touched=np.zeros(end - first, np.int64),
         layout=_layout(c, outward, levels),
         targets=np.column_stack([outward["target"], np.zeros(len(outward), np.int64)]),
