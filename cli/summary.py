@@ -65,13 +65,16 @@ def _placement(s: dict[str, Any]) -> str:
 def _driving(s: dict[str, Any]) -> dict[str, str]:
     if "min_gap" not in s:
         return {}
-    crashes = _counted(s["collision_count"], "COLLISION") if s["collisions"] else "no collision"
+    crashes = (
+        _counted(s["collision_count"], "collision").upper() if s["collisions"] else "no collision"
+    )
     rows = {
         "Gaps": f"smallest {s['min_gap']:.2f} m, "
         f"peak spacing error {s['peak_spacing_error']:.2f} m, {crashes}"
     }
     if (gain := s["string_gain"]) is not None:
-        verdict = "grow" if gain > 1.0 else "fade"
+        verdict = "hold" if abs(gain - 1.0) < 1e-3 else "grow" if gain > 1.0 else "fade"
         rows["String gain"] = f"at most {gain:.4f} from car to car: accelerations {verdict}"
+    if s["string_gains"] is not None:
         rows["Leader"] = f"drove {s['leader_distance']:,.0f} m"
     return rows

@@ -11,11 +11,14 @@ from ..agents.state import State
 from ..engines.engine import Engine
 from ..records.folder import FORMAT
 from ..records.result import times
+from ..scenarios.models import driven
 from ..scenarios.plan import Plan
 from ..scenarios.platoon import Platoon
+from .explanations import explanations
 from .tally import WORK, Tally
 
 MOST_COLLISIONS = 100  # that the summary lists; the rest are counted
+FAINT = 0.01  # of the leader's acceleration: behind a car with less, no gain is measured
 
 
 def summarise(
@@ -59,7 +62,7 @@ def summarise(
         "choices": plan.notes.choices,
         "warnings": plan.notes.warnings,
     }
-    notes = {"notes": [*_explanations(plan, summary), *plan.notes.remarks]}
+    notes = {"notes": [*explanations(plan, summary), *plan.notes.remarks]}
     return (
         summary
         | notes
@@ -106,10 +109,10 @@ def _driving(plan: Plan, platoon: Platoon, state: State) -> dict[str, Any]:
     end = platoon.derive(np.array([plan.ticks * tick]), state["x"].T[None])
     # A car that the manoeuvre has barely reached gives no gain worth the name.
     gains = [
-        float(behind / ahead) if ahead > 1e-6 * rms.max() else None
+        float(behind / ahead) if ahead > FAINT * rms[0] else None
         for ahead, behind in zip(rms[:-1], rms[1:], strict=True)
     ]
-    driven = plan.scenario.leader.trace or plan.scenario.leader.manoeuvre
+    measured = [gain for gain in gains if gain is not None and driven(plan.scenario)]
     return {
         "min_gap": float(cars["min_gap"][1:].min()),
         "peak_spacing_error": float(cars["peak_spacing_error"].max()),
@@ -119,56 +122,6 @@ def _driving(plan: Plan, platoon: Platoon, state: State) -> dict[str, Any]:
             {"time": float(times(clear[i], tick)), "cars": [i, i + 1]}
             for i in crashed[:MOST_COLLISIONS].tolist()
         ],
-        "string_gain": max((g for g in gains if g is not None), default=None) if driven else None,
-        "string_gains": gains if driven else None,
+        "string_gain": max(measured, default=None),
+        "string_gains": gains if driven(plan.scenario) else None,
     }
-
-
-def _explanations(plan: Plan, summary: dict[str, Any]) -> list[str]:
-    scenario, notes = plan.scenario, []
-    kind, settings = scenario.trigger.kind, plan.setup.settings
-    if broken := summary["violation"]:
-        remedy = "Lower performance.rate, or raise performance.floor."
-        if kind in ("periodic", "relative", "dynamic", "python"):
-            remedy = f"The {kind} trigger makes no promise about this bound; `barrier` does."
-        elif settings["faulty"] or settings["delay"]:
-            remedy = (
-                "Updates came too late. Lower trigger.c_beta, so that they are asked for sooner."
-            )
-        notes.append(
-            f"V first passed S at t = {broken['first_time']:g} s, was above it for "
-            f"{broken['seconds']:g} s, and reached {summary['max_ratio']:.6g} times S at "
-            f"t = {broken['worst_time']:g} s. {remedy}"
-        )
-    if (count := summary["consecutive_updates"]) and kind != "periodic":
-        remedy = {
-            "distributed": "An estimate was still over its threshold after the reset a = z. Raise "
-            "trigger.rho_a and trigger.rho_z, with a shorter tick if need be, or lower "
-            "performance.rate.",
-            "partitioned": 'One agent\'s share held on its own. Set trigger.kind = "distributed".',
-        }.get(
-            kind,
-            "A fresh input did not meet the rule. Lower performance.rate, or shorten the tick.",
-        )
-        notes.append(
-            f"{count:,} update{'s' * (count > 1)} came on the tick after another, which is how a "
-            f"Zeno point shows on a clock: safe, but wasteful. {remedy}"
-        )
-    if late := summary["late_updates"]:
-        notes.append(
-            f"{late:,} time{'s' * (late > 1)} an agent heard of an update after its tick. "
-            "Raise network.lead or network.repeats."
-        )
-    if crashes := summary.get("collisions"):
-        (ahead, behind), more = crashes[0]["cars"], summary["collision_count"] - 1
-        remedy = "Raise model.time_gap or model.standstill, or lower performance.tolerance."
-        if scenario.model.certificate == "cascade":
-            remedy = (
-                "The cascade certificate barely sees the rear cars; the built-in `platoon` does."
-            )
-        notes.append(
-            f"Car {behind} reached car {ahead} at t = {crashes[0]['time']:g} s"
-            + f", and {more:,} more gap{'s' * (more > 1)} closed" * (more > 0)
-            + f". {remedy}"
-        )
-    return notes

@@ -51,5 +51,5 @@ def number(cell: str, mark: str) -> float | None:
 def words(name: str) -> str:
     """A heading as plain lower-case words: "cycMps" is "cyc mps", "v_[km/h]" is "v km/h"."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    plain = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower()
+    plain = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", plain).lower()
     return re.sub(r" ?/ ?", "/", " ".join(re.findall(r"[^\W_]+|/", plain)))

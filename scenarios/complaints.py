@@ -88,7 +88,7 @@ def explain_syntax(error: TOMLDecodeError, label: str, text: str) -> str:
     line = lines[number - 1].strip()[:100]
     if re.match("Cannot (overwrite|declare|redefine)", cause):
         remedy = "A key or a [table] may appear only once: remove one."
-    elif re.match("Unclosed|Unterminated|Illegal character '.n'", cause) and "\\" not in line:
+    elif "\\" not in line and (not number or re.match("Unclosed|Illegal character '.n'", cause)):
         remedy = "Close every quote and bracket, and put commas between a list's items."
     else:
         slips = (remedy for pattern, remedy in _SLIPS if re.search(pattern, line))
@@ -157,13 +157,13 @@ def _shown(value: Any) -> str:
 
 
 def _hint(key: str, value: Any, choices: list[str]) -> str:
-    if key.endswith((".loss", ".rewire")) and re.fullmatch(r"[1-9][\d.]* ?%?", str(value)):
+    if key.endswith((".loss", ".rewire")) and re.fullmatch(r"[1-9]\d?(\.\d*)? ?%?", str(value)):
         return " It is a fraction: 0.1 is 10 %."
     if not isinstance(value, str):
         return ""
     if value.lower() in ("", "none", "null"):
         return f" To leave it unset, remove it or use --set {key}=unset."
-    if choices:
+    if choices and not key.endswith("unit"):  # a unit that looks alike is another unit
         return "".join(f' Did you mean "{c}"?' for c in get_close_matches(value, choices, 1))
     for pattern, hint in (
         (r"-?[\d.]+(e-?\d+)?|true|false", " Remove the quotes."),
@@ -180,12 +180,13 @@ def _nearest(key: str) -> str:
     table, _, leaf = key.rpartition(".")
     keys = list(all_keys())
     near = [known for known in keys if known.rpartition(".")[2].lower() == leaf.lower()]
+    near = near if len(leaf) > 1 or not table else []
     if table and near == [leaf.lower()]:
         return f"Did you mean {near[0]}? In a file it goes above the first [table]."
     beside = [known.rpartition(".")[2] for known in keys if known.rpartition(".")[0] == table]
     near = near or [f"{table}.{n}".lstrip(".") for n in get_close_matches(leaf, beside, 1)]
     near = near or get_close_matches(
-        key, [k for k in keys if not k.startswith(f"{table}.")], 1, 0.7
+        key, [k for k in keys if not f"{k}.".startswith(f"{table}.")], 1, 0.7
     )
     if near:
         return f"Did you mean {' or '.join(near[:3])}?"

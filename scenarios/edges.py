@@ -61,6 +61,7 @@ def _header(table: Table) -> tuple[list[str] | None, dict[str, int]]:
                 if pattern.fullmatch(words(name)) and roles.setdefault(role, k) != k:
                     raise table.fault(line, f"two columns may hold the {role}. Rename one.")
         if "weight" in roles or len(roles) == 2:
+            table.end_header(line)
             return names, roles
     return None, {}
 

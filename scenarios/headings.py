@@ -11,7 +11,7 @@ HEADER_DEPTH = 5  # a header stands within this many lines of the first row
 
 def _any_of(pattern: str) -> re.Pattern[str]:
     """Whole words of cells.words, and not after a number: "50 km/h" is no column's unit."""
-    return re.compile(rf"(?<![^ /])(?<!\d\d )(?:{pattern})(?![^ ]| 2\b)")
+    return re.compile(rf"(?<![^ /])(?<!\d\d )(?<!0 1 )(?:{pattern})(?![^ ]| 2\b)")
 
 
 _HOUR, _SECOND = "(?:h|hr|hour|u|t)", "(?:s|sec|second)"
@@ -48,9 +48,7 @@ def units_in(name: str, units: dict[str, re.Pattern[str]]) -> list[str]:
 
 def is_speed(name: str) -> bool:
     text = words(name)
-    if _TIME.search(text):  # "time_ms" is not in m/s
-        return bool(_SPEED.search(text)) and "/" in text
-    unit = bool(units_in(name, SPEED_UNITS)) and not text.endswith("ms")
+    unit = bool(units_in(name, SPEED_UNITS)) and not text.endswith("ms")  # as in "time_ms"
     return (unit or bool(_SPEED.search(text))) and not _ROTATION.search(text)
 
 
@@ -71,6 +69,7 @@ def find_header(table: Table, named: list[str]) -> Header | None:
     """The line that names a time, a speed or one of the `named` columns, with its rows of units."""
     wanted, header = {words(name) for name in named}, None
     below: list[list[str]] = []
+    end = 0
     for line, text in reversed(table.heading[-HEADER_DEPTH:]):
         names = table.names(text) or _run_together(text, table.width)
         if names is None:
@@ -79,23 +78,23 @@ def find_header(table: Table, named: list[str]) -> Header | None:
             " ".join([name, *(row[k] for row in below if k < len(row))]).strip()
             for k, name in enumerate(names)
         ]
-        units = all(map(_is_unit, names))
+        units = _are_units(names)
         if any(is_time(n) or is_speed(n) or words(n) in wanted for n in labels + names):
-            header = Header(line, names, labels)
+            header, end = Header(line, names, labels), end or line
             if not units:
                 break
         if units:
-            below.insert(0, names)
+            below, end = [names, *below], end or line
+    if header:
+        table.end_header(end)
     return header
 
 
-def _is_unit(cell: str) -> bool:
-    """Whether a cell can belong to a row of units."""
-    text = words(cell)
-    known = (*SPEED_UNITS.values(), *TIME_UNITS.values(), OTHER_SPEED_UNITS)
-    if any(pattern.fullmatch(text) for pattern in known):
-        return True
-    return not (_TIME.search(text) or _SPEED.search(text)) and len(text.split(" ")) <= 3
+def _are_units(cells: list[str]) -> bool:
+    """Whether a line has a unit by itself in some cell, and no name of a time or speed."""
+    known = (*SPEED_UNITS.values(), *TIME_UNITS.values(), OTHER_SPEED_UNITS, OTHER_TIME_UNITS)
+    rest = [text for text in map(words, cells) if not any(unit.fullmatch(text) for unit in known)]
+    return len(rest) < len(cells) and not any(_TIME.search(t) or _SPEED.search(t) for t in rest)
 
 
 def _run_together(text: str, width: int) -> list[str] | None:

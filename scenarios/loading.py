@@ -23,6 +23,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any] | None
 
 MAX_SCENARIO_BYTES = 50_000_000
+_ALIASES = {"kph": "km/h", "kmh": "km/h", "kmph": "km/h", "mps": "m/s", "sec": "s"}
 _WORDS = {"unset": None, "true": True, "false": False}
 
 
@@ -135,7 +136,8 @@ def _canonical(value: Any, section: type[Section] | None) -> Any:
 
 def _letters(choice: str) -> str:
     """What "Stop and go", "stop_and_go" and "stop-and-go" have in common."""
-    return re.sub(r"[\s_/-]", "", choice.lower())
+    letters = re.sub(r"[\s_-]", "", choice.lower())
+    return _ALIASES.get(letters, letters)
 
 
 def _state_space(system: Any) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from ..errors import InputError
 from .custom import Custom
 from .leader import MANOEUVRE_START, PAUSE, Piecewise, Profile, Sine, braking
 from .linear import Linear
-from .notes import Notes
+from .notes import Notes, tidy
 from .plant import Emulated
 from .platoon import Platoon, per_car
 from .schema import MAX_TICKS, Scenario
@@ -73,13 +73,28 @@ def _platoon(notes: Notes) -> Platoon:
     if certificate == "string":
         notes.choose("model.kappa", 300.0 if count <= 10 else 1000.0 if count <= 300 else 3000.0)
     plant = Platoon(scenario, leader)
-    if certificate == "cascade" and count > 5:
+    if certificate == "string" and np.ptp(plant.lag) and not plant.decay_rate():
+        _rate_for_mixed_lags(notes, plant)
+    if certificate == "cascade" and count > 5 and not disturbed(scenario):
         notes.warnings.append(
             f"The cascade certificate weighs the last of {count} vehicles {plant.weights[0]:.0e} "
             "times less than the leader, so V <= S says next to nothing about those behind. "
             "Run the built-in `platoon`, whose `string` certificate suits any length."
         )
     return plant
+
+
+def _rate_for_mixed_lags(notes: Notes, plant: Platoon) -> None:
+    """Unequal lags leave `string` no proven rate, so ask for well under that of equal ones."""
+    scenario = notes.scenario
+    notes.warnings.append(
+        "With unequal model.lag the string certificate has no decay rate: V may rise for a moment "
+        "even after an update."
+    )
+    if scenario.performance.rate is None and scenario.performance.kind != "online":
+        alike = scenario.model.model_copy(update={"lag": float(plant.lag.max())})
+        rate = Platoon(scenario.model_copy(update={"model": alike}), plant.leader).decay_rate()
+        notes.choose("performance.rate", tidy(min(0.03, rate / 2)) or None, tell=rate > 0)
 
 
 def _leader(notes: Notes, lag: float) -> Profile:
@@ -119,7 +134,7 @@ def _leader(notes: Notes, lag: float) -> Profile:
     if amplitude / rate < scenario.tick:
         raise InputError(
             f"leader.acceleration = {rate:g} m/s^2 loses {amplitude:g} m/s within one tick. "
-            "Lower it, raise leader.amplitude, or shorten the tick."
+            "Lower it, raise model.speed or leader.amplitude, or shorten the tick."
         )
     if duration <= MANOEUVRE_START:
         notes.warnings.append(
@@ -133,7 +148,11 @@ def _leader(notes: Notes, lag: float) -> Profile:
 def _trace(notes: Notes, lag: float) -> Profile:
     scenario, name = notes.scenario, notes.scenario.leader.trace
     trace = read_trace(scenario.leader)
-    times, speeds = trace.times, trace.speeds
+    times, speeds = trace.times, np.maximum(trace.speeds, 0.0)
+    if len(under := np.flatnonzero(trace.speeds < 0.0)):
+        notes.warnings.append(
+            f"{name}, line {trace.lines[under[0]]}: speeds just under 0 are read as standing still."
+        )
     notes.choose("leader.unit", trace.unit)
     notes.choose("leader.time_unit", trace.time_unit, tell=trace.time_unit not in (None, "s"))
     if scenario.model.speed != speeds[0]:

@@ -11,6 +11,7 @@ MAX_TICKS = 1_000_000_000
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12)]
+Moderate = Annotated[float, Field(ge=1e-6, le=1e6)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1, le=MAX_AGENTS)]
 Pair = Annotated[list[Count], Field(min_length=2, max_length=2)]
@@ -27,10 +28,10 @@ class ModelKeys(Section):
     agents: Count | None = None
     initial: list[list[float]] | list[float] | Literal["equilibrium"] | None = None
 
-    kp: Positive = 0.2
-    kd: Positive = 0.7
-    time_gap: Positive | list[Positive] = 0.6
-    lag: Positive | list[Positive] = 0.1
+    kp: Moderate = 0.2
+    kd: Moderate = 0.7
+    time_gap: Moderate | list[Moderate] = 0.6
+    lag: Moderate | list[Moderate] = 0.1
     standstill: NonNegative = 2.0
     speed: NonNegative = 25.0
     certificate: Literal["cascade", "string", "spacing"] | None = None

@@ -9,6 +9,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ SAMPLE = 40  # rows that show the layout
 SEPARATORS = ("\t", ";", "|", ",", " ")
 
 _COMMENT = re.compile(r'"?(#+|%+|//)')
+_RULE = re.compile(r"\W*[-=]{3}\W*")
 _PLAIN = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: "", 0x2212: "-"}
 
 Line = tuple[int, str]  # its number, from 1, and its text
@@ -49,24 +51,27 @@ class Table:
         live = [line for line in lines if not _is_comment(line[1])]
         if not live:
             raise InputError(f"{path} is empty, or has only comments. {example}")
-        picked = live[:: max(len(live) // SAMPLE, 1)] + live[-3:]
+        picked = live[:: -max(len(live) // SAMPLE, 1)]
         self.separator = max(SEPARATORS, key=lambda s: _fit([split(t, s) for _, t in picked]))
         sample = [cells for _, t in picked if _values(cells := self.split(t)) >= 2]
-        # A long heading may have numbers too, so the later rows decide.
-        sample = sample[len(sample) // 2 :]
+        del sample[SAMPLE // 2 :]  # a long heading may have numbers too, so the later rows decide
         held = Counter(k for cells in sample for k, cell in enumerate(cells) if is_value(cell))
         self.filled = sorted(k for k, count in held.items() if 2 * count >= len(sample))
         first = self._first_row(live) if len(self.filled) >= 2 else None
         if first is None:
             at, shown = live[min(len(live) // 2, MAX_HEADING)]
             raise self.fault(at, f'"{shown.strip():.60}" is not a row of two numbers. {example}')
-        self.rows = live[first:]
+        self._above, self.rows = live[:first], live[first:]
         self.heading = [(n, _uncommented(t)) for n, t in lines if n < self.rows[0][0]]
         self.width = Counter(map(_width, sample)).most_common(1)[0][0]
         self._mark = decimal_mark(cell for cells in sample for cell in cells)
 
     def fault(self, line: int, complaint: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {complaint}")
+
+    def end_header(self, line: int) -> None:
+        """The header ends on this line, so all that follows it is rows, but for an underline."""
+        self.rows[:0] = [(n, t) for n, t in self._above if n > line and not _RULE.fullmatch(t)]
 
     def split(self, text: str) -> list[str]:
         return split(text, self.separator)
@@ -108,6 +113,10 @@ class Table:
     def numbers(self, cells: list[str], what: str) -> np.ndarray:
         """A column's values. `what` names one of them in errors."""
         mark = decimal_mark(cells) or self._mark
+        if mark != "," and not re.search(r"[^\d.e+-]", "".join(cells), re.ASCII):
+            with suppress(ValueError):  # the usual case, and much the quickest
+                if np.isfinite(values := np.array(cells, float)).all():
+                    return values
         if mark is None and (row := next((k for k, c in enumerate(cells) if "," in c), -1)) >= 0:
             if self.separator != ";" and readings(cells[row]):
                 raise self.fault(
@@ -156,6 +165,8 @@ class Table:
             held = [column < len(cells) and is_value(cells[column]) for column in self.filled]
             if held[0] and held[1]:
                 return start
+            if re.match(r"\s*\d", text) and not re.search(r"[^\W\d]{3}", text):
+                continue
             # Between spaces a title falls into words, of which one may well be a number.
             if not any(held) or (
                 self.separator == " " and not held[0] and _width(cells) > len(held)

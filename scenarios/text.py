@@ -17,6 +17,9 @@ _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+# Bytes that are not UTF-8 are read as Windows-1252. Digits, separators and keys are the same in
+# every legacy code page, so the wrong one can garble a word, but no number.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _FORMATS = {
     b"PK\x03\x04": "a spreadsheet (.xlsx, .ods) or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook (.xls)",
@@ -37,7 +40,7 @@ def read_text(path: Path, what: str, limit: int = MAX_BYTES) -> str:
     data = _read(path, f"The {what} {path}", limit)
     kind = next((name for start, name in _FORMATS.items() if data.startswith(start)), None)
     text = "" if kind else _decode(data).rstrip("\x1a")  # DOS ends a file with Ctrl-Z
-    if kind or re.search("[\x00-\x08\x0e-\x1f]", text[:4096]):
+    if kind or re.search("[\x00-\x08\x0e-\x1a]", text[:4096]):
         form = "TOML" if what == "scenario" else "CSV"
         raise InputError(
             f"The {what} {path} is {kind or 'a binary file'}, not plain text. "
@@ -72,7 +75,8 @@ def _where_else(path: Path) -> str:
     except OSError:
         beside = {}
     if near := get_close_matches(path.name.lower(), beside, 1, 0.75):
-        return f"Did you mean {beside[near[0]]}?"
+        garbled = " If you wrote that, save the scenario as UTF-8." * (not path.name.isascii())
+        return f"Did you mean {beside[near[0]]}?{garbled}"
     return "A path in a scenario file starts from that file, and any other from the working folder."
 
 
@@ -87,6 +91,4 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        # Digits, separators and keys are the same in every legacy code page, so the choice of
-        # this one can garble a word, but no number.
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        return data.decode(errors="surrogateescape").translate(_WESTERN)

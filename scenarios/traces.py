@@ -16,7 +16,7 @@ from .table import Table, table_text
 
 METRES_A_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
-FASTEST = 1000.0  # m/s: anything above is a fault in the file
+SLOWEST, FASTEST = -0.25, 1000.0  # m/s: a sensor at rest may dip under 0, but no further
 # Times with no unit are in seconds, unless they look like a count of something shorter: they are
 # past any date in seconds since 1970, or there are many of them and they are far apart.
 LATEST, MANY, FAR_APART = 1e11, 50, 10.0
@@ -54,7 +54,9 @@ def read_trace(keys: Leader) -> Trace:
     speeds = table.numbers(cells[1], "speed")
     known, others = headings.SPEED_UNITS, headings.OTHER_SPEED_UNITS
     if not (unit := _unit(table, line, labels[1], "unit", keys.unit, known, others)):
-        cause = f'the column "{labels[1]}"' if labels[1] else "there is no header, so the file"
+        cause = (
+            f'the column "{labels[1]}"' if labels[1] else "no header names the speed, so the file"
+        )
         raise table.fault(
             line,
             f'{cause} does not give the unit of speed. Set leader.unit to "m/s", "km/h" or "mph".',
@@ -83,8 +85,7 @@ def _column(
         )
     columns = [k for k, label in enumerate(header.labels) if label]
     if given is None:
-        found = [k for k in columns if fits(header.labels[k]) and k in table.filled]
-        found = found or [k for k in columns if fits(header.labels[k])]
+        found = [k for k in columns if fits(header.labels[k])]
         cause = f"{'several columns may hold' if found else 'no column is named as'} the {what}"
     elif isinstance(given, int):
         found = [given - 1] * (given <= max(len(header.names), table.width))
@@ -153,10 +154,10 @@ def _times(
     known, others = headings.TIME_UNITS, headings.OTHER_TIME_UNITS
     unit = _unit(table, line, label, "time_unit", given, known, others)
     sparse = len(times) >= MANY and np.median(np.diff(times)) >= FAR_APART
-    if unit is None and (sparse or times[0] > LATEST):
+    if unit is None and (sparse or times[0] > LATEST or re.search(r"[(\[]", label)):
         raise table.fault(
             table.rows[0][0],
-            f"the times ({', '.join(cells[:3])}, ...) have no unit, and do not look like seconds. "
+            f"the times ({', '.join(cells[:3])}, ...) have no known unit, and may not be seconds. "
             f"Set leader.time_unit to one of {', '.join(SECONDS)}.",
         )
     return np.round((times - times[0]) * SECONDS[unit or "s"], 6), unit or "s"
@@ -176,7 +177,7 @@ def _require_drivable(
         elif times[row - 1] - times[row] > 12 * 3600 and CLOCK.fullmatch(now):
             cause = f"time runs backwards, from {before} to {now}. Past midnight, add the dates"
         raise table.fault(table.rows[row][0], f"{cause}, and keep one drive to a file.")
-    if len(wild := np.flatnonzero((speeds < 0.0) | (speeds > FASTEST))):
+    if len(wild := np.flatnonzero((speeds < SLOWEST) | (speeds > FASTEST))):
         raise table.unreadable(
             wild[0], cells[1][wild[0]], "speed", f"between 0 and {FASTEST:g} m/s"
         )
