@@ -69,7 +69,6 @@ def join(
 def status(as_json: AsJson = False) -> None:
     """List the nodes, and test that they can work together."""
     from ..jobs import cluster
-    from .summary import size
 
     member, nodes = cluster.status()
     if as_json:
@@ -80,7 +79,7 @@ def status(as_json: AsJson = False) -> None:
         print(f"The cluster at {member.head}:")
         width = max((len(node.name) for node in nodes), default=0)
         for node in nodes:
-            state = "NOT USABLE" if node.problem else f"{size(node.free)} free"
+            state = "NOT USABLE" if node.problem else f"{node.free / 1e9:.1f} GB free"
             roles = ", head" * node.head + ", this machine" * (node.address == member.address)
             print(f"  {node.address:<17}{node.name:<{width}}  {node.cores} cores, {state}{roles}")
         if member.leading:

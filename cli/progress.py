@@ -29,6 +29,11 @@ def progress_bar() -> Progress:
     )
 
 
+def starting() -> str:
+    """What a bar says until there is progress to show."""
+    return "Starting" if is_compiled() else "Compiling, once: half a minute"
+
+
 class _Bar(Watcher):
     def __init__(self) -> None:
         self.bar = progress_bar()
@@ -45,8 +50,7 @@ class _Bar(Watcher):
             f"the agents need about {size(memory_bytes(setup))} of memory.",
             file=sys.stderr,
         )
-        doing = "Starting" if is_compiled() else "Compiling, once: half a minute"
-        self._task = self.bar.add_task(doing, total=None, start=False)
+        self._task = self.bar.add_task(starting(), total=None, start=False)
         self._total = plan.ticks
         self.bar.start()
 

@@ -19,7 +19,6 @@ class ClusterEngine(RayEngine):
 
     def launch(self, setup: Setup) -> None:
         if self._homes:
-            self.close()
             self._nodes = self._remaining()
         self._homes = spread(self.hosts, self._nodes)
         self.addresses = [node.address for node in self._homes]
@@ -34,11 +33,20 @@ class ClusterEngine(RayEngine):
             self._cluster.on_each(used, COMPILE_SECONDS, warm, setup, self.hosts > 1)
         require_sound(used)
 
+    def close(self) -> None:
+        if not self._cluster.lost:
+            super().close()
+
     def _remaining(self) -> list[Node]:
         """The nodes to go on with after a failure. One that has joined since is welcome."""
-        nodes = self._cluster.survey()
-        if not (sound := [node for node in nodes if not node.problem]):
-            raise RunError(f"No node is left to go on with. {nodes[0].problem if nodes else ''}")
+        try:
+            self._cluster.require_contact()
+            self.close()
+            nodes = self._cluster.survey()
+            require_sound(nodes[:1])
+        except RunError as error:
+            raise RunError(f"{error} `motorcade resume` goes on with the run.") from None
+        sound = [node for node in nodes if not node.problem]
         for node in self._nodes:
             if all(node.id != other.id for other in sound):
                 warnings.warn(

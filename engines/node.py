@@ -140,5 +140,16 @@ def _require_welcome(ray: Any, member: Membership) -> None:
         raise RunError(f"The head at {member.head} {difference}")
 
 
+def _end_session() -> None:
+    """End the workers that a failed node has orphaned. They are still in the keeper's session."""
+    for process in psutil.process_iter():
+        with suppress(OSError, psutil.Error):
+            if process.pid != os.getpid() == os.getsid(process.pid):
+                process.kill()
+
+
 if __name__ == "__main__":
-    _keep(Membership(**json.load(sys.stdin)))
+    try:
+        _keep(Membership(**json.load(sys.stdin)))
+    finally:
+        _end_session()

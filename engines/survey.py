@@ -52,18 +52,24 @@ class Cluster:
 
     def __init__(self, ray: Any, member: Membership) -> None:
         self.ray, self.member = ray, member
+        self.lost = False  # if so, a call to Ray would block
 
     def require_contact(self) -> None:
         """Without the head, or this machine's own node, nothing can go on."""
+        self.lost = True
         reach_head(*parse(self.member.head))
         if not self.member.keeper():
             raise RunError(f"This machine's node, {self.member.address}, has ended.")
+        self.lost = False
 
     def survey(self) -> list[Node]:
         """The nodes that Ray takes to be alive, the head first, each with its problem if any."""
         self.require_contact()
         nodes = [_node(entry) for entry in self.ray.nodes() if entry["Alive"]]
         nodes.sort(key=lambda node: (not node.head, node.address))
+        if not (nodes and nodes[0].head):
+            self.lost = True
+            raise RunError(f"The head at {self.member.head} has stopped. Start the cluster again.")
         self._note(nodes, self.member.address, _obstacles(nodes))
         reached, ours = _sound(nodes), versions()
         for node, found in self.on_each(reached, ANSWER_SECONDS, _examine, reached):

@@ -3,13 +3,11 @@
 import secrets
 import socket
 
-from ..agents.lockstep import warm
 from ..engines import node
 from ..engines.addresses import own_address, parse, reach_head
 from ..engines.membership import Membership, membership
 from ..engines.survey import Node, connected, require_sound
 from ..errors import InputError
-from .run import quiet_plan
 
 
 def start(port: int, node_address: str | None) -> Membership:
@@ -19,7 +17,7 @@ def start(port: int, node_address: str | None) -> Membership:
         _require_free(address, port)
         member = Membership(f"{address}:{port}", secrets.token_hex(24), address, leading=True)
         with node.starting(member) as started:
-            compile_kernels()
+            _compile()
             return started
 
 
@@ -36,7 +34,7 @@ def join(head: str, token: str, node_address: str | None) -> Membership:
                 require_sound(
                     [n for n in cluster.survey() if n.head or n.address == member.address]
                 )
-            compile_kernels()
+            _compile()
             return member
 
 
@@ -45,9 +43,10 @@ def status() -> tuple[Membership, list[Node]]:
         return member, cluster.survey()
 
 
-def compile_kernels() -> None:
-    """Fill this machine's cache, so that the processes of a job do not each compile."""
-    warm(quiet_plan("paper").setup, linked=True)
+def _compile() -> None:
+    from .trials import compile_kernels  # slow to import, and an error should come at once
+
+    compile_kernels()
 
 
 def _require_free(address: str, port: int) -> None:

@@ -84,7 +84,8 @@ def _line(axes: Axes, x: np.ndarray, y: np.ndarray, colour: Any, joined: bool) -
     ).T
     bars = np.array([middle - low, high - middle])
     style = "o-" if joined else "o"
-    axes.errorbar(points, middle, bars, fmt=style, color=colour, markersize=4, lw=1.1, capsize=2)
+    drawn = axes.errorbar(points, middle, bars, fmt=style, color=colour, ms=4, lw=1.1, capsize=3)
+    drawn.lines[2][0].set_alpha(0.5)  # so that one bar does not hide another
 
 
 def _scale(axes: Axes, values: list[Any], numeric: bool, y: np.ndarray) -> None:
