@@ -1,29 +1,10 @@
 """A run's summary, for a reader."""
 
-import shutil
-import textwrap
 from pathlib import Path
 from typing import Any
 
 from ..jobs.tally import WORK
-
-
-def size(count: float) -> str:
-    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
-        if count >= 0.9995 * scale:
-            return f"{count / scale:.3g} {unit}"
-    return f"{count:.0f} B"
-
-
-def wrapped(text: str) -> str:
-    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
-    return textwrap.fill(
-        text, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
-    )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+from ..records.wording import counted, size, wrapped
 
 
 def described(s: dict[str, Any], path: Path) -> str:
@@ -47,7 +28,7 @@ def described(s: dict[str, Any], path: Path) -> str:
         "Run folder": str(path),
     }
     lines = [
-        f"{s['scenario']}: {_counted(s['agents'], 'agent')} {_placement(s)}, "
+        f"{s['scenario']}: {counted(s['agents'], 'agent')} {_placement(s)}, "
         f"{s['trigger']} trigger, {s['duration']:g} s",
         *(f"  {name:<15}{text}" for name, text in rows.items()),
     ]
@@ -59,14 +40,14 @@ def _placement(s: dict[str, Any]) -> str:
         return "in this process"
     each = "one" if s["actors"] == s["agents"] else f"up to {-(-s['agents'] // s['actors']):,}"
     nodes = f" on {s['nodes']} nodes" * (s["nodes"] > 1)
-    return f"on {_counted(s['actors'], 'Ray actor')}{nodes} ({each} an actor)"
+    return f"on {counted(s['actors'], 'Ray actor')}{nodes} ({each} an actor)"
 
 
 def _driving(s: dict[str, Any]) -> dict[str, str]:
     if "min_gap" not in s:
         return {}
     crashes = (
-        _counted(s["collision_count"], "collision").upper() if s["collisions"] else "no collision"
+        counted(s["collision_count"], "collision").upper() if s["collisions"] else "no collision"
     )
     rows = {
         "Gaps": f"smallest {s['min_gap']:.2f} m, "

@@ -21,7 +21,7 @@ def explanations(plan: Plan, summary: dict[str, Any]) -> list[str]:
         notes.append(
             f"{count:,} update{'s' * (count > 1)} came on the tick after another, which is how a "
             "Zeno point shows on a clock: safe, but wasteful. "
-            + ("The cause is the same." if cause and broken else cause or _for_zeno(plan))
+            + ("The cause is the same." if cause and broken else _for_zeno(plan))
         )
     if late := summary["late_updates"]:
         notes.append(
@@ -53,7 +53,8 @@ def _beyond_any_trigger(plan: Plan) -> str | None:
             f"The {plant.certificate} certificate counts the leader's change of speed as an "
             'error, which no update removes. Set model.certificate = "spacing".'
         )
-    if np.ptp(plant.lag) and plant.certificate != "cascade":
+    otherwise_ideal = not (plan.setup.settings["faulty"] or plan.setup.settings["delay"])
+    if np.ptp(plant.lag) and plant.certificate != "cascade" and otherwise_ideal:
         return (
             "Cars with unequal lags answer the same input differently, which no update prevents. "
             f"Raise {_looser(plan)}, or make model.lag more alike."

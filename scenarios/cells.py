@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 
 CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}),?[T\s]+)?"
+    r"(?:(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
+    r"|(?:\d\d?\.? [^\W\d]{3,9}\.?|[^\W\d]{3,9}\.? \d\d?),? \d{4}),?[T\s]+)?"
     r"(?P<clock>\d+(?::\d\d?){1,2}(?:[.,]\d+)?)\s*(?P<half>[ap]m)?\s*"
     r"(?P<zone>Z|UTC|[+-]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,

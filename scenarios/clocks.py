@@ -38,8 +38,8 @@ def clock_seconds(table: Table, cells: list[str], unit: str | None) -> np.ndarra
             except ValueError:
                 raise table.fault(
                     line,
-                    f'the date changes to "{found["date"]}", in which day and month cannot be '
-                    "told apart. Write dates as year-month-day, or times in seconds.",
+                    f'the date changes to "{found["date"]}", and only dates with the year first '
+                    "may change. Write them as 2024-05-31, or the times in seconds.",
                 ) from None
         hours = 24 * days + fields[0] - _offset(found["zone"] or "")
         seconds.append(3600 * hours + 60 * fields[1] + fields[2])

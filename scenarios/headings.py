@@ -30,8 +30,9 @@ TIME_UNITS = {
     "ns": _any_of("ns|nsecs?|nanos|nano ?sec(?:ond)?s?"),
     "min": _any_of("mins?|minute[ns]?|hh mm$"),
     "h": _any_of("h|hrs?|hours?"),
+    "d": _any_of("d|days?"),
 }
-OTHER_TIME_UNITS = _any_of("d|days?|ds|cs|frames?|ticks?|samples?")
+OTHER_TIME_UNITS = _any_of("ds|cs|frames?|ticks?|samples?")
 
 _SPEED = _any_of(
     r"\w*speeds?\d*|velocity|vel|spd|^vx?|\w*geschwindigkeit|vitesse|velocidade?|velocita|snelheid"
@@ -71,8 +72,7 @@ def find_header(table: Table, named: list[str]) -> Header | None:
     below: list[list[str]] = []
     end = 0
     for line, text in reversed(table.heading[-HEADER_DEPTH:]):
-        names = table.names(text) or _run_together(text, table.width)
-        if names is None:
+        if not (names := _names(table, text)):
             continue
         labels = [
             " ".join([name, *(row[k] for row in below if k < len(row))]).strip()
@@ -97,7 +97,11 @@ def _are_units(cells: list[str]) -> bool:
     return len(rest) < len(cells) and not any(_TIME.search(t) or _SPEED.search(t) for t in rest)
 
 
-def _run_together(text: str, width: int) -> list[str] | None:
-    """Two names with no separator, as in the EPA's "Test Time, secs Target Speed, mph"."""
-    found = re.fullmatch(r"(\D*\btime\b\D*?)(\b(?:speed|velocity)\b\D*)", text, re.IGNORECASE)
-    return [part.strip(' \t"') for part in found.groups()] if found and width == 2 else None
+def _names(table: Table, text: str) -> list[str] | None:
+    """The EPA writes two names as one, "Test Time, secs Target Speed, mph", over two columns."""
+    names = table.names(text)
+    first, second, *rest = [*(names or [text]), ""]
+    found = re.fullmatch(r"(\D*\btime\b\D*?)(\b(?:speed|velocity)\b\D*)", first, re.IGNORECASE)
+    if found and not second and len(rest[:-1]) + 2 >= table.width:
+        return [*(part.strip(' \t"') for part in found.groups()), *rest[:-1]]
+    return names

@@ -131,7 +131,7 @@ class Actuator(Section):
 class Leader(Section):
     trace: str | None = None
     unit: Literal["m/s", "km/h", "mph"] | None = None
-    time_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = None
     time_column: str | Count | None = None
     speed_column: str | Count | None = None
     manoeuvre: Literal["sine", "brake", "stop-and-go"] | None = None

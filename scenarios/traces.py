@@ -15,11 +15,11 @@ from .schema import Leader
 from .table import Table, table_text
 
 METRES_A_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 SLOWEST, FASTEST = -0.25, 1000.0  # m/s: a sensor at rest may dip under 0, but no further
-# Times with no unit are in seconds, unless they look like a count of something shorter: they are
-# past any date in seconds since 1970, or there are many of them and they are far apart.
-LATEST, MANY, FAR_APART = 1e11, 50, 10.0
+# Times with no unit are in seconds, unless they are past any date in seconds since 1970, or many
+# and far apart, as milliseconds would be; or close together, as a spreadsheet's days would be.
+LATEST, MANY, FAR_APART, CLOSE = 1e11, 50, 10.0, 9e-4
 
 
 @dataclass(frozen=True)
@@ -153,8 +153,9 @@ def _times(
     times = table.numbers(cells, "time")
     known, others = headings.TIME_UNITS, headings.OTHER_TIME_UNITS
     unit = _unit(table, line, label, "time_unit", given, known, others)
-    sparse = len(times) >= MANY and np.median(np.diff(times)) >= FAR_APART
-    if unit is None and (sparse or times[0] > LATEST or re.search(r"[(\[]", label)):
+    step = np.median(np.diff(times)) if len(times) > 1 else 1.0
+    odd = 0.0 < step < CLOSE or (len(times) >= MANY and step >= FAR_APART)
+    if unit is None and (odd or times[0] > LATEST or re.search(r"[(\[]", label)):
         raise table.fault(
             table.rows[0][0],
             f"the times ({', '.join(cells[:3])}, ...) have no known unit, and may not be seconds. "
