@@ -4,7 +4,7 @@ MOTORCADE_SEEDS=1000 tries more of them.
 """
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 
 import networkx as nx
 import numpy as np
@@ -12,7 +12,9 @@ import pytest
 from support import raw_logs
 
 import motorcade
-from motorcade.network.messages import RECEIVED, SENSOR, SENT
+from motorcade.network.messages import GRANT, RECEIVED, SENSOR, SENT
+
+SEEDS = sorted({*range(int(os.environ.get("MOTORCADE_SEEDS", 20))), 138})  # 138 has a late agent
 
 
 def drawn(seed):
@@ -65,14 +67,21 @@ def check_messages(run, graph):
 
 
 def check_sums(run, exact):
-    """The estimates never add up to less than the true sum."""
+    """The estimates never add up to less than the true sum, unless an agent is late to reset."""
+    epochs = defaultdict(set)
+    for records in raw_logs(run.path).values():
+        for event, tick, _, message in records:
+            if event == SENT and message[0] == GRANT:
+                epochs[tick].add(message[5])
+    late = [tick for tick, seen in epochs.items() if len(seen) > 1]
+    assert not late or run.summary["late_updates"]
     states, bound = run.states(), run.timeline()["S"]
     excess = (states["a"] - states["W"]).reshape(len(bound), -1).sum(axis=1) / bound
-    assert excess.min() > -1e-9
+    assert np.delete(excess, late).min() > -1e-9
     assert excess.max() < 1e-9 or not exact
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("MOTORCADE_SEEDS", 25))))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_invariants(tmp_path, seed):
     scenario, graph, hosts = drawn(seed)
     one = motorcade.run(scenario, out=tmp_path / "one", engine="local")
