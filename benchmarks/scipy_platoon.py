@@ -20,6 +20,8 @@ A = np.kron(np.eye(N), OWN) + np.kron(np.eye(N, k=-1), FRONT)
 _P = solve_continuous_lyapunov(OWN.T, -np.eye(4))
 _PI = 31.25 * np.linalg.norm(_P @ FRONT, 2) ** 2
 P = np.kron(np.diag(_PI ** np.arange(N - 1.0, -1, -1)), _P)
+HELD = np.pad(A, (0, 1))  # the same with the input held, and a row for eta
+HELD[range(2, 4 * N, 4), range(3, 4 * N, 4)] = 0.0
 LAPLACIAN = np.diag([1.0] + [2.0] * (N - 2) + [1.0]) - np.eye(N, k=1) - np.eye(N, k=-1)
 
 
@@ -30,6 +32,47 @@ def terms(x, held):
     nominal = 2 * (1 - SIGMA) * (slope * rate).reshape(N, 4).sum(axis=1)
     rate[2::4] += push
     return rate, value, nominal, 2 * slope[2::4] * push
+
+
+def central(start, duration, kind, decay=1.0, method="RK45", rest=0.01):
+    """The update times of the derivative, barrier or dynamic trigger. The state is x, then eta."""
+    y = np.append(start, 0.0)
+    held, dynamic = y[3::4].copy(), kind == "dynamic"
+    first, c_beta = y[:-1] @ P @ y[:-1], C_BETA * (kind == "barrier")
+
+    def sums(x):
+        slope, rate, push = P @ x, A @ x, (held - x[3::4]) / LAG
+        g = 2 * ((1 - SIGMA) * (slope @ rate) + slope[2::4] @ push)
+        rate[2::4] += push
+        return rate, slope @ x, g
+
+    def flow(t, y):
+        if dynamic:
+            rate, _, g = sums(y[:-1])
+            return np.append(rate, -decay * y[-1] - g)
+        return HELD @ y + push
+
+    def trigger(t, y):
+        _, value, g = sums(y[:-1])
+        if dynamic:
+            return (g - y[-1]) / value
+        return (g + RATE * value - c_beta * (first * np.exp(-RATE * t) - value)) / value
+
+    trigger.terminal, trigger.direction = True, 1
+    t, times, push = 0.0, [], np.zeros(4 * N + 1)
+    while t < duration:
+        push[2::4], stuck = held / LAG, trigger(t, y) >= -1e-9
+        sizes = np.abs(y[:-1]).reshape(N, 4).max(axis=1)  # V falls by up to 170 decades
+        atol = 1e-8 * np.append(np.repeat(sizes, 4), y[:-1] @ P @ y[:-1])
+        span = (t, t + rest if stuck else duration)
+        path = solve_ivp(
+            flow, span, y, method, events=None if stuck else trigger, rtol=1e-6, atol=atol
+        )
+        t, y = path.t[-1], path.y[:, -1]
+        if t < duration and (not stuck or trigger(t, y) >= 0):
+            times.append(t)
+            held[:] = y[3::4]
+    return times
 
 
 def distributed(start, duration, method="RK45", rest=0.01):

@@ -103,7 +103,7 @@ def _graph(plan: Plan) -> Facts:
 
 
 def _intervals(plan: Plan, trusted: bool) -> Facts:
-    """`tau_linear` is for the scenario's trigger if that is central, and else for the barrier."""
+    """`tau_linear` is for the scenario's trigger if that is central, or else its central form."""
     scenario, constants = plan.scenario, plan.plant.constants
     keys, rate = scenario.trigger, scenario.performance.rate or 0.0
     sigma, loop = keys.sigma or 0.0, linear_loop(plan.plant)
@@ -125,7 +125,7 @@ def _intervals(plan: Plan, trusted: bool) -> Facts:
         facts |= {"tau_d": bounds.tau_d, "tau_exp": bounds.tau_exp}
     if loop and scenario.performance.kind != "class-k":
         # A dynamic trigger waits at least until g >= 0, and any beta as long as beta = 0.
-        spends = keys.kind not in ("derivative", "dynamic", "regularized") and keys.beta is None
+        spends = keys.kind in ("barrier", "distributed") and keys.beta is None
         iss = constants if keys.g == "iss" else None
         facts["tau_linear"] = (
             loop.function(rate)

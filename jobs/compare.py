@@ -2,19 +2,26 @@
 
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from ..engines.engine import cores
 from ..errors import InputError, MotorcadeWarning, RunError
 from ..records.comparison import Comparison, Design
+from ..records.result import Result
 from ..scenarios.loading import Overrides, Source, parse_value
 from ..scenarios.plan import Plan
 from .published import published
 from .run import quiet_plan, simulate_plan
 
 TRIALS, MOST_TRIALS = 10, 10_000
+SHORT_TRIAL = 1e7  # agents times ticks
 CENTRAL = ("derivative", "barrier", "dynamic", "dynamic:decay=0.05")
 
 
@@ -67,10 +74,10 @@ class Trials:
         designs = []
         for name, first in self._plans.items():
             designs.append(design := Design(name, published(first.scenario)))
-            for seed in self._seeds:
-                plan = first if seed == self._seeds[0] else self._plan(name, seed)
+            plans = chain([first], (self._plan(name, seed) for seed in self._seeds[1:]))
+            for seed, result in zip(self._seeds, _results(plans, _threads(first)), strict=True):
                 try:
-                    design.add(seed, simulate_plan(plan))
+                    design.add(seed, result())
                 except RunError as error:
                     design.add_failure(seed, str(error))
                 advance()
@@ -90,6 +97,26 @@ class Trials:
         except InputError as error:
             cause = str(error).removeprefix("In the overrides: ")
             raise InputError(f"The design {design}: {cause}") from None
+
+
+def _threads(plan: Plan) -> int:
+    """Compiled trials run side by side, if they are short enough for Ctrl-C to wait for."""
+    compiled = plan.setup.model is None and plan.setup.trigger is None
+    return min(cores(), 8) if compiled and plan.plant.agents * plan.ticks <= SHORT_TRIAL else 1
+
+
+def _results(plans: Iterable[Plan], threads: int) -> Iterator[Callable[[], Result]]:
+    """For each plan in turn, a call that gives its result. Only a few plans exist at a time."""
+    if threads == 1:
+        yield from (partial(simulate_plan, plan) for plan in plans)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        begun: deque[Future[Result]] = deque()
+        for plan in plans:
+            begun.append(pool.submit(simulate_plan, plan))
+            if len(begun) > threads:
+                yield begun.popleft().result
+        yield from (trial.result for trial in begun)
 
 
 def _designs(own: Plan, triggers: str | Sequence[str] | None) -> list[str]:

@@ -11,14 +11,14 @@ if TYPE_CHECKING:
     from .comparison import Design
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777", "#7b3294")
+LOWEST_RATIO = 1e-4  # that is shown: what happens near the bound matters
 
 
 def draw(designs: list["Design"]) -> Figure:
-    figure = Figure(figsize=(10, 5.4 + 0.3 * len(designs)))
-    grid = figure.add_gridspec(2, 2, height_ratios=[3.6, 0.5 + 0.3 * len(designs)])
-    first, spread, counts = (
-        figure.add_subplot(cell) for cell in (grid[0, 0], grid[0, 1], grid[1, :])
-    )
+    heights = [3.8, 0.8 + 0.3 * len(designs)]
+    figure = Figure(figsize=(10, sum(heights)), layout="constrained")
+    above, below = figure.subfigures(2, 1, height_ratios=heights)
+    (first, spread), counts = above.subplots(1, 2), below.subplots()
     drawn = [design for design in designs if design.curves]
     # An online bound is each design's own, and then only the ratio shows it.
     time, _, bound = drawn[0].curves[0]
@@ -34,6 +34,8 @@ def draw(designs: list["Design"]) -> Figure:
     spread.set(
         title="All trials: median and range", xlabel="time (s)", ylabel="V / S", yscale="log"
     )
+    if spread.get_ylim()[0] < LOWEST_RATIO:
+        spread.set_ylim(LOWEST_RATIO, 3.0 * max(spread.dataLim.y1, 1.0))
     first.legend(frameon=False, fontsize=9)
     counts.set(xlabel="updates: each trial, and their mean", ylim=(len(designs) - 0.5, -0.5))
     counts.set_yticks(range(len(designs)), [_label(design) for design in designs])
@@ -42,12 +44,10 @@ def draw(designs: list["Design"]) -> Figure:
     counts.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     counts.xaxis.set_minor_formatter(NullFormatter())
     if any(design.published for design in designs):
-        counts.plot([], [], "kx", label="published mean")
-        counts.legend(frameon=False, fontsize=9, loc="upper left")
+        counts.set_xlabel(counts.get_xlabel() + "; a cross is the published mean")
     for axes in (first, spread, counts):
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
-    figure.tight_layout()
     return figure
 
 

@@ -69,7 +69,8 @@ class Custom(Emulated):
             return
         joined = Graph.of(self.agents, pairs).adjacency
         if len(pairs) and csgraph.connected_components(joined)[0] == 1:
-            keys.edges, notes.choices["network.edges"] = pairs.tolist(), "the model's neighbours"
+            keys.edges = pairs.astype(float).tolist()
+            notes.choices["network.edges"] = "the model's neighbours"
 
     def _of(self, rows: np.ndarray, i: int) -> Near:
         return {j: rows[j - 1].copy() for j in self._near[i]}

@@ -129,7 +129,7 @@ def _plan(notes: Notes, known: dict[str, np.ndarray]) -> Plan:
     iss = plant.constants if keys.g == "iss" else None
     if iss:
         nominal = (sigma - 1.0) * iss.c_alpha * (x**2).sum(axis=1)
-    start = known["start"][0] if known else values.sum()
+    start = known["start"][0] if known else values.sum() * (1.0 + scenario.performance.headroom)
     specification = tuning.choose_specification(notes, plant, float(start), rate)
     rule, trigger = _rule(scenario, specification)
     last_tick = round(scenario.ticks(scenario.duration or 0.0))
