@@ -58,9 +58,8 @@ def _fired(cause: dict[str, Any]) -> list[tuple[str, str]]:
         if (true := firing.get("true_average")) is not None:
             equal = abs(firing["share"] * cause["agents"] - 1) < 1e-9
             name = "the true average" if equal else "its share of the true sum"
-            error = (firing["value"] - true) / firing["threshold"]
-            side = "above" if error >= 0 else "below"
-            off = f"the estimate was {side} it by {abs(error):.3g} of the threshold"
+            error = firing["value"] - true
+            off = f"the estimate was {abs(error):.3g} too {'high' if error >= 0 else 'low'}"
             rows.append(("", f"{name} was {true:.6g}; {off}"))
     if (more := cause["fired_count"] - len(cause["fired"][:MOST_FIRINGS])) > 0:
         rows.append(("", f"and {counted(more, 'other')}"))

@@ -42,8 +42,9 @@ class Rerun:
         self._updates = self._values = self._states = 0
         self._ended = False
         # Of a timeline that is cut or damaged, whatever is left is compared.
-        faults, self._timeline = len(recording.faults.told), recording.timeline
-        self._whole = recording.finished and len(recording.faults.told) == faults
+        self._timeline = recording.timeline
+        spoilt = recording.path / folder.TIMELINE in recording.faults.files
+        self._whole = recording.finished and not spoilt
 
     def records(self, wanted: Filter) -> Iterator[Iterable[Record]]:
         """A window at a time. Each filter must begin after the last one ended."""
@@ -75,7 +76,7 @@ class Rerun:
             return
         levels, columns = np.zeros(plan.plant.agents, np.int64), np.array(agents, int) - 1
         levels[columns] = level
-        setup = with_logs(plan.setup, levels, plan.setup.settings["stride"] if agents else 0)
+        setup = with_logs(plan.setup, levels, int(plan.setup.settings["stride"]) if agents else 0)
         host = Host(setup, 1, setup.agents + 1, self._state)
         witness = Witness(self._recording, agents, start) if agents else None
         for first in range(start, stop, setup.window):

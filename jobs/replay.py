@@ -46,7 +46,8 @@ def replay_agents(
             "messages regenerated and replayed."
         )
     plan = plan_of(recording, trust)
-    outcomes, findings, notes = [], list(unmatched(recording, agents)) if level == "all" else [], []
+    outcomes, findings = [], unmatched(recording, agents) if level == "all" else []
+    notes: list[str] = []
     for number in agents:
         if level == "all":
             last = min(recording.reached, recording.extent(folder.log_name(number)))

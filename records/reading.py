@@ -51,6 +51,7 @@ class Faults:
 
     def __init__(self) -> None:
         self.told: list[str] = []
+        self.files: set[Path] = set()
 
     def add(self, fault: str) -> None:
         if fault not in self.told and len(self.told) <= MOST_WARNINGS:
@@ -95,6 +96,7 @@ class Stream:
 
     def fault(self, what: str) -> None:
         if self._faults:
+            self._faults.files.add(self.path)
             self._faults.add(f"{self.path} {what}.")
 
     def damaged(self, first: float, last: float) -> None:
@@ -118,9 +120,12 @@ class Stream:
                 if start < size:
                     self.fault("has bytes after its end record, which are left out")
                 return None
+            elif head["first"] > last:
+                self.ended = True
+                return None
             elif growing is not None and (head["first"] > growing or start + head["bytes"] > size):
                 return None
-            elif block := self._pass(file, head, start, size, (first, last), unsound):
+            elif block := self._pass(file, head, start, size, first, unsound):
                 return block
             elif self.ended:
                 return None
@@ -144,12 +149,12 @@ class Stream:
         head: dict[str, int],
         start: int,
         size: int,
-        wanted: tuple[float, float],
+        first: float,
         unsound: bool,
     ) -> Block | None:
         """Move past a block, and return it if it is wanted."""
         span, stop, data = (head["first"], head["last"], head["block"]), start + head["bytes"], None
-        if span[1] >= wanted[0] and span[0] <= wanted[1]:
+        if span[1] >= first:
             file.seek(start)
             data = file.read(min(stop, size) - start)
         if stop > size and _search(file, start)[0] is None:

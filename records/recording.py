@@ -85,9 +85,8 @@ class Recording:
 
     @cached_property
     def timeline(self) -> dict[str, np.ndarray]:
-        stream, parts = self.stream(folder.TIMELINE), []
-        for growing in self.passes():
-            parts += self.contents(stream, 0, inf, growing)
+        stream = self.stream(folder.TIMELINE)
+        parts = [part for now in self.passes() for part in self.contents(stream, 0, inf, now)]
         return timeline_tables(parts, self.tick)
 
     def stream(self, name: str) -> Stream:

@@ -26,7 +26,7 @@ class Table:
             name: float if kind is int and name in self.sparse else kind
             for name, kind in self.columns.items()
         }
-        parts = {name: [np.zeros(0, kind)] for name, kind in kinds.items()}
+        parts: dict[str, list] = {name: [np.zeros(0, kind)] for name, kind in kinds.items()}
         for batch in self.batches:
             for (name, kind), values in zip(kinds.items(), batch, strict=True):
                 if kind is str and name in self.sparse:

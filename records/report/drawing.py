@@ -60,7 +60,10 @@ def literal(text: str) -> str:
 
 
 def dots(axes: Axes, x: Any, y: Any, colour: str, **options: Any) -> None:
-    options = {"ms": 3.0 if len(x) < 500 else 1.5, "rasterized": len(x) > MOST_VECTORS} | options
+    options = {
+        "ms": 3.5 if len(x) < 80 else 2.2 if len(x) < 500 else 1.5,
+        "rasterized": len(x) > MOST_VECTORS,
+    } | options
     axes.plot(x, y, "o", color=colour, mew=0, **options)
 
 

@@ -37,6 +37,10 @@ def page(
     )
     data = scenes | {"rule": RULES.get(design["trigger"])}
     tables = [_cost(recording, totals), _driving(summary), _wall_time(summary)] if summary else []
+    tables = [table for table in (*tables, _provenance(recording, summary)) if table]
+    figures = [_figure(plate, png) for plate, png in pictures]
+    if len(figures) % 2:  # they stand in two columns
+        figures.append(tables.pop(0))
     return Template((HERE / "page.html").read_text("utf-8")).substitute(
         style=(HERE / "page.css").read_text("utf-8"),
         script=(HERE / "sequence.js").read_text("utf-8"),
@@ -48,8 +52,8 @@ def page(
             for name, value, detail, mood in _tiles(recording, summary)
         ),
         notes="".join(f"<li>{escape(str(note))}</li>" for note in notes),
-        figures="".join(_figure(plate, png) for plate, png in pictures),
-        tables="".join([*tables, _provenance(recording, summary)]),
+        figures="".join(figures),
+        tables="".join(tables),
         scenario=escape(_scenario(recording)),
         data=json.dumps(finite(data), separators=(",", ":")).replace("<", r"\u003c"),
     )
@@ -72,8 +76,8 @@ def _tiles(recording: Recording, s: dict[str, Any]) -> Iterable[tuple[str, str, 
         yield "Smallest gap", f"{s['min_gap']:.2f} m", crashes, "bad" * bool(s["collisions"])
         yield "Peak spacing error", f"{s['peak_spacing_error']:.2f} m", "of any car", ""
     if (gain := s.get("string_gain")) is not None:
-        trend = f"accelerations {'grow' if gain > 1 else 'fade'}"
-        yield "Car-to-car gain", f"{gain:.4f}", trend, "bad" * (gain > 1)
+        trend = "hold" if abs(gain - 1.0) < 1e-3 else "grow" if gain > 1.0 else "fade"
+        yield "Car-to-car gain", f"{gain:.4f}", f"accelerations {trend}", "bad" * (trend == "grow")
 
 
 def _figure(plate: Plate, png: bytes) -> str:

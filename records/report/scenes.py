@@ -38,7 +38,13 @@ class Scenes:
         self.scenes = [self._scene(update) for update in updates[rows.astype(int)]]
         if not self.scenes:
             last = min(recording.reached, ticks - 1)
-            start = {"update": None, "tick": None, "first": 0, "last": last, "fired": []}
+            start: dict[str, Any] = {
+                "update": None,
+                "tick": None,
+                "first": 0,
+                "last": last,
+                "fired": [],
+            }
             self.scenes = [start | {"lanes": self._around(1)}]
         count = min(recording.agents, max(int(BUDGET / (2 * each)), 1))
         count = count if count == recording.agents else max(count // 2, 1)  # peers add as many

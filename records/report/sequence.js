@@ -37,7 +37,8 @@ function details(m) {
   return [`${m.kind} from ${who(m.source)} to ${who(m.target)}`, `sent at ${seconds(m.tick)} s${fate}`, ...fields].join("\n");
 }
 
-// Give each message a row, in the order of sending. Those of one round share a row where they can.
+// Give each message a row, in the order of sending. Those of one round share a row where they can,
+// and the copies of a request lie just under it.
 function arrange(scene, shown, lanes) {
   const ticks = new Map();
   let y = TOP;
@@ -47,12 +48,16 @@ function arrange(scene, shown, lanes) {
     const fired = scene.fired.some(([agent, when]) => when === tick && lanes.includes(agent));
     for (const round of new Set([0, ...own.map((m) => m.round).sort((a, b) => a - b)])) {
       const rows = [];
-      for (const m of own.filter((m) => m.round === round)) {
+      for (const m of own.filter((m) => m.round === round && !m.payload.copy)) {
         const [lo, hi] = [m.source, m.target].map((agent) => lanes.indexOf(agent)).sort((a, b) => a - b);
         let row = rows.findIndex((spans) => spans.every(([from, to]) => to <= lo || from >= hi));
         if (row < 0) row = rows.push([]) - 1;
         rows[row].push([lo, hi]);
         m.y = y + ROW * (row + 1);
+      }
+      for (const m of own.filter((m) => m.round === round && m.payload.copy)) {
+        const first = own.find((o) => !o.payload.copy && o.round === round && o.source === m.source && o.target === m.target);
+        m.y = (first?.y ?? y + ROW) + 3 * m.payload.copy;
       }
       y += ROW * rows.length;
       if (round === 0 && fired) band.firings = y += ROW + 6;
@@ -75,7 +80,7 @@ function arrow(svg, m, [x1, x2], ticks, bottom) {
   const turn = `translate(${x} ${y}) rotate(${(Math.atan2(y - m.y, x - x1) * 180) / Math.PI})`;
   add(group, "path", { transform: turn, d: dropped ? "M-4-4L4 4M-4 4L4-4" : "M-7-3.5L0 0L-7 3.5" });
   const along = arrival === m.y ? (x2 - x1) / 2 : Math.sign(x2 - x1) * 56;
-  add(group, "text", { x: x1 + along, y: m.y - 3 }, label(m));
+  if (!m.payload.copy) add(group, "text", { x: x1 + along, y: m.y - 3 }, label(m));
 }
 
 function draw(scene, shown, lanes) {
@@ -167,6 +172,8 @@ function start() {
   });
   byId("agent").max = data.agents;
   select.selectedIndex = data.scenes.length >> 1;
+  // On a slow radio the estimates' arrows cross, and would hide the requests.
+  byId("steady").checked = !data.updates || messages.every((m) => m.end === m.tick);
   for (const id of ["update", "agent", "steady"]) byId(id).addEventListener("input", show);
   show();
 }

@@ -52,5 +52,5 @@ def survey(recording: Recording, field: str) -> Survey | None:
     if sum(len(part[0]) for part in parts) < 2:
         return None
     ticks, *columns, picture = map(np.concatenate, zip(*parts, strict=True))
-    lines, low, high = ({n: array[:, k] for k, n in enumerate(names)} for array in columns)
-    return Survey(ticks, shown + 1, lines, low, high, picture)
+    lines, least, largest = ({n: array[:, k] for k, n in enumerate(names)} for array in columns)
+    return Survey(ticks, shown + 1, lines, least, largest, picture)

@@ -30,6 +30,8 @@ def graph(recording: Recording, totals: dict[str, np.ndarray]) -> Plate | None:
     if totals:
         for name, colour, label in (("sent", BLUE, "sent"), ("dropped", RED, "of those, dropped")):
             each = np.bincount(totals["links"][:, 0], totals[name], count + 1)[1:]
+            if name == "dropped" and not each.any():
+                continue
             if count <= MOST_BARS:
                 panels[1].bar(np.arange(1, count + 1), each, 0.7, color=colour, label=label)
             else:
@@ -40,7 +42,8 @@ def graph(recording: Recording, totals: dict[str, np.ndarray]) -> Plate | None:
         panels[1].set_ylim(0, max(panels[1].get_ylim()[1], 1))
         panels[1].xaxis.set_major_locator(MaxNLocator(6, integer=True))
         panels[1].yaxis.set_major_formatter(EngFormatter())
-        legend(figure, panels[1])
+        if totals["dropped"].any():
+            legend(figure, panels[1])
         caption += " A link's width grows with the messages that it carried, both ways together."
     return Plate("graph", "The graph and its traffic", caption, figure)
 
@@ -71,7 +74,8 @@ def _draw(axes: Axes, edges: np.ndarray, sent: np.ndarray, count: int, line: boo
     named = shown <= 40
     size = 300 if named and shown <= 20 else 170 if named else max(2000 / shown, 1)
     face = "white" if named else INK
-    axes.scatter(*places[:shown].T, size, face, edgecolors=INK, zorder=2, rasterized=shown > 1000)
+    x, y = places[:shown].T
+    axes.scatter(x, y, size, face, edgecolors=INK, zorder=2, rasterized=shown > 1000)
     for agent, (x, y) in enumerate(places[:shown] if named else (), 1):
         axes.text(x, y, str(agent), ha="center", va="center_baseline", size=8 if shown <= 20 else 7)
     if line and sent.any():

@@ -85,7 +85,7 @@ def estimates(recording: Recording, seen: Survey | None) -> Plate | None:
         dots(axes, firings["time"], firings["value"] / shares / per, RED, label="fired")
         axes.set_ylabel("$a_i$ / threshold" if scaled else "$a_i / (m_i S)$")
         if scaled:
-            axes.set_ylim(-1.5 if np.nanmin(true) < -0.3 else -0.3, 1.5)
+            axes.set_ylim(max(min(np.nanquantile(true, 0.02), 0.0) - 0.4, -3.0), 1.5)
         axes.margins(x=0.01)
     when = recording.timeline["updates"]["time"]
     after = when[when > 0.1 * samples["time"][-1]][: DETAIL + 1]
