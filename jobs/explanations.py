@@ -15,7 +15,7 @@ def explanations(plan: Plan, summary: dict[str, Any]) -> list[str]:
         notes.append(
             f"V first passed S at t = {broken['first_time']:g} s, was above it for "
             f"{broken['seconds']:g} s, and reached {summary['max_ratio']:.6g} times S at "
-            f"t = {broken['worst_time']:g} s. {cause or _for_violation(plan)}"
+            f"t = {broken['worst_time']:g} s. {cause or _for_violation(plan, summary)}"
         )
     if (count := summary["consecutive_updates"]) and kind != "periodic":
         notes.append(
@@ -68,7 +68,7 @@ def _looser(plan: Plan) -> str:
     return "performance.tolerance" if chosen else "performance.floor"
 
 
-def _for_violation(plan: Plan) -> str:
+def _for_violation(plan: Plan, summary: dict[str, Any]) -> str:
     scenario, settings = plan.scenario, plan.setup.settings
     kind, late = scenario.trigger.kind, settings["faulty"] or settings["delay"]
     if kind in ("periodic", "relative", "dynamic", "python"):
@@ -77,6 +77,12 @@ def _for_violation(plan: Plan) -> str:
         return (
             "The leader changes its speed faster than updates arrive. "
             f"Raise {_looser(plan)}, or shorten the delays."
+        )
+    landed = [*summary["update_times"], summary["duration"]][0] + 2 * scenario.actuator.delay
+    if late and summary["violation"]["first_time"] <= landed + (scenario.network.lead or 0.0):
+        return (
+            "S starts too near V to wait for the first update. Raise performance.headroom, "
+            "or shorten the delays."
         )
     if late:
         return "Updates came too late. Lower trigger.c_beta, so that they are asked for sooner."

@@ -62,12 +62,8 @@ def summarise(
         "choices": plan.notes.choices,
         "warnings": plan.notes.warnings,
     }
-    notes = {"notes": [*explanations(plan, summary), *plan.notes.remarks]}
-    return (
-        summary
-        | notes
-        | {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
-    )
+    long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
+    return summary | {"notes": [*explanations(plan, summary | long), *plan.notes.remarks]} | long
 
 
 def totals_of(plan: Plan, state: State) -> dict[str, np.ndarray]:

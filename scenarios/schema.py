@@ -51,6 +51,7 @@ class Performance(Section):
     rate: NonNegative | None = None
     floor: Annotated[float, Field(ge=0)] | None = None
     tolerance: Positive | None = None
+    headroom: Annotated[float, Field(ge=0, le=1e6)] = 0.0
     power: Annotated[float, Field(ge=1, le=100)] | None = None
     h: Code = None
 

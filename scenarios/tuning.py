@@ -68,7 +68,7 @@ def choose_rate(notes: Notes, plant: Emulated) -> float:
 
 
 def choose_specification(notes: Notes, plant: Emulated, value: float, rate: float) -> Specification:
-    """The bound from S(0) = V(0), or from the floor if that is higher."""
+    """The bound from S(0) = `value`, or from the floor if that is higher."""
     scenario, keys = notes.scenario, notes.scenario.performance
     if keys.tolerance is not None and not isinstance(plant, Platoon):
         raise InputError(

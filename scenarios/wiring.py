@@ -60,6 +60,7 @@ def make_graph(scenario: Scenario, plant: Emulated) -> Graph:
 
 
 def _listed(name: str, rows: list[list[float]], agents: int, directed: bool) -> Graph:
+    weights: dict[tuple[float, ...], float] = {}
     for row in rows:
         shown = ", ".join(f"{value:g}" for value in row)
         if len(row) not in (2, 3) or (len(row) == 3 and not 0.0 < row[2] < 1e12):
@@ -71,8 +72,10 @@ def _listed(name: str, rows: list[list[float]], agents: int, directed: bool) -> 
                 f"{name} has the edge ({shown}), but the agents are 1 to {agents}. "
                 "Count them from 1, or change model.agents."
             )
-    weights = [row[2] if len(row) == 3 else 1.0 for row in rows]
-    return Graph.of(agents, [row[:2] for row in rows], weights, directed)
+        weight = row[2] if len(row) == 3 else 1.0
+        if weights.setdefault(tuple(row[:2] if directed else sorted(row[:2])), weight) != weight:
+            raise InputError(f"{name} has the edge ({shown}) with another weight too. Keep one.")
+    return Graph.of(agents, list(weights), list(weights.values()), directed)
 
 
 def make_radio(scenario: Scenario, graph: Graph) -> Radio:

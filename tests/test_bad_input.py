@@ -20,6 +20,7 @@ def no_ray(monkeypatch, tmp_path):
     [
         ({"network.edges": [[1, 2], [3, 4], [4, 5]]}, "disconnected.*agents 3, 4, 5"),
         ({"network.edges": [[0, 1]]}, "agents are 1 to 5"),
+        ({"network.edges": [[1, 2, 1], [2, 1, 3]]}, "another weight"),
         ({"trigger.rho_z": 60}, "trigger.rho_z = 60 is unstable.*works is 55.2"),
         ({"model.kp": float("nan")}, "model.kp.*finite"),
         ({"model.initial": [[float("nan")] * 4] * 5}, "model.initial.*finite"),

@@ -91,6 +91,13 @@ def test_the_plain_iteration_fails_under_loss():
     assert "plain estimators" in runs[0]["warnings"][0]
 
 
+def test_headroom_mends_a_bound_that_latency_breaks_at_the_start():
+    broken = [run for run in summaries({"network.latency": 0.05}, 6) if not run["met"]]
+    assert broken and all("performance.headroom" in run["notes"][0] for run in broken)
+    mended = summaries({"network.latency": 0.05, "performance.headroom": 0.25}, 6)
+    assert all(run["met"] for run in mended)
+
+
 def test_all_update_together_a_lead_after_the_request():
     result = motorcade.simulate("platoon", set={"network.latency": 0.02, "duration": 60})
     firings, updates = result.timeline("firings"), result.timeline("updates")
@@ -119,7 +126,9 @@ def test_an_actuation_delay_shifts_the_input(tmp_path):
 
 
 def test_the_disturbance_follows_the_seed_and_needs_a_floor():
-    keys = {"actuator.disturbance": 0.2, "model.initial": "equilibrium", "duration": 60}
+    keys = {"actuator.disturbance": 0.1, "model.initial": "equilibrium", "duration": 60}
     a, b, c = (motorcade.simulate("platoon", seed=s, set=keys).summary for s in (1, 1, 2))
     assert a["digest"] == b["digest"] != c["digest"]
-    assert a["met"] and 0 < a["peak_spacing_error"] <= a["choices"]["performance.tolerance"]
+    for run in (a, c):
+        assert run["met"]
+        assert 0 < run["peak_spacing_error"] <= run["choices"]["performance.tolerance"]
