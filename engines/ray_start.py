@@ -15,6 +15,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 from ..errors import InputError, RunError
@@ -164,6 +165,9 @@ def _folder() -> str:
 def _init(ray: Any, **options: Any) -> None:
     with _lean():
         ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
+    # Nothing reads these, and closing one waits without end for a head that has gone silent.
+    driver = ray._private.worker.global_worker
+    driver.gcs_error_subscriber = driver.gcs_log_subscriber = SimpleNamespace(close=lambda: None)
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 """Sending the user's own code along with their objects, since a node may not have its files."""
 
+import ast
 import sys
 import sysconfig
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from pickle import PicklingError
 from types import ModuleType
 from typing import Any
@@ -30,6 +32,28 @@ def by_value(ray: Any) -> Iterator[None]:
     finally:
         for module in own:
             ray.cloudpickle.unregister_pickle_by_value(module)
+
+
+def own_sources(script: Path) -> list[Path]:
+    """A Python file, and those under its folder that it imports, directly or not."""
+    found = [script]
+    for path in found:
+        for stem in _imported(path, script.parent):
+            files = (stem.with_name(f"{stem.name}.py"), stem / "__init__.py")
+            found += [file for file in files if file not in found and file.is_file()]
+    return found
+
+
+def _imported(path: Path, root: Path) -> Iterator[Path]:
+    """Where each module that a file names would be, if it were the user's own."""
+    with suppress(OSError, SyntaxError, ValueError, IndexError):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                level, package = getattr(node, "level", 0), getattr(node, "module", None) or ""
+                for alias in node.names:
+                    stem = path.parents[level - 1] if level else root
+                    for part in filter(None, f"{package}.{alias.name}".split(".")):
+                        yield (stem := stem / part)
 
 
 def _is_own(name: str, module: Any) -> bool:

@@ -10,13 +10,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
-from modulefinder import ModuleFinder
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import __version__
+from ..engines.shipping import own_sources
 from ..errors import InputError
 from ..scenarios.imports import named_object
 from ..scenarios.loading import Overrides, Source, load, parse_value
@@ -190,11 +190,8 @@ class _Packer:
         named = file_named(key, value)
         spec = None if named else find_spec(value.rpartition(":")[0])
         path = str(named[0]) if named else (spec and spec.origin) or ""
-        if path.endswith(".py"):
-            finder = ModuleFinder([str(Path(path).parent)])
-            finder.run_script(path)
-            for used in sorted(vars(m).get("__file__") or path for m in finder.modules.values()):
-                self._read(".".join(key), used)
+        for used in own_sources(Path(path)) if path.endswith(".py") else ():
+            self._read(".".join(key), str(used))
         return found
 
 

@@ -1,6 +1,7 @@
 """Running the trials of a sweep: in this process, or as Ray tasks here or on a cluster."""
 
 import tempfile
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
@@ -66,21 +67,23 @@ def attempt(case: Case, seed: int) -> Outcome:
 
 
 def _tasks(ray: Any, grid: Grid, numbers: Iterator[int], check: Callable[[], None]) -> Finished:
-    """`check` is called while nothing ends, and raises if nothing ever will."""
+    """`check` is called now and then, and raises if the sweep cannot go on."""
     task = ray.remote(max_retries=RETRIES, enable_task_events=False)(attempt)
     room = QUEUED * max(int(ray.cluster_resources().get("CPU", 1)), 2)
     pending: dict[Any, int] = {}
+    checked = time.monotonic()
     try:
         while True:
+            if time.monotonic() - checked > PATIENCE:
+                check()
+                checked = time.monotonic()
             if len(pending) <= room // 2:
                 with by_value(ray):
                     for number in islice(numbers, room - len(pending)):
                         pending[task.remote(*grid.trial(number))] = number
             if not pending:
                 return
-            if not (ready := ray.wait(list(pending), timeout=PATIENCE)[0]):
-                check()
-            for call in ready:
+            for call in ray.wait(list(pending), timeout=1.0)[0]:
                 try:
                     outcome = ray.get(call)
                 except ray.exceptions.RayTaskError as error:

@@ -62,8 +62,9 @@ def draw(table: np.ndarray, keys: list[str], name: str) -> Figure:
             axes.axhline(1.0, color="0.4", linestyle=":", linewidth=1)
     if others:
         step = -(-len(lines) // MOST_NAMED)
+        handles: Any = figure.axes[0].containers
         figure.legend(
-            figure.axes[0].containers[::step],
+            handles[::step],
             list(lines)[::step],
             title=", ".join(others),
             loc="outside lower center",
