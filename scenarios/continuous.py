@@ -51,6 +51,7 @@ def make_loop(plan: Plan) -> Loop:
         delay=delay,
         # From rest, one long step could pass over a whole manoeuvre.
         longest_step=min(longest, 0.25) if disturbed(scenario) else longest,
+        least_size=10.0 * disturbed(scenario),
     )
 
 

@@ -69,6 +69,13 @@ def test_the_clock_converges_to_continuous_time(keys):
     assert clocked[: len(exact)] == pytest.approx(exact, abs=2e-3)
 
 
+def test_the_solver_follows_a_leader_that_brakes_from_equilibrium():
+    keys = {"model.agents": 2, "duration": 10.5, "tick": 1e-4, "trigger.kind": "barrier"}
+    exact = motorcade.solve("brake", set=keys, samples=2).update_times
+    clocked = motorcade.simulate("brake", set=keys).update_times
+    assert exact[0] >= 10 - 1e-6 and clocked[:2] == pytest.approx(exact[:2], abs=2e-3)
+
+
 def test_consensus_on_a_digraph_keeps_the_bound_and_needs_balance():
     keys = {"network.edges": RING, "network.directed": True}
     summary = motorcade.simulate("paper", set=keys).summary
@@ -165,7 +172,7 @@ def test_an_exception_in_a_callable_is_named(job):
         job(scenario(system(kappa=lambda x: K @ x if x[0] < 1.02 else {}["gain"])))
     with pytest.raises(RunError, match="Broken.margin raised AttributeError"):
         job(scenario(system()) | {"trigger": Broken()})
-    with pytest.raises(RunError, match="diverged"):
+    with pytest.raises(RunError, match="diverged|escapes"):
         job(scenario(system(F=lambda x, u: 1 + x**2), kind="periodic"))
 
 

@@ -23,6 +23,7 @@ from .specifications import Specification
 
 STIFF_SIZE = 1500  # up to this many unknowns the integrator may use a dense Jacobian
 RESCALE = 30.0  # a state that has changed by this factor gets new tolerances
+PATIENCE = 10_000  # steps, which must cover a millionth of the duration
 DIVERGED = 1e100
 TINY = 1e-300
 
@@ -38,6 +39,7 @@ class Loop:
     online: bool = False  # S is V + eta
     delay: float = 0.0  # from an update until the plant gets its input
     longest_step: float = np.inf
+    least_size: float = 0.0  # of a state, for its tolerance: a driven plant has a scale at rest too
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Solver:
         self._u, self._updated, self._interval = loop.plant.control(loop.initial), 0.0, 0.0
         self._steps: list[Any] = []  # the interpolants of the last few
         self._samples: list[tuple] = []
-        self._next, self._reached = 0, 0.0
+        self._next, self._taken, self._reached, self._passed = 0, 0, 0.0, 0.0
 
     def solve(self) -> Solution:
         """Solve up to the end of the grid, or to a Zeno point."""
@@ -140,7 +142,7 @@ class Solver:
         while t < end:
             y = np.append(y[:size], loop.rule.mend(y[size:]))
             now, sizes = self._instant(t, y), self._sizes(y)
-            level = max(now.V.sum() or now.S, 1e-6 * np.abs(y[size:]).max(initial=0.0))
+            level = max(now.V.sum(), loop.specification.floor, 1e-6 * np.abs(y[size:]).sum())
             scales = np.append(np.repeat(sizes, now.x.shape[1]), np.full(len(y) - size, level))
             atol = np.maximum(1e-2 * rtol * scales, TINY)
             solver = method(
@@ -156,12 +158,24 @@ class Solver:
                     )
                 t, y = solver.t, solver.y
                 self._reached, change = t, np.abs(np.log(self._sizes(y) / sizes)).max()
-                yield solver.dense_output()
+                self._require_progress()
+                if t > solver.t_old:
+                    yield solver.dense_output()
+
+    def _require_progress(self) -> None:
+        self._taken += 1
+        if self._taken % PATIENCE == 0:
+            if self._reached - self._passed < 1e-6 * self._grid[-1]:
+                raise RunError(
+                    "The integrator is stuck, as happens where the dynamics jump or the state "
+                    "escapes. Raise rtol, smooth the dynamics, or use `simulate`."
+                )
+            self._passed = self._reached
 
     def _sizes(self, y: np.ndarray) -> np.ndarray:
         """Of each agent's state. One that is at rest takes its scale from the others."""
         sizes = np.abs(y[: self._size]).reshape(self._sampled.shape).max(axis=1)
-        return np.maximum(sizes, 1e-6 * sizes.max() or 1e-6)
+        return np.maximum(sizes, max(1e-6 * sizes.max(), self._loop.least_size) or 1e-6)
 
     def _instant(self, t: float, y: np.ndarray) -> Instant:
         loop, x = self._loop, y[: self._size].reshape(self._sampled.shape)
