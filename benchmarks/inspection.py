@@ -34,7 +34,7 @@ def query(run):
 def export(short, long):
     for form in ("jsonl", "csv", "parquet"):
         more, less = (peak_memory("logs", run, "--format", form) / 1e6 for run in (long, short))
-        title = f"Peak memory of exporting every message as {form}, 1,600 s against 400 s"
+        title = f"Peak memory of exporting every message as {form}, 800 s against 200 s"
         show(title, more, less, "MB", more / less, at_most=1.1)
 
 
@@ -50,7 +50,6 @@ def logging():
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        paper = recorded(scratch, 400)
-        query(paper)
-        export(paper, recorded(scratch, 1600))
+        query(recorded(scratch, 400))
+        export(recorded(scratch, 200), recorded(scratch, 800))
     logging()

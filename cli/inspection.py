@@ -53,7 +53,7 @@ def logs(
     out: File = None,
     overwrite: Overwrite = False,
     regenerate: Annotated[
-        bool, Option("--regenerate", help="Run again even if the logs were kept, as if damaged.")
+        bool, Option("--regenerate", help="Run again in place of reading a damaged log.")
     ] = False,
     trust: Trust = False,
 ) -> None:

@@ -19,7 +19,7 @@ from typing import Any, BinaryIO, NamedTuple
 import msgpack
 
 from ..errors import MotorcadeWarning
-from .folder import require_known
+from .folder import MANIFEST, require_known
 from .stream import check_of
 
 MARKS = (b"\x86\xa5block", b"\x82\xa3end")  # how a block's map and the end record begin
@@ -135,6 +135,8 @@ class Stream:
         if isinstance(header, dict) and isinstance(header.get("format"), int):
             require_known(header["format"], self.path)
             self._at = end
+            if header.get("tick") != self._tick:
+                self.fault(f"and {MANIFEST} disagree on the tick, so one of them is damaged")
         elif growing:
             return False
         else:

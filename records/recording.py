@@ -3,7 +3,7 @@
 import os
 import shlex
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from math import ceil, floor, inf, isnan
 from numbers import Integral
@@ -40,6 +40,10 @@ SUMMARY_KEYS = {
     "max_ratio": Number,
     "digest": str,
 }
+POSSIBLE: dict[str, Callable[[Any], bool]] = {
+    **dict.fromkeys(("agents", "ticks", "tick"), lambda value: 0 < value < inf),
+    "messages": lambda value: isinstance(value, dict) or value in ("all", "requests", "none"),
+}
 
 
 class Recording:
@@ -54,8 +58,6 @@ class Recording:
         self.ticks: int = manifest["ticks"]
         self.tick: float = manifest["tick"]
         self.design: dict[str, Any] = manifest["design"]
-        if not (self.agents > 0 and self.tick > 0):
-            raise InputError(f"{self.path / folder.MANIFEST} is damaged. Restore it.")
 
     @property
     def quoted(self) -> str:
@@ -167,8 +169,9 @@ class Recording:
 
 def _require(content: dict[str, Any], kinds: dict[str, Any], path: Path) -> None:
     for key, kind in kinds.items():
-        if not isinstance(content.get(key), kind):
+        value = content.get(key)
+        if not isinstance(value, kind) or not POSSIBLE.get(key, lambda _: True)(value):
             raise InputError(
-                f'{path} is damaged: "{key}" is missing or of the wrong type. Restore it, or run '
-                "the scenario again."
+                f'{path} is damaged: "{key}" is missing or has an impossible value. Restore it, '
+                "or run the scenario again."
             )

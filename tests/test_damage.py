@@ -107,10 +107,13 @@ def test_a_newer_format_is_refused(run):
 
 
 def test_a_spoilt_manifest_is_named(run):
-    for text in ("", "[1]", json.dumps(run.manifest | {"agents": "2"}), '{"format": 1}'):
+    changes = ({"agents": "2"}, {"tick": float("inf")}, {"messages": "al"})
+    for text in ("", "[1]", '{"format": 1}', *(json.dumps(run.manifest | c) for c in changes)):
         (run.path / "run.json").write_text(text)
         with pytest.raises(InputError, match="run.json is damaged"):
             motorcade.open_run(run)
+    (run.path / "run.json").write_text(json.dumps(run.manifest | {"tick": 0.02}))
+    assert "disagree on the tick" in read(run)[1]
 
 
 @pytest.mark.filterwarnings("error")

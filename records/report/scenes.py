@@ -65,13 +65,13 @@ class Scenes:
             yield Filter(sorted(same), SHOWN, stretch[0], stretch[-1])
 
     def add(self, records: Iterable[Record]) -> None:
-        """Keep [event, tick, round, *message] of each message's end, or else of its sending."""
-        for event, when, step, message in records:
+        """Keep [event, tick, *message] of each message's end, or else of its sending."""
+        for event, when, _, message in records:
             name, whole = message_id(message), 5 + INTEGERS[message[0]]
             known = name in self._messages
             if (event != SENT) if known else len(self._messages) < 3 * BUDGET:
                 numbers = [float(f"{value:.5g}") for value in message[whole:]]
-                self._messages[name] = [event, when, step, *message[:whole], *numbers]
+                self._messages[name] = [event, when, *message[:whole], *numbers]
 
     def data(self) -> dict[str, Any]:
         recording = self._recording

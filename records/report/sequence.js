@@ -7,16 +7,22 @@ const [SENT, RECEIVED] = [0, 1];
 const FATES = ["sent", "received", "lost", "cut off by an outage"];
 const [LEFT, TOP, ROW] = [80, 34, 19];
 
-const messages = data.messages.map(([event, end, endRound, code, source, target, tick, round, ...values]) => {
+const messages = data.messages.map(([event, end, code, source, target, tick, round, ...values]) => {
   const [kind, names] = data.kinds[code];
   const payload = Object.fromEntries(names.map((name, k) => [name, values[k]]));
-  return { event, end, endRound, kind, source, target, tick, round, payload };
+  return { event, end, kind, source, target, tick, round, payload };
 });
+messages.sort((a, b) => a.tick - b.tick || a.round - b.round);
+const ideal = messages.every((m) => m.end === m.tick && m.event <= RECEIVED);
 
 const seconds = (tick) => Number((tick * data.tick).toPrecision(12));
-const short = (value) => (value === null ? "NaN" : Number(value.toPrecision(3)));
-const number = (value) => (Math.abs(value) >= 1e5 || (value && Math.abs(value) < 1e-3) ? value.toExponential(2) : short(value));
 const who = (agent) => (agent ? `agent ${agent}` : "the coordinator");
+
+function number(value, digits = 3) {
+  if (value === null) return "NaN";
+  const plain = value === 0 || (Math.abs(value) >= 1e-3 && Math.abs(value) < 1e5);
+  return plain ? Number(value.toPrecision(digits)) : value.toExponential(digits - 1);
+}
 
 function add(parent, tag, attributes, text) {
   const node = document.createElementNS(parent.namespaceURI, tag);
@@ -32,7 +38,7 @@ function label({ kind, payload }) {
 }
 
 function details(m) {
-  const fields = Object.entries(m.payload).map(([name, value]) => `${name} = ${value}`);
+  const fields = Object.entries(m.payload).map(([name, value]) => `${name} = ${name.endsWith("tick") ? value : number(value, 5)}`);
   const fate = m.event === SENT ? "" : `, ${FATES[m.event]} at ${seconds(m.end)} s`;
   return [`${m.kind} from ${who(m.source)} to ${who(m.target)}`, `sent at ${seconds(m.tick)} s${fate}`, ...fields].join("\n");
 }
@@ -69,18 +75,19 @@ function arrange(scene, shown, lanes) {
   return ticks;
 }
 
-function arrow(svg, m, [x1, x2], ticks, bottom) {
-  const dropped = m.event > RECEIVED;
+// A message whose end the page does not hold is a stub, unless the radio leaves no doubt.
+function arrow(svg, m, [x1, x2], ticks, bottom, repeated) {
+  const [dropped, open] = [m.event > RECEIVED, m.event === SENT && !ideal];
   const arrival = m.end === m.tick ? m.y : ticks.has(m.end) ? ticks.get(m.end).top + 6 : bottom;
-  const reach = dropped ? 0.8 : 1;
-  const [x, y] = [x1 + (x2 - x1) * reach, m.y + (arrival - m.y) * reach];
-  const group = add(svg, "g", { class: `message ${m.kind} ${dropped ? "dropped" : ""}` });
+  const reach = open ? 0.2 : dropped ? 0.8 : 1;
+  const [x, y] = [x1 + (x2 - x1) * reach, open ? m.y + 8 : m.y + (arrival - m.y) * reach];
+  const group = add(svg, "g", { class: `message ${m.kind} ${dropped ? "dropped" : ""} ${repeated ? "repeated" : ""}` });
   add(group, "title", {}, details(m));
   add(group, "path", { class: "shaft", d: `M${x1} ${m.y}L${x} ${y}` });
   const turn = `translate(${x} ${y}) rotate(${(Math.atan2(y - m.y, x - x1) * 180) / Math.PI})`;
-  add(group, "path", { transform: turn, d: dropped ? "M-4-4L4 4M-4 4L4-4" : "M-7-3.5L0 0L-7 3.5" });
-  const along = arrival === m.y ? (x2 - x1) / 2 : Math.sign(x2 - x1) * 56;
-  if (!m.payload.copy) add(group, "text", { x: x1 + along, y: m.y - 3 }, label(m));
+  if (!open) add(group, "path", { transform: turn, d: dropped ? "M-4-4L4 4M-4 4L4-4" : "M-7-3.5L0 0L-7 3.5" });
+  const along = y === m.y ? (x2 - x1) / 2 : Math.sign(x2 - x1) * 56;
+  if (!repeated) add(group, "text", { x: x1 + along, y: m.y - 3 }, label(m));
 }
 
 function draw(scene, shown, lanes) {
@@ -99,7 +106,12 @@ function draw(scene, shown, lanes) {
     add(svg, "text", { class: "name", x: x(agent), y: 20 }, agent ? `agent ${agent}` : "coordinator");
     add(svg, "line", { class: "lane", x1: x(agent), x2: x(agent), y1: TOP - 6, y2: bottom });
   }
-  for (const m of shown) arrow(svg, m, [x(m.source), x(m.target)], ticks, bottom);
+  const asked = new Set();
+  for (const m of shown) {
+    const request = [m.source, m.target, m.payload.update].join();
+    arrow(svg, m, [x(m.source), x(m.target)], ticks, bottom, m.kind === "request" && asked.has(request));
+    asked.add(request);
+  }
   const events = add(svg, "g", { class: "event" });
   for (const [agent, tick] of scene.fired.filter(([agent, tick]) => lanes.includes(agent) && ticks.has(tick))) {
     add(events, "circle", { cx: x(agent), cy: ticks.get(tick).firings, r: 5 });
@@ -117,7 +129,7 @@ function story(scene) {
   const start = `Update ${scene.update} came at t = ${seconds(scene.tick)} s`;
   if (!scene.fired.length) return `${start}, by each agent's own clock.`;
   const [agent, tick, value, threshold] = scene.fired[0];
-  const sides = `${data.rule[0]} = ${value} reached ${threshold}`;
+  const sides = `${data.rule[0]} = ${number(value, 5)} reached ${number(threshold, 5)}`;
   return `${start}, because ${who(agent)} fired at t = ${seconds(tick)} s: ${sides}.`;
 }
 

@@ -7,7 +7,7 @@ from ..result import times
 from .drawing import BLUE, GREY, INK, RED, Plate, agent_lines, canvas, dots, legend
 from .survey import Survey
 
-DETAIL = 5  # intervals between updates in a close view
+DETAIL, FEWEST_SAMPLES = 5, 30  # intervals between updates, and samples, in a close view
 
 
 def certificate(recording: Recording) -> Plate:
@@ -90,13 +90,14 @@ def estimates(recording: Recording, seen: Survey | None) -> Plate | None:
     when = recording.timeline["updates"]["time"]
     after = when[when > 0.1 * samples["time"][-1]][: DETAIL + 1]
     if len(after) > 1:
-        margin = 0.03 * (after[-1] - after[0])
-        panels[1].set_xlim(after[0] - margin, after[-1] + margin)
-        panels[0].axvspan(*panels[1].get_xlim(), color=GREY, alpha=0.3, lw=0)
+        least = FEWEST_SAMPLES * (time[1] - time[0]) if seen else 0.0
+        width = min(max(after[-1] - after[0], least), samples["time"][-1] - after[0])
+        panels[1].set_xlim(after[0] - 0.03 * width, after[0] + 1.03 * width)
+        panels[0].axvspan(*panels[1].get_xlim(), color="#f0e442", alpha=0.3, lw=0)
     panels[1].set_xlabel("time (s)")
     legend(figure, panels[0])
     caption = (
         "An agent fires when its estimate reaches its threshold; a central trigger would wait for "
-        "the true average. Below, the shaded stretch from close by."
+        "the true average. Lines join samples, and dots are exact. Below, a closer view."
     )
     return Plate("estimates", "Estimates against the threshold", caption, figure)
