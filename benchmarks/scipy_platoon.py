@@ -34,7 +34,17 @@ def terms(x, held):
     return rate, value, nominal, 2 * slope[2::4] * push
 
 
-def central(start, duration, kind, decay=1.0, method="RK45", rest=0.01):
+def advance(flow, trigger, span, y, method, atol, rest=0.01):
+    """Go to the next update. At a Zeno point the trigger is left alone for `rest` seconds."""
+    (t, end), stuck = span, trigger(span[0], y) >= -1e-9
+    trigger.terminal, trigger.direction = True, 1
+    span, events = ((t, t + rest), None) if stuck else (span, trigger)
+    path = solve_ivp(flow, span, y, method, events=events, rtol=1e-6, atol=atol)
+    t, y = path.t[-1], path.y[:, -1]
+    return t, y, t < end and (not stuck or trigger(t, y) >= 0)
+
+
+def central(start, duration, kind, decay=1.0, method="RK45"):
     """The update times of the derivative, barrier or dynamic trigger. The state is x, then eta."""
     y = np.append(start, 0.0)
     held, dynamic = y[3::4].copy(), kind == "dynamic"
@@ -58,28 +68,20 @@ def central(start, duration, kind, decay=1.0, method="RK45", rest=0.01):
             return (g - y[-1]) / value
         return (g + RATE * value - c_beta * (first * np.exp(-RATE * t) - value)) / value
 
-    trigger.terminal, trigger.direction = True, 1
     t, times, push = 0.0, [], np.zeros(4 * N + 1)
     while t < duration:
-        push[2::4], stuck = held / LAG, trigger(t, y) >= -1e-9
+        push[2::4] = held / LAG
         sizes = np.abs(y[:-1]).reshape(N, 4).max(axis=1)  # V falls by up to 170 decades
         atol = 1e-8 * np.append(np.repeat(sizes, 4), y[:-1] @ P @ y[:-1])
-        span = (t, t + rest if stuck else duration)
-        path = solve_ivp(
-            flow, span, y, method, events=None if stuck else trigger, rtol=1e-6, atol=atol
-        )
-        t, y = path.t[-1], path.y[:, -1]
-        if t < duration and (not stuck or trigger(t, y) >= 0):
+        t, y, fired = advance(flow, trigger, (t, duration), y, method, atol)
+        if fired:
             times.append(t)
             held[:] = y[3::4]
     return times
 
 
-def distributed(start, duration, method="RK45", rest=0.01):
-    """The update times. The state is x, then a - W^xe and z - W^x over S.
-
-    At a Zeno point the trigger is left alone for `rest` seconds.
-    """
+def distributed(start, duration, method="RK45"):
+    """The update times. The state is x, then a - W^xe and z - W^x over S."""
     x = np.ravel(start).astype(float)
     held = x[3::4].copy()
     _, value, nominal, _ = terms(x, held)
@@ -98,18 +100,12 @@ def distributed(start, duration, method="RK45", rest=0.01):
     def trigger(t, y):
         return estimates(t, y)[1].max() - C_BETA / N
 
-    trigger.terminal, trigger.direction = True, 1
     signal = (nominal + (RATE + C_BETA) * value) / first
     t, y, times = 0.0, np.concatenate([x, *[signal.mean() - signal] * 2]), []
     while t < duration:
-        stuck = trigger(t, y) >= -1e-9
         atol = np.repeat([1e-9 * np.exp(-RATE * t / 2), 1e-9], [4 * N, 2 * N])
-        span = (t, t + rest if stuck else duration)
-        path = solve_ivp(
-            flow, span, y, method, events=None if stuck else trigger, rtol=1e-6, atol=atol
-        )
-        t, y = path.t[-1], path.y[:, -1]
-        if t < duration and (not stuck or trigger(t, y) >= 0):
+        t, y, fired = advance(flow, trigger, (t, duration), y, method, atol)
+        if fired:
             times.append(t)
             held[:], y[-2 * N : -N] = y[3 : 4 * N : 4], y[-N:]
     return times

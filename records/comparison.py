@@ -141,7 +141,8 @@ def _failures(designs: list[Design]) -> list[str]:
 
 def _structured(rows: list[Row]) -> np.ndarray:
     columns = [np.array([np.nan if r[name] is None else r[name] for r in rows]) for name in rows[0]]
-    return np.asarray(np.rec.fromarrays(columns, names=list(rows[0])))
+    dtype = [(name, column.dtype) for name, column in zip(rows[0], columns, strict=True)]
+    return np.array(list(zip(*columns, strict=True)), dtype)
 
 
 def _csv(rows: list[Row]) -> bytes:

@@ -17,7 +17,8 @@ LOWEST_RATIO = 1e-4  # that is shown: what happens near the bound matters
 def draw(designs: list["Design"]) -> Figure:
     heights = [3.8, 0.8 + 0.3 * len(designs)]
     figure = Figure(figsize=(10, sum(heights)), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=heights)
+    rows = figure.add_gridspec(2, 1, height_ratios=heights)
+    above, below = (figure.add_subfigure(rows[k]) for k in range(2))
     (first, spread), counts = above.subplots(1, 2), below.subplots()
     drawn = [design for design in designs if design.curves]
     # An online bound is each design's own, and then only the ratio shows it.

@@ -31,7 +31,7 @@ def linear_loop(plant: Emulated) -> LinearLoop | None:
         return None
     if isinstance(plant, Platoon) and plant.certificate == "spacing":
         return None
-    return LinearLoop(*(m.toarray() if sparse.issparse(m) else m for m in plant.matrices()))
+    return LinearLoop(*(sparse.csr_array(m).toarray() for m in plant.matrices()))
 
 
 def bounded_decay_rate(plant: Emulated) -> float | None:

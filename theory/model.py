@@ -180,7 +180,8 @@ class Agent:
 class Plant(Protocol):
     """Any system as a whole, in continuous time. `x`, `u` and `e` have a row an agent."""
 
-    agents: int
+    @property
+    def agents(self) -> int: ...
 
     @property
     def constants(self) -> Constants | None: ...
