@@ -6,7 +6,8 @@ from typing import Any
 from ..agents.lockstep import warm
 from ..agents.setup import Setup
 from ..errors import MotorcadeWarning, RunError
-from .actors import RayEngine, room_for_actors
+from ..scenarios.sizing import memory_bytes
+from .actors import ACTOR_BYTES, RayEngine
 from .shipping import by_value
 from .survey import COMPILE_SECONDS, Cluster, Node, require_sound
 
@@ -20,7 +21,7 @@ class ClusterEngine(RayEngine):
     def launch(self, setup: Setup) -> None:
         if self._homes:
             self._nodes = self._remaining()
-        self._homes = spread(self.hosts, self._nodes)
+        self._homes = spread(self.hosts, self._nodes, memory_bytes(setup))
         self.addresses = [node.address for node in self._homes]
         super().launch(setup)
 
@@ -57,15 +58,18 @@ class ClusterEngine(RayEngine):
         return sound
 
 
-def spread(hosts: int, nodes: list[Node]) -> list[Node]:
-    """Each host's node: a run of hosts a node, in proportion to cores as far as memory allows."""
-    counts = [0] * len(nodes)
+def spread(hosts: int, nodes: list[Node], memory: float) -> list[Node]:
+    """Each host's node: a run of hosts a node, in proportion to cores as far as they fit.
+
+    `memory` is what the hosts' arrays need together.
+    """
+    counts, each = [0] * len(nodes), ACTOR_BYTES + memory / hosts
     for _ in range(hosts):
-        roomy = [k for k, node in enumerate(nodes) if counts[k] < room_for_actors(node.free)]
+        roomy = [k for k, node in enumerate(nodes) if (counts[k] + 1) * each <= node.free]
         if not roomy:
             raise RunError(
-                f"{hosts} actors do not fit the cluster, which has room for {sum(counts)}. "
-                "Go on with `motorcade resume`, and fewer --actors or more laptops."
+                f"{hosts} actors of {each / 1e9:.2g} GB each do not fit the cluster, which has "
+                f"room for {sum(counts)}. Add laptops, log less, or change --actors."
             )
         counts[min(roomy, key=lambda k: counts[k] / nodes[k].cores)] += 1
     return [node for node, count in zip(nodes, counts, strict=True) for _ in range(count)]

@@ -55,10 +55,11 @@ def test_another_python_is_named_with_ours():
 def test_consecutive_actors_share_a_node_as_far_as_its_cores_and_memory_go():
     sizes = {"a": (4, 8e9), "b": (8, 8e9), "c": (8, 5e8)}
     nodes = [SimpleNamespace(name=k, cores=cores, free=free) for k, (cores, free) in sizes.items()]
-    assert "".join(node.name for node in spread(3, nodes)) == "abc"
-    assert "".join(node.name for node in spread(14, nodes)) == "aaaabbbbbbbbcc"
+    assert "".join(node.name for node in spread(3, nodes, 0)) == "abc"
+    assert "".join(node.name for node in spread(14, nodes, 0)) == "aaaabbbbbbbbcc"
+    assert "".join(node.name for node in spread(3, nodes, 3e9)) == "abb"
     with pytest.raises(RunError, match="room for 82"):
-        spread(100, nodes)
+        spread(100, nodes, 0)
 
 
 def test_ray_prints_nothing_when_a_worker_dies(ray, capfd):
