@@ -41,6 +41,7 @@ def draw(designs: list["Design"]) -> Figure:
     counts.set(xlabel="updates: each trial, and their mean", ylim=(len(designs) - 0.5, -0.5))
     counts.set_yticks(range(len(designs)), [_label(design) for design in designs])
     counts.set_xscale("symlog", linthresh=1.0)
+    counts.set_xlim(0.8 * counts.dataLim.x0 - 0.1, 1.25 * counts.dataLim.x1 + 1.0)
     counts.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     counts.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     counts.xaxis.set_minor_formatter(NullFormatter())
