@@ -11,9 +11,16 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "errors": ("MotorcadeError", "InputError", "RunError", "MotorcadeWarning"),
+    "jobs.check": ("check",),
+    "jobs.compare": ("compare",),
+    "jobs.opened": ("open_run", "Run"),
+    "jobs.replay": ("replay",),
+    "jobs.report": ("report",),
     "jobs.run": ("run", "resume", "simulate"),
+    "jobs.solve": ("solve",),
+    "jobs.sweep": ("sweep",),
+    "jobs.why": ("why",),
     "records.result": ("Result",),
-    "records.run": ("open_run", "Run"),
     "scenarios.catalogue": ("list_scenarios", "new"),
     "theory.model": ("Model", "System", "Constants"),
     "theory.triggers": ("Trigger", "Reading"),

@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, MotorcadeError, MotorcadeWarning
-from . import inspection, running, scenarios
+from . import analysis, cluster, inspection, running, scenarios, sweeping
 
 app = typer.Typer(
     help="Emulate event-triggered control over a network. Start with: motorcade run paper",
@@ -20,8 +20,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for commands in (running, scenarios, inspection):
+for commands in (running, scenarios, analysis, sweeping, inspection):
     app.add_typer(commands.app)
+app.add_typer(cluster.app, name="cluster")
 
 
 def _version(asked: bool) -> None:
