@@ -32,6 +32,7 @@ ENVIRONMENT = {
     "RAY_DEFAULT_PYTHON_VERSION_MATCH_LEVEL": "minor",
     "RAY_py_gcs_connect_timeout_s": "10",
     "RAY_prestart_worker_first_driver": "0",
+    "RAY_worker_niceness": "0",  # at Ray's 15, one busy program stalls every actor in the lockstep
 }
 # For Ray's processes alone: the caller's own libraries keep their threads.
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
