@@ -29,14 +29,20 @@ def reordered(function: F) -> F:
     return cast(F, numba.njit(fastmath={"reassoc"}, no_cpython_wrapper=True, **_COMMON)(function))
 
 
-def entry(function: F) -> F:
+def entry(function: F, forceinline: bool = False) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_folder())
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_COMMON)(function))
+        options = {"cache": True, "nogil": True, "forceinline": forceinline}
+        return cast(F, numba.njit(**options, **_COMMON)(function))
     finally:
         numba.config.CACHE_DIR = before
+
+
+def phase(function: F) -> F:
+    """An entry that is also compiled into its callers: passing a block costs more than a tick."""
+    return entry(function, forceinline=True)
 
 
 def specialised(function: Any, *arguments: object) -> Callable[..., Any]:

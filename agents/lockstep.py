@@ -31,6 +31,8 @@ from .host import Host
 from .setup import REGULARIZED, Place, Report, Setup, Window
 from .state import Snapshot
 
+_warmed: set[bool] = set()  # every run has the same kernels, with links or without
+
 
 class _Leg:
     """A snapshot, and the frames of the ticks that have been run since."""
@@ -194,6 +196,8 @@ def _border(host: Host, place: Place, sockets: list[socket.socket], timeout: flo
 
 def warm(setup: Setup, linked: bool) -> None:
     """Compile the kernels, or load them from the cache on disk, so that no window waits for one."""
+    if linked in _warmed:
+        return
     host = Host(replace(setup, window=1), 1, 2)
     b, numbers, data = host.block, np.zeros(1, np.int64), np.zeros(1, np.uint8)
     kernels: list[tuple] = [
@@ -210,3 +214,4 @@ def warm(setup: Setup, linked: bool) -> None:
         ]
     for kernel, *arguments in kernels:
         specialised(kernel, *arguments)
+    _warmed.add(linked)

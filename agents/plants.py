@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from ..compiled import entry, inline
+from ..compiled import inline, phase
 from .block import (
     CLEAR_TICKS,
     ENERGY,
@@ -128,7 +128,7 @@ def _step_linear(b: Block) -> None:
         x[k, 0] = x[c.own + k, 0]
 
 
-@entry
+@phase
 def observe(b: Block) -> None:
     if b.c.plant == LINEAR:
         _observe_linear(b)
@@ -145,7 +145,7 @@ def observe(b: Block) -> None:
             own[LAST_SPEED, i], own[LAST_INPUT, i] = b.sensed[0, i], b.sensed[3, i]
 
 
-@entry
+@phase
 def step(b: Block) -> None:
     if b.c.plant == LINEAR:
         _step_linear(b)

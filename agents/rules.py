@@ -5,7 +5,7 @@ theory/triggers.py states the same rules for any bound and any beta, in Python.
 
 import numpy as np
 
-from ..compiled import entry, inline
+from ..compiled import entry, inline, phase
 from ..network.messages import EVENT, ORDER, PAYLOAD, RECEIVED
 from .block import (
     BUDGET,
@@ -92,7 +92,7 @@ def order(b: Block, value: float, threshold: float) -> None:
             fire(b, 0, value, threshold)
 
 
-@entry
+@phase
 def add_terms(terms: np.ndarray, totals: np.ndarray) -> None:
     """The sums that a central rule needs, always in the order of the agents."""
     for row in range(SUMMED):
@@ -102,7 +102,7 @@ def add_terms(terms: np.ndarray, totals: np.ndarray) -> None:
         totals[row] = total
 
 
-@entry
+@phase
 def decide_centrally(b: Block, totals: np.ndarray) -> None:
     c = b.c
     bound, g = b.schedule[c.tick - c.start, BOUND], totals[NOMINAL] + totals[ERROR]

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import entry, inline
+from ..compiled import entry, inline, phase
 from ..network import radio, wire
 from ..network.messages import (
     EVENT,
@@ -104,7 +104,7 @@ def deliver(b: Block, until: int) -> None:
     _deliver(b, until)
 
 
-@entry
+@phase
 def listen(b: Block) -> None:
     c = b.c
     if c.queued:
@@ -126,7 +126,7 @@ def listen(b: Block) -> None:
             hear(b, link.target - c.first, link.heard_epoch, c.tick, link.source, 1, link.source)
 
 
-@entry
+@phase
 def judge(b: Block) -> None:
     c, terms = b.c, b.terms
     if c.iss or c.rule >= RELATIVE or c.rule == OWN_LOCAL:
