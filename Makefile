@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/motorcade run paper --report
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # mypy finds a package by its folder's name, so it reads the root through a link.
 lint: .venv/installed-dev

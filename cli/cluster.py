@@ -10,7 +10,7 @@ from ..errors import RunError
 from .options import AsJson
 
 if TYPE_CHECKING:
-    from ..engines.membership import Membership
+    from ..engines.cluster.membership import Membership
 
 app = Typer(help="Make several laptops into one cluster.", no_args_is_help=True)
 
@@ -91,7 +91,7 @@ def status(as_json: AsJson = False) -> None:
 @app.command()
 def stop() -> None:
     """End what `start` or `join` began on this machine, and nothing else."""
-    from ..engines import membership, node
+    from ..engines.cluster import membership, node
 
     if (member := membership.recorded()) is None:
         print("This machine is in no cluster: there is nothing to stop.")

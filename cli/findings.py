@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from .summary import wrapped
+from ..records.wording import counted, wrapped
 
 Facts = dict[str, Any]
 
@@ -39,7 +39,7 @@ def checked(f: Facts) -> str:
         rows["Least intervals"] += ", for a central trigger"
     for name in ("Sufficient gains", "Tracking error"):
         rows[name] += ', with trigger.g = "iss"' * bool(rows[name])
-    agents = f"{f['agents']:,} agent{'s' * (f['agents'] > 1)}"
+    agents = counted(f["agents"], "agent")
     lines = [f"{f['scenario']}: {agents}, {f['trigger']} trigger, tick {f['tick']:g} s"]
     lines += [f"  {name:<18}{text}" for name, text in rows.items() if text]
     for verdict in f["guarantees"]:
@@ -92,7 +92,7 @@ def compared(s: Facts, path: Path) -> str:
         "Published are the paper's mean updates and shortest interval. Its table does not follow "
         "from its equations; docs/paper.md explains the difference."
     ]
-    trials = f"{s['trials']:,} trial{'s' * (s['trials'] > 1)}"
+    trials = counted(s["trials"], "trial")
     lines = [f"{s['scenario']}: {trials} of {s['duration']:g} s a design, tick {s['tick']:g} s"]
     for name, *cells in rows:
         right = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))

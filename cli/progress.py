@@ -11,9 +11,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from ..compiled import is_compiled
 from ..jobs.run import Watcher
+from ..records.wording import size, wrapped
 from ..scenarios.plan import Plan
 from ..scenarios.sizing import LEVELS, log_bytes, memory_bytes, state_bytes
-from .summary import size, wrapped
 
 
 def progress_bar() -> Progress:

@@ -8,12 +8,12 @@ import psutil
 
 from ..errors import InputError
 from .actors import RayEngine, room_for_actors
-from .cluster import ClusterEngine
+from .cluster.engine import ClusterEngine
+from .cluster.membership import membership
+from .cluster.survey import connected
 from .engine import TIMEOUT, Engine, cores
 from .local import LocalEngine
-from .membership import membership
 from .ray_start import local_ray
-from .survey import connected
 
 ACTORS_A_CORE = 16
 MOST_THREADS = 64

@@ -3,10 +3,10 @@
 import secrets
 import socket
 
-from ..engines import node
-from ..engines.addresses import own_address, parse, reach_head
-from ..engines.membership import Membership, membership
-from ..engines.survey import Node, connected, require_sound
+from ..engines.cluster import node
+from ..engines.cluster.addresses import own_address, parse, reach_head
+from ..engines.cluster.membership import Membership, membership
+from ..engines.cluster.survey import Node, connected, require_sound
 from ..errors import InputError
 
 

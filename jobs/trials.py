@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from ..agents.lockstep import warm
-from ..engines.addresses import PATIENCE
 from ..engines.choice import Placement
-from ..engines.membership import membership
+from ..engines.cluster.addresses import PATIENCE
+from ..engines.cluster.membership import membership
+from ..engines.cluster.survey import COMPILE_SECONDS, connected, require_sound
 from ..engines.ray_start import gist, local_ray
 from ..engines.shipping import by_value
-from ..engines.survey import COMPILE_SECONDS, connected, require_sound
 from ..errors import MotorcadeError
 from ..records.sweeps import Outcome, outcome_of
 from .grid import Case, Grid

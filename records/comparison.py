@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InputError, RunError
 from . import folder
 from .result import Result
+from .wording import inert
 
 Row = dict[str, Any]
 MEASURES = ("updates", "min_interval", "consecutive_updates", "max_ratio", "met")
@@ -102,11 +103,12 @@ class Comparison:
 
     def save(self, out: str | os.PathLike[str] | None = None) -> Path:
         """Write the tables and the figure into a new or empty folder, by default under runs/."""
+        from .pictures import rendered
+
         files = {"table.csv": _csv(self.summary["designs"]), "trials.csv": _csv(self._trials)}
         figure = self.figure()
         for kind in ("png", "pdf"):
-            figure.savefig(picture := io.BytesIO(), format=kind, dpi=150)
-            files[f"comparison.{kind}"] = picture.getvalue()
+            files[f"comparison.{kind}"] = rendered(figure, kind)
         path = claim(out, self.summary["scenario"])
         try:
             for name, data in files.items():
@@ -146,7 +148,6 @@ def _structured(rows: list[Row]) -> np.ndarray:
 
 
 def _csv(rows: list[Row]) -> bytes:
-    writer = csv.DictWriter(text := io.StringIO(), list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerows([rows[0], *(map(inert, row.values()) for row in rows)])
     return text.getvalue().encode()

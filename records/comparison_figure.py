@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from .pictures import COLOURS, literal
+
 if TYPE_CHECKING:
     from .comparison import Design
 
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777", "#7b3294")
 LOWEST_RATIO = 1e-4  # that is shown: what happens near the bound matters
 
 
@@ -39,7 +40,7 @@ def draw(designs: list["Design"]) -> Figure:
         spread.set_ylim(LOWEST_RATIO, 3.0 * max(spread.dataLim.y1, 1.0))
     first.legend(frameon=False, fontsize=9)
     counts.set(xlabel="updates: each trial, and their mean", ylim=(len(designs) - 0.5, -0.5))
-    counts.set_yticks(range(len(designs)), [_label(design) for design in designs])
+    counts.set_yticks(range(len(designs)), [literal(design.name) for design in designs])
     counts.set_xscale("symlog", linthresh=1.0)
     counts.set_xlim(0.8 * counts.dataLim.x0 - 0.1, 1.25 * counts.dataLim.x1 + 1.0)
     counts.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -53,15 +54,11 @@ def draw(designs: list["Design"]) -> Figure:
     return figure
 
 
-def _label(design: "Design") -> str:
-    return design.name[:40].replace("$", r"\$")
-
-
 def _curves(first: Axes, spread: Axes, design: "Design", colour: str) -> None:
     curves = np.array(design.curves)
     time, values = curves[0, 0], np.where(curves[:, 1] > 0.0, curves[:, 1], np.nan)
     shown = np.nan * time if design.trials[0]["error"] else values[0]
-    first.plot(time, shown, color=colour, linewidth=1.0, label=_label(design))
+    first.plot(time, shown, color=colour, linewidth=1.0, label=literal(design.name))
     with np.errstate(over="ignore"):
         ratios = np.minimum(values / curves[:, 2], 1e200)
     low, middle, high = np.quantile(ratios, [0.0, 0.5, 1.0], axis=0)

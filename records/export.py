@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 
 from ..errors import InputError, RunError
 from .tables import Table
+from .wording import inert
 
 FORMATS = ("table", "jsonl", "csv", "parquet")
 ROW_GROUP = 65_536
@@ -91,8 +92,7 @@ def _csv(table: Table) -> Iterator[tuple[int, str]]:
         csv.writer(buffer := io.StringIO(), lineterminator="\n").writerows(rows)
         return buffer.getvalue()
 
-    # The user's model names the columns, and a spreadsheet must not take one for a formula.
-    yield 0, text([["'" * name.startswith((*"=+-@\t\r",)) + name for name in table.columns]])
+    yield 0, text([map(inert, table.columns)])  # the user's model names them
     for rows in map(list, table.rows()):
         yield len(rows), text(rows)
 

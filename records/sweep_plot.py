@@ -1,6 +1,5 @@
 """A sweep's plot: the first varied key along the axis, and a line for each mix of the others."""
 
-import io
 import textwrap
 import warnings
 from typing import Any
@@ -10,6 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
+
+from .pictures import rendered
 
 PANELS = {
     "updates": "Updates",
@@ -21,19 +22,15 @@ PANELS = {
 }
 MOST_NAMED = 12  # lines in the legend, and words along the axis
 # The user's keys and values are text, whatever dollar signs they hold.
-STYLE: Any = {"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42, "font.size": 9}
+STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9}
 
 
 def plot(table: np.ndarray, keys: list[str], name: str, formats: list[str]) -> list[bytes]:
     """The bytes of a file in each format."""
-    files = []
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = draw(table, keys, name)
-        for kind in formats:
-            figure.savefig(file := io.BytesIO(), format=kind, dpi=150)
-            files.append(file.getvalue())
-    return files
+        return [rendered(figure, kind) for kind in formats]
 
 
 def draw(table: np.ndarray, keys: list[str], name: str) -> Figure:

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..errors import InputError, RunError
 from . import folder
+from .wording import inert
 
 MANIFEST, JOURNAL, TABLE = "sweep.json", "trials.jsonl", "sweep.csv"
 PLOTS = ("sweep.png", "sweep.pdf")
@@ -130,7 +131,4 @@ def as_csv(keys: dict[str, list[Any]], outcomes: list[Outcome]) -> bytes:
 def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return json.dumps(value)
-    if not isinstance(value, str):
-        return value
-    line = " ".join(value.split())
-    return f"'{line}" if line.startswith(("=", "+", "-", "@")) else line
+    return inert(" ".join(value.split())) if isinstance(value, str) else value

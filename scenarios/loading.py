@@ -16,8 +16,8 @@ from ..theory.model import Model
 from ..theory.triggers import Trigger
 from .catalogue import locate
 from .complaints import choices_of, explain, explain_syntax, kinds_of, section_of
+from .files.text import read_text
 from .schema import CODE_KEYS, FILE_KEYS, FORMAT, Scenario, Section, file_named
-from .text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any] | None

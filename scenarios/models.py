@@ -4,13 +4,13 @@ import numpy as np
 
 from ..errors import InputError
 from .custom import Custom
+from .files.traces import read_trace
 from .leader import MANOEUVRE_START, PAUSE, Piecewise, Profile, Sine, braking
 from .linear import Linear
 from .notes import Notes, tidy
 from .plant import Emulated
 from .platoon import Platoon, per_car
 from .schema import MAX_TICKS, Scenario
-from .traces import read_trace
 from .unused import report_unused
 
 DURATION = 400.0

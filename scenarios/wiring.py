@@ -8,7 +8,7 @@ from ..agents.setup import LINK
 from ..errors import InputError
 from ..network import graphs
 from ..network.graphs import Graph
-from .edges import read_edges
+from .files.edges import read_edges
 from .notes import Notes
 from .plant import Emulated
 from .schema import MAX_TICKS, LinkKeys, Outage, Scenario

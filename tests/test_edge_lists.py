@@ -5,7 +5,7 @@ import pytest
 
 import motorcade
 from motorcade import InputError, MotorcadeWarning
-from motorcade.scenarios.edges import read_edges
+from motorcade.scenarios.files.edges import read_edges
 from motorcade.scenarios.schema import Network
 
 ROWS = "1,2\n2,3\n3,4\n1,3\n"

@@ -7,9 +7,9 @@ import pytest
 from support import wait_until
 
 from motorcade import InputError, MotorcadeWarning, RunError
-from motorcade.engines import addresses
-from motorcade.engines.cluster import spread
-from motorcade.engines.versions import mismatch, versions
+from motorcade.engines.cluster import addresses
+from motorcade.engines.cluster.engine import spread
+from motorcade.engines.cluster.versions import mismatch, versions
 
 WIFI, CABLE = {"192.168.1.7": "wlan0"}, {"10.0.0.7": "eth0"}
 VPN, DIRECT = {"10.8.0.2": "utun3", "172.17.0.1": "docker0"}, {"169.254.3.3": "en5"}

@@ -12,7 +12,7 @@ import pytest
 from support import alive, raw_logs, stream, wait_until
 
 import motorcade
-from motorcade import InputError, MotorcadeWarning, RunError
+from motorcade import InputError, MotorcadeWarning, RunError, orchestrator
 from motorcade.engines.choice import Placement
 from motorcade.jobs import drive
 from motorcade.jobs.run import Watcher, run_plan
@@ -31,6 +31,7 @@ def undisturbed(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def frequent_checkpoints(monkeypatch):
+    monkeypatch.setattr(orchestrator, "WINDOW_SECONDS", 0.0)  # no window passes a planned failure
     monkeypatch.setattr(drive, "CHECKPOINT_SECONDS", 0.0)
     monkeypatch.setattr(drive, "CHECKPOINT_SHARE", 1.0)
 

@@ -6,17 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..pictures import COLOURS
 from .survey import Survey
 
 INK, BLUE, RED, GREY = "#1c2733", "#0072b2", "#d55e00", "#9aa5b1"
-COLOURS = (
-    BLUE,
-    "#e69f00",
-    "#009e73",
-    "#cc79a7",
-    "#56b4e9",
-    "#7a5195",
-)  # apart for colour-blind eyes
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -30,8 +23,6 @@ STYLE: dict[Any, Any] = {
     "legend.fontsize": 8,
     "legend.columnspacing": 1.1,
     "legend.handlelength": 1.4,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-    "savefig.dpi": 200,
 }
 MOST_VECTORS = 5000  # marks in a PDF; more become an image
 
@@ -52,11 +43,6 @@ def legend(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     columns = len(labels) if len(labels) <= 5 else 4 + (len(labels) > 8)
     figure.legend(handles, labels, loc="outside upper center", ncols=max(columns, 1))
-
-
-def literal(text: str) -> str:
-    """The user's words, which Matplotlib must not read as mathematics."""
-    return "".join(c if c.isprintable() else " " for c in text[:40]).replace("$", r"\$")
 
 
 def dots(axes: Axes, x: Any, y: Any, colour: str, **options: Any) -> None:

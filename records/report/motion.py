@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.ticker import MaxNLocator
 
+from ..pictures import literal
 from ..recording import Recording
 from ..result import times
-from .drawing import BLUE, INK, RED, Plate, agent_lines, canvas, dots, legend, literal
+from .drawing import BLUE, INK, RED, Plate, agent_lines, canvas, dots, legend
 from .survey import Survey
 
 MOST_PANELS = 4

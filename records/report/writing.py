@@ -1,6 +1,5 @@
 """Drawing a report's figures, and writing them and the page."""
 
-import io
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +10,7 @@ from matplotlib import style
 
 from ...errors import InputError, MotorcadeWarning
 from .. import arrays, folder
+from ..pictures import rendered
 from ..recording import Recording
 from . import motion, traffic, triggering
 from .drawing import STYLE, Plate
@@ -29,12 +29,10 @@ def write_report(
         warnings.filterwarnings("always", category=MotorcadeWarning)
         for plate in filter(None, _plates(recording, totals)):
             for form in ("pdf", "png"):
-                plate.figure.savefig(image := io.BytesIO(), format=form)
+                image = rendered(plate.figure, form, dpi=200)
                 plate.figure.set_layout_engine("none")  # once is enough
-                folder.write_whole(
-                    place / folder.FIGURES / f"{plate.name}.{form}", image.getvalue()
-                )
-            pictures.append((plate, image.getvalue()))
+                folder.write_whole(place / folder.FIGURES / f"{plate.name}.{form}", image)
+            pictures.append((plate, image))
     text = page(recording, pictures, totals, scenes, [*recording.faults.told, *notes])
     folder.write_whole(place / folder.REPORT, text.encode(errors="replace"))
     return place / folder.REPORT

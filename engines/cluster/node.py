@@ -19,10 +19,10 @@ from typing import Any
 
 import psutil
 
-from ..errors import InputError, MotorcadeError, RunError
+from ...errors import InputError, MotorcadeError, RunError
+from ..ray_start import gist, import_ray, ray_node
 from .addresses import parse
 from .membership import Membership, birth, own_file, recorded
-from .ray_start import gist, import_ray, ray_node
 from .versions import mismatch, versions
 
 START_SECONDS, STOP_SECONDS = 120.0, 10.0

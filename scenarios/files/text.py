@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
 
-from ..errors import InputError
+from ...errors import InputError
 
 MAX_BYTES = 100_000_000
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from ..errors import InputError, RunError
+from ...errors import InputError, RunError
 from .addresses import parse, reach_head
 
 

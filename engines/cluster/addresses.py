@@ -9,7 +9,7 @@ import warnings
 
 import psutil
 
-from ..errors import InputError, MotorcadeWarning, RunError
+from ...errors import InputError, MotorcadeWarning, RunError
 
 PORT = 6379
 PATIENCE = 5.0  # seconds, for a connection

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..schema import Leader
 from . import headings
 from .cells import CLOCK, words
 from .clocks import clock_seconds
 from .headings import Header
-from .schema import Leader
 from .table import Table, table_text
 
 METRES_A_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}

@@ -13,10 +13,10 @@ from typing import Any
 
 import psutil
 
-from ..errors import RunError
+from ...errors import RunError
+from ..ray_start import cluster_ray, gist
 from .addresses import PATIENCE, obstacle, parse, reach_head
 from .membership import Membership
-from .ray_start import cluster_ray, gist
 from .versions import mismatch, versions
 
 ANSWER_SECONDS = 60.0

@@ -6,16 +6,16 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 
-from .. import __version__
+from ... import __version__
 
 SHARED_CODE = ("agents", "engines", "jobs", "network", "scenarios", "theory")
 
 
 def versions() -> dict[str, str]:
     """Motorcade's ends in a hash of its code, as two checkouts may share a version number."""
-    root, digest = Path(__file__).parent.parent, hashlib.sha256()
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
     for package in SHARED_CODE:
-        for path in sorted(root.glob(f"{package}/[!.]*.py")):
+        for path in sorted(root.glob(f"{package}/**/[!.]*.py")):
             digest.update(path.read_bytes())
     return {
         "Python": "{}.{}".format(*sys.version_info),

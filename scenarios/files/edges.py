@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, MotorcadeWarning
+from ...errors import InputError, MotorcadeWarning
+from ..schema import Network
 from .cells import words
-from .schema import Network
 from .table import Table, table_text
 
 HEAVIEST = 1e12

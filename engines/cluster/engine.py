@@ -3,12 +3,12 @@
 import warnings
 from typing import Any
 
-from ..agents.lockstep import warm
-from ..agents.setup import Setup
-from ..errors import MotorcadeWarning, RunError
-from ..scenarios.sizing import memory_bytes
-from .actors import ACTOR_BYTES, RayEngine
-from .shipping import by_value
+from ...agents.lockstep import warm
+from ...agents.setup import Setup
+from ...errors import MotorcadeWarning, RunError
+from ...scenarios.sizing import memory_bytes
+from ..actors import ACTOR_BYTES, RayEngine
+from ..shipping import by_value
 from .survey import COMPILE_SECONDS, Cluster, Node, require_sound
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
 from .cells import MISSING, decimal_mark, is_value, number, readings
 from .text import read_text
 

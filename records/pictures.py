@@ -1,0 +1,20 @@
+"""What all figures share."""
+
+import io
+
+import matplotlib
+from matplotlib.figure import Figure
+
+# Apart for colour-blind eyes.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7a5195", "#d55e00", "#777777")
+
+
+def literal(text: str) -> str:
+    """The user's words, which Matplotlib must not read as mathematics."""
+    return "".join(c if c.isprintable() else " " for c in text[:40]).replace("$", r"\$")
+
+
+def rendered(figure: Figure, form: str, dpi: int = 150) -> bytes:
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+        figure.savefig(file := io.BytesIO(), format=form, dpi=dpi)
+    return file.getvalue()

@@ -1,0 +1,1 @@
+"""The files that users bring: their encodings and layouts, speed traces and edge lists."""
