@@ -30,7 +30,7 @@ class Solo:
     """The agent is given the constants of the run and nothing of any other agent's state."""
 
     def __init__(self, setup: Setup, agent: int) -> None:
-        self.window, self._agent = WINDOW, agent
+        self.window = WINDOW
         unlogged = replace(setup, log_levels=0 * setup.log_levels, window=WINDOW)
         self._host = Host(unlogged, agent, agent + 1)
         self._sent: list[np.ndarray] = []
