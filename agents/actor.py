@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ..errors import MotorcadeError, RunError
-from ..network.links import LinkError, Port
+from ..network.links import Address, LinkError, Port
 from .host import Host
 from .lockstep import Lockstep
 from .setup import Place, Report, Setup, Stall, Window
@@ -31,10 +31,10 @@ class Vehicles:
         address: str,
         secret: bytes,
         timeout: float,
-    ) -> tuple[int, tuple[str, int] | None] | MotorcadeError | Stall:
+    ) -> tuple[int, Address | None] | MotorcadeError | Stall:
         """Build the block. Return the process id, and the port on which neighbours may call."""
 
-        def prepare() -> tuple[int, tuple[str, int] | None]:
+        def prepare() -> tuple[int, Address | None]:
             self._place, self._timeout = place, timeout
             first, end = place.bounds[place.number : place.number + 2]
             self._host = Host(setup, first, end, saved)
@@ -47,7 +47,7 @@ class Vehicles:
         self._failure = None
         return self._guarded(prepare)
 
-    def connect(self, ports: list[tuple[str, int]]) -> None | MotorcadeError | Stall:
+    def connect(self, ports: list[Address]) -> None | MotorcadeError | Stall:
         def connect() -> None:
             if self._port is None:
                 return

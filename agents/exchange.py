@@ -66,6 +66,8 @@ def _least(border: Border, value: int, to: int, of: int) -> int:
 @inline
 def _agree(border: Border, value: int) -> int:
     """The least of every host's value: up the tree, and back down."""
+    if border.width == 1:  # every host is every other's neighbour
+        return _least(border, value, EVERY, EVERY)
     nobody = PARENT + CHILD
     for to, of in ((nobody, CHILD), (PARENT, PARENT), (CHILD, nobody)):
         if value != FAILED:
@@ -85,16 +87,17 @@ def spread(border: Border, halt: int, now: int, last: int) -> int:
 def sprint(b: Block, border: Border, kept: np.ndarray, ends: np.ndarray, live: bool) -> int:
     """Run a tick for each gap in `ends`, keeping its frames; or run again from the kept ones.
 
-    Return what `tick.hop` last did.
+    Return what `tick.arrive` last did.
     """
     for k in range(len(ends) - 1):
         if live:
             ends[k + 1] = swap(border, kept, ends[k])
         if ends[k + 1] == FAILED:
             return FAILED
-        found = tick.hop(b, kept[ends[k] : ends[k + 1]], border.peers, border.out)
+        found = tick.arrive(b, kept[ends[k] : ends[k + 1]])
         if found != NEVER:
             return found
+        tick.leave(b, border.peers, border.out)
     return NEVER
 
 
@@ -115,3 +118,16 @@ def flood(b: Block, border: Border) -> int:
             if end == FAILED or frames.unpack(b, border.data[:end]) != NEVER:
                 return FAILED
             tick.deliver(b, b.c.tick)
+
+
+@entry
+def march(b: Block, border: Border) -> int:
+    """Run the rest of the window without running ahead: agree on every tick."""
+    while b.c.tick < b.c.stop:
+        end = swap(border, border.data, ZERO)
+        if end == FAILED or tick.arrive(b, border.data[:end]) == FAILED:
+            return FAILED
+        if flood(b, border) == FAILED:
+            return FAILED
+        tick.leave(b, border.peers, border.out)
+    return NEVER

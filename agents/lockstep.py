@@ -10,7 +10,8 @@ it knows that nobody has fired. Asking everyone on every tick is slow. The rules
    What ran ahead of it is forgotten, log and all: only emulated time is recorded.
 4. The request floods in rounds. Hosts agree on how many rounds pass before it can next cross
    between blocks, so a long block does not cost an exchange a hop.
-5. A central trigger needs every agent's terms on every tick, and never runs ahead.
+5. A central trigger needs every agent's terms on every tick, and never runs ahead. Nor do large
+   blocks on one machine, for which asking everyone costs less than the snapshots.
 
 The halt and the agreements are the clock's. They decide when a host computes, and never what.
 """
@@ -30,6 +31,8 @@ from .exchange import CHILD, FAILED, PARENT, Border
 from .host import Host
 from .setup import REGULARIZED, Place, Report, Setup, Window
 from .state import Snapshot
+
+HEAVY = 1500  # agents whose snapshots cost as much as one hop of an agreement over Unix sockets
 
 _warmed: set[bool] = set()  # every run has the same kernels, with links or without
 
@@ -51,7 +54,10 @@ class Lockstep:
         # A snapshot costs about as much as a tick or two, and so does the call that follows it.
         usual = (256 if b.c["size"] < 100 else 32) if host.compiled else 2
         self._interval = max(place.width, min(usual, 2**26 // len(self._border.data)))
-        legs = 0 if host.central else 2
+        near = all(link.family == socket.AF_UNIX for link in sockets.values())
+        heavy = near and place.bounds[1] - 1 >= HEAVY * place.width
+        self._marching = heavy and host.compiled and not host.central
+        legs = 0 if host.central or self._marching else 2
         self._legs = [_Leg(b, self._interval, len(self._border.data)) for _ in range(legs)]
         kinds = (b, self._border, self._border.data, np.zeros(1, np.int64), True)
         self._sprint = specialised(exchange.sprint, *kinds) if host.compiled else self._walk
@@ -66,6 +72,9 @@ class Lockstep:
         while c["tick"] < c["stop"]:
             tick.speak(host.block)
             frames.pack(host.block, border.peers, border.out)
+            if self._marching:
+                self._checked(exchange.march(host.block, border))
+                break
             if careful:
                 self._think(border.data[: self._checked(exchange.swap(border, border.data, 0))])
             elif not self._run_ahead():
@@ -210,6 +219,7 @@ def warm(setup: Setup, linked: bool) -> None:
         kernels += [
             (exchange.sprint, b, border, data, numbers, True),
             (exchange.flood, b, border),
+            (exchange.march, b, border),
             (exchange.spread, border, 0, 0, 0),
         ]
     for kernel, *arguments in kernels:

@@ -205,8 +205,8 @@ def run_alone(b: Block, totals: np.ndarray) -> None:
 
 
 @entry
-def hop(b: Block, frames: np.ndarray, peers: np.ndarray, out: np.ndarray) -> int:
-    """Go from one tick's frames to the next one's, unless a request is in the way.
+def arrive(b: Block, frames: np.ndarray) -> int:
+    """Go from a tick's frames to the agents' decisions, unless a frame names a halt.
 
     Return the earliest tick known to have a request, NEVER if there is none, or MALFORMED.
     """
@@ -216,10 +216,13 @@ def hop(b: Block, frames: np.ndarray, peers: np.ndarray, out: np.ndarray) -> int
     listen(b)
     observe(b)
     judge(b)
-    if b.c.touched:
-        return b.c.tick
+    return b.c.tick if b.c.touched else NEVER
+
+
+@entry
+def leave(b: Block, peers: np.ndarray, out: np.ndarray) -> None:
+    """Go from the end of a tick's flood to the next tick's frames."""
     _finish(b)
     if b.c.tick < b.c.stop:
         speak(b)
         pack(b, peers, out)
-    return NEVER

@@ -50,7 +50,7 @@ def targets():
     show("Peak memory at 10,000, against 2 GB", peak / 1e6, 2000, "MB", peak / 2e9, at_most=1)
 
     with local_ray():
-        two, one = medians(on_ray(2), on_ray(1), rounds=5)
+        two, one = medians(on_ray(2), on_ray(1), rounds=11)
     show("10,000 vehicles on two actors, against one", two, one, "s", one / two, at_least=1.6)
 
 

@@ -10,8 +10,8 @@ from typing import Any
 from ..agents.setup import Place, Report, Setup, Stall, Window
 from ..agents.state import State
 from ..errors import MotorcadeError, RunError
+from ..network.links import LOOPBACK
 
-LOOPBACK = "127.0.0.1"
 TIMEOUT = 30.0
 
 

@@ -1,7 +1,10 @@
-"""Making the TCP links between the hosts of a run.
+"""Making the links between the hosts of a run.
 
 A host listens only until its neighbours have connected. Each end proves that it holds the run's
 secret, which itself never crosses the link. Every wait has a time limit.
+
+Links are TCP. A run that stays on one Linux machine uses Unix sockets, which cost less a message.
+Their names are abstract, so no file is left behind.
 """
 
 import hmac
@@ -9,10 +12,14 @@ import os
 import selectors
 import socket
 import struct
+import sys
 import time
 
 from ..errors import RunError
 
+Address = tuple[str, int] | bytes
+
+LOOPBACK = "127.0.0.1"
 NONCE, PROOF = 16, 32
 MAX_STRANGERS = 256  # connections that have yet to prove themselves
 
@@ -33,12 +40,15 @@ class Port:
     """Where a host waits for its neighbours. It calls those with lower numbers."""
 
     def __init__(self, host: str, number: int, secret: bytes, timeout: float) -> None:
-        self._listener = socket.create_server((host, 0), backlog=MAX_STRANGERS)
+        local = host == LOOPBACK and sys.platform == "linux"
+        self._listener = socket.socket(socket.AF_UNIX if local else socket.AF_INET)
+        self._listener.bind(f"\0motorcade-{os.urandom(8).hex()}" if local else (host, 0))
+        self._listener.listen(MAX_STRANGERS)
         self._number, self._secret, self._timeout = number, secret, timeout
-        self.address: tuple[str, int] = self._listener.getsockname()
+        self.address: Address = self._listener.getsockname()
         self.rejected = 0
 
-    def connect(self, peers: dict[int, tuple[str, int]]) -> dict[int, socket.socket]:
+    def connect(self, peers: dict[int, Address]) -> dict[int, socket.socket]:
         """Link to every peer, and stop listening."""
         with self._listener:
             sockets = {p: self._call(p, peers[p]) for p in sorted(peers) if p < self._number}
@@ -48,16 +58,23 @@ class Port:
     def close(self) -> None:
         self._listener.close()
 
-    def _call(self, peer: int, address: tuple[str, int]) -> socket.socket:
+    def _call(self, peer: int, address: Address) -> socket.socket:
         ours, pair = os.urandom(NONCE), (self._number, peer)
+        sock = socket.socket(self._listener.family)
         try:
-            sock = socket.create_connection(address, self._timeout, (self.address[0], 0))
+            sock.settimeout(self._timeout)
+            if isinstance(self.address, tuple):
+                sock.bind((self.address[0], 0))
+            sock.connect(address)
             with sock.makefile("rb") as reader:
                 proof = _proof(self._secret, b"call", reader.read(NONCE), *pair)
                 sock.sendall(self._number.to_bytes(4) + ours + proof)
                 answer = reader.read(PROOF)
         except OSError as error:
+            sock.close()
             cause = error.strerror or f"no answer in {self._timeout:g} s"
+            if not isinstance(address, tuple):
+                raise LinkError(peer, f"cannot be reached ({cause})") from None
             raise LinkError(
                 peer,
                 f"cannot be reached at {address[0]}:{address[1]} ({cause}); "

@@ -55,7 +55,8 @@ def wires(sockets: Sequence[socket.socket], limit: int, timeout: float) -> Wires
     status["timeout"], status["clock"] = int(timeout * 1e9), time.CLOCK_MONOTONIC
     for end, sock in zip(ends, sockets, strict=True):
         sock.setblocking(False)
-        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if sock.family == socket.AF_INET:
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         end["socket"] = sock.fileno()
     inboxes = np.empty((len(sockets), limit), np.uint8)
     return Wires(status, ends, inboxes, np.zeros(len(sockets), _POLL), np.zeros(2, np.int64))

@@ -45,7 +45,8 @@ def test_strangers_on_the_ports_change_nothing():
             if method == "connect":
                 self.ports = [host._port for host in self.vehicles]
                 for greeting in (b"", b"GET / HTTP/1.0\r\n\r\n", bytes([0, 0, 0, 1]) + bytes(48)):
-                    stranger = stack.enter_context(socket.create_connection(arguments[0][0][0]))
+                    stranger = stack.enter_context(socket.socket(self.ports[0]._listener.family))
+                    stranger.connect(self.ports[0].address)
                     stranger.sendall(greeting)
             return super().call(method, arguments)
 

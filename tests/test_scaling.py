@@ -43,9 +43,11 @@ def test_a_long_line_needs_the_leak():
 
 def test_ten_thousand_vehicles_give_one_digest_on_any_placement():
     plan = quiet_plan("platoon", {"duration": 5}, 10_000)
-    one, three = simulate_plan(plan).summary, simulate_plan(plan, hosts=3).summary
+    one = simulate_plan(plan).summary
     assert one["met"] and one["updates"] and one["min_gap"] > 0
-    assert (one["digest"], one["messages"]) == (three["digest"], three["messages"])
+    for hosts in (2, 5):  # two agree on every tick, and five run ahead
+        many = simulate_plan(plan, hosts).summary
+        assert (one["digest"], one["messages"]) == (many["digest"], many["messages"])
 
 
 @pytest.mark.parametrize(
