@@ -23,8 +23,8 @@ import msgpack
 import numpy as np
 
 from ..compiled import specialised
+from ..network import rings, wire
 from ..network import transfer as links
-from ..network import wire
 from . import exchange, frames, rules, tick
 from .block import NEVER, SUMMED, Block
 from .exchange import CHILD, FAILED, PARENT, Border
@@ -32,7 +32,7 @@ from .host import Host
 from .setup import REGULARIZED, Place, Report, Setup, Window
 from .state import Snapshot
 
-HEAVY = 1500  # agents whose snapshots cost as much as one hop of an agreement over Unix sockets
+HEAVY = 1500  # agents whose snapshots cost more than one hop of an agreement on one machine
 
 _warmed: set[bool] = set()  # every run has the same kernels, with links or without
 
@@ -50,11 +50,13 @@ class Lockstep:
         self, host: Host, place: Place, sockets: dict[int, socket.socket], timeout: float
     ) -> None:
         self._host, self._place, b = host, place, host.block
-        self._border = _border(host, place, [sockets[peer] for peer in place.peers], timeout)
+        sockets = {peer: sockets[peer] for peer in place.peers}
+        near = all(link.family == socket.AF_UNIX for link in sockets.values())
+        self._rings = rings.share(sockets, timeout) if near else []
+        self._border = _border(host, place, list(sockets.values()), self._rings, timeout)
         # A snapshot costs about as much as a tick or two, and so does the call that follows it.
         usual = (256 if b.c["size"] < 100 else 32) if host.compiled else 2
         self._interval = max(place.width, min(usual, 2**26 // len(self._border.data)))
-        near = all(link.family == socket.AF_UNIX for link in sockets.values())
         heavy = near and place.bounds[1] - 1 >= HEAVY * place.width
         self._marching = heavy and host.compiled and not host.central
         legs = 0 if host.central or self._marching else 2
@@ -180,7 +182,9 @@ class Lockstep:
         raise links.failure(self._border.wires, self._place.peers)
 
 
-def _border(host: Host, place: Place, sockets: list[socket.socket], timeout: float) -> Border:
+def _border(
+    host: Host, place: Place, sockets: list[socket.socket], shared: list, timeout: float
+) -> Border:
     setup, b, bounds = host.setup, host.block, place.bounds
     first, end = bounds[place.number : place.number + 2]
     ends = np.vstack(
@@ -192,7 +196,7 @@ def _border(host: Host, place: Place, sockets: list[socket.socket], timeout: flo
     limit = int(1024 + 9 * messages * b.queue.shape[1] + host.central * 64 * setup.agents)
     roles = [PARENT if p == place.parent else CHILD * (p in place.children) for p in place.peers]
     return Border(
-        wires=links.wires(sockets, limit, timeout),
+        wires=links.wires(sockets, shared, limit, timeout),
         peers=np.array([[bounds[p], bounds[p + 1], 0] for p in place.peers], np.int64).reshape(
             -1, 3
         ),
@@ -215,7 +219,7 @@ def warm(setup: Setup, linked: bool) -> None:
         (wire.put_records, b.journal, numbers, 0, data, numbers),
     ]
     if linked:
-        border = _border(host, Place(0, [1, 2], [], None, [], 0), [], 1.0)
+        border = _border(host, Place(0, [1, 2], [], None, [], 0), [], [], 1.0)
         kernels += [
             (exchange.sprint, b, border, data, numbers, True),
             (exchange.flood, b, border),

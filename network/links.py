@@ -3,8 +3,8 @@
 A host listens only until its neighbours have connected. Each end proves that it holds the run's
 secret, which itself never crosses the link. Every wait has a time limit.
 
-Links are TCP. A run that stays on one Linux machine uses Unix sockets, which cost less a message.
-Their names are abstract, so no file is left behind.
+Links are TCP. A run that stays on one Linux machine uses Unix sockets, on which its hosts can hand
+each other memory: see rings.py. Their names are abstract, so no file is left behind.
 """
 
 import hmac
@@ -34,6 +34,14 @@ class LinkError(RunError):
 
 def _proof(secret: bytes, role: bytes, nonce: bytes, caller: int, callee: int) -> bytes:
     return hmac.digest(secret, role + nonce + struct.pack(">II", caller, callee), "sha256")
+
+
+def _receive(sock: socket.socket, size: int) -> bytes:
+    """No byte more, and fewer only if the other end hangs up."""
+    data = b""
+    while len(data) < size and (more := sock.recv(size - len(data))):
+        data += more
+    return data
 
 
 class Port:
@@ -66,10 +74,9 @@ class Port:
             if isinstance(self.address, tuple):
                 sock.bind((self.address[0], 0))
             sock.connect(address)
-            with sock.makefile("rb") as reader:
-                proof = _proof(self._secret, b"call", reader.read(NONCE), *pair)
-                sock.sendall(self._number.to_bytes(4) + ours + proof)
-                answer = reader.read(PROOF)
+            proof = _proof(self._secret, b"call", _receive(sock, NONCE), *pair)
+            sock.sendall(self._number.to_bytes(4) + ours + proof)
+            answer = _receive(sock, PROOF)
         except OSError as error:
             sock.close()
             cause = error.strerror or f"no answer in {self._timeout:g} s"

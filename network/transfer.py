@@ -14,6 +14,7 @@ import numpy as np
 from numba import types
 
 from ..compiled import entry, inline
+from . import rings
 from .links import LinkError
 from .wire import get_digits
 
@@ -22,9 +23,13 @@ PREFIX = 5
 # its core to others for this many nanoseconds, and only then sleeps.
 SPIN = 2_000_000
 
-# A link: its socket, the bytes of `out` still to be sent, whether a frame is wanted from it, how
-# many bytes its inbox holds, and whether its last poll showed an error.
-END = np.dtype([(name, "i8") for name in ("socket", "start", "end", "wanted", "held", "broken")])
+# A link: its socket, the addresses of its rings if it has them, the bytes of `out` still to be
+# sent, whether a frame is wanted from it, how many bytes its inbox holds, and whether its last poll
+# showed an error.
+END = np.dtype(
+    [(name, "i8") for name in ("socket", "outward", "inward", "start", "end", "wanted", "held")]
+    + [("broken", "i8")]
+)
 # The link that failed and how; nanoseconds allowed for a wait, spent sending, and spent waiting.
 STATUS = np.dtype(
     [(name, "i8") for name in ("link", "failure", "timeout", "sending", "waiting", "clock")]
@@ -50,7 +55,8 @@ class Wires(NamedTuple):
     now: np.ndarray
 
 
-def wires(sockets: Sequence[socket.socket], limit: int, timeout: float) -> Wires:
+def wires(sockets: Sequence[socket.socket], shared: Sequence, limit: int, timeout: float) -> Wires:
+    """`shared` has the rings of all links, or of none. The caller keeps them alive."""
     status, ends = np.zeros(1, STATUS)[0], np.zeros(len(sockets), END)
     status["timeout"], status["clock"] = int(timeout * 1e9), time.CLOCK_MONOTONIC
     for end, sock in zip(ends, sockets, strict=True):
@@ -58,6 +64,8 @@ def wires(sockets: Sequence[socket.socket], limit: int, timeout: float) -> Wires
         if sock.family == socket.AF_INET:
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         end["socket"] = sock.fileno()
+    for end, pair in zip(ends, shared, strict=False):
+        end["outward"], end["inward"] = (np.frombuffer(ring, np.uint8).ctypes.data for ring in pair)
     inboxes = np.empty((len(sockets), limit), np.uint8)
     return Wires(status, ends, inboxes, np.zeros(len(sockets), _POLL), np.zeros(2, np.int64))
 
@@ -93,8 +101,27 @@ def _frame_size(w: Wires, k: int) -> int:
 def _push(w: Wires, out: np.ndarray) -> None:
     for end in w.ends:
         if end.start < end.end:
-            sent = _send(end.socket, out[end.start :].ctypes.data, end.end - end.start, 0)
-            end.start += max(sent, 0)
+            data, size = out[end.start :].ctypes.data, end.end - end.start
+            if end.outward:
+                end.start += max(rings.write(end.outward, data, size), 0)
+            else:
+                end.start += max(_send(end.socket, data, size, 0), 0)
+
+
+@inline
+def _pull(end: Any, room: np.ndarray) -> int:
+    if end.inward:
+        return rings.read(end.inward, room.ctypes.data, len(room))
+    return _recv(end.socket, room.ctypes.data, len(room), 0)
+
+
+@inline
+def _sleep(w: Wires, nanoseconds: int) -> None:
+    """Until a socket stirs. A ring wakes nobody, so it is looked at every millisecond."""
+    ringed = w.ends[0].inward != 0
+    if _poll(w.polls.ctypes.data, len(w.polls), 1 if ringed else nanoseconds // 10**6 + 1) > 0:
+        for k in range(len(w.ends)):
+            w.ends[k].broken = w.polls[k].found & ~(0 if ringed else _READ | _WRITE)
 
 
 @entry
@@ -109,7 +136,7 @@ def transfer(w: Wires, out: np.ndarray) -> bool:
         for k in range(len(w.ends)):
             end, got = w.ends[k], -1
             if end.wanted and end.held < _frame_size(w, k):
-                got = _recv(end.socket, w.inboxes[k, end.held :].ctypes.data, limit - end.held, 0)
+                got = _pull(end, w.inboxes[k, end.held :])
                 end.held += max(got, 0)
             size = _frame_size(w, k)
             if end.wanted and end.held and (w.inboxes[k, 0] != 0xCE or size > limit):
@@ -117,7 +144,8 @@ def transfer(w: Wires, out: np.ndarray) -> bool:
             events = _READ * (end.wanted and end.held < size) + _WRITE * (end.start < end.end)
             if events and (got == 0 or (got < 0 and end.broken)):
                 return fail(w, k, CLOSED)
-            w.polls[k].socket, w.polls[k].events = end.socket if events else -1, events
+            w.polls[k].socket = end.socket if events else -1
+            w.polls[k].events = _READ if end.inward else events
             waited_for = k if events else waited_for
         waited = _nanoseconds(w) - pushed
         if waited_for < 0:
@@ -127,9 +155,8 @@ def transfer(w: Wires, out: np.ndarray) -> bool:
             return fail(w, waited_for, SILENT)
         if waited < SPIN:
             _yield()
-        elif _poll(w.polls.ctypes.data, len(w.polls), (w.status.timeout - waited) // 10**6 + 1) > 0:
-            for k in range(len(w.ends)):
-                w.ends[k].broken = w.polls[k].found & ~(_READ | _WRITE)
+        else:
+            _sleep(w, w.status.timeout - waited)
         _push(w, out)
 
 

@@ -16,7 +16,8 @@ from motorcade.agents.lockstep import Lockstep
 from motorcade.agents.setup import Window
 from motorcade.engines.local import LocalEngine
 from motorcade.jobs.drive import Driver
-from motorcade.jobs.run import quiet_plan
+from motorcade.jobs.run import quiet_plan, simulate_plan
+from motorcade.network import links
 from motorcade.network.links import LinkError, Port
 from motorcade.network.messages import ESTIMATE
 from motorcade.orchestrator import place
@@ -118,7 +119,9 @@ def test_no_damage_to_a_frame_does_more_than_end_the_link():
         assert cause_of(bytes(data))
 
 
-def test_a_run_recovers_from_a_bad_frame_unchanged():
+def test_a_run_over_tcp_recovers_from_a_bad_frame_unchanged(monkeypatch):
+    monkeypatch.setattr(links, "LOOPBACK", None)  # as on a cluster
+
     class Garbling(LocalEngine):
         restartable, garbled = True, False
 
@@ -130,3 +133,9 @@ def test_a_run_recovers_from_a_bad_frame_unchanged():
     with pytest.warns(MotorcadeWarning, match="agents 3 to 5.*malformed frame, at tick 0"):
         digest = digest_on(Garbling(2))
     assert digest == motorcade.simulate("paper", set=KEYS).summary["digest"]
+
+
+def test_frames_larger_than_a_ring_arrive_whole():
+    keys = {"duration": 3, "network.topology": "complete"}
+    plan = quiet_plan("platoon", keys, 120)  # 3,600 messages of 26 bytes a frame
+    assert simulate_plan(plan, 2).summary["digest"] == simulate_plan(plan).summary["digest"]
