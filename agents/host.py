@@ -116,7 +116,7 @@ class Host:
             trace=b.trace[: len(window.schedule)].copy(),
             samples=b.samples[: c["samples_taken"]].copy(),
             firings=journal.firings(rows),
-            logs=journal.log_blocks(rows, len(b.public), self.setup.grain),
+            logs=journal.log_blocks(b, rows, self.setup.grain),
             counts={name: int(c[name]) for name in COUNTS},
             diverged=diverged if diverged[1] else None,
             state=state.export(b, self.setup) if window.checkpoint else None,

@@ -25,7 +25,7 @@ import numpy as np
 from ..compiled import specialised
 from ..network import rings, wire
 from ..network import transfer as links
-from . import exchange, frames, rules, tick
+from . import exchange, frames, journal, rules, tick
 from .block import NEVER, SUMMED, Block
 from .exchange import CHILD, FAILED, PARENT, Border
 from .host import Host
@@ -216,6 +216,7 @@ def warm(setup: Setup, linked: bool) -> None:
     kernels: list[tuple] = [
         (tick.run_alone, b, np.zeros(SUMMED)),
         (rules.request, b, 0, 0.0, 0.0),
+        (journal.arrange, b.journal, 0, numbers, numbers, numbers),
         (wire.put_records, b.journal, numbers, 0, data, numbers),
     ]
     if linked:

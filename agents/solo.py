@@ -76,7 +76,7 @@ class Solo:
             for now in range(start, window.stop):
                 self._tick(now, rounds.get(now, {}), orders.get(now))
         sent, self._sent = np.vstack([b.staging[:0], *self._sent]), []
-        blocks = journal.log_blocks(sent[sent[:, KIND] != SENSOR], len(b.public), window.stop)
+        blocks = journal.log_blocks(b, sent[sent[:, KIND] != SENSOR], window.stop)
         return b"".join(block[-1] for block in blocks), b.samples[: b.c["samples_taken"]].copy()
 
     def _tick(self, now: int, rounds: dict[int, np.ndarray], order: float | None) -> None:

@@ -19,7 +19,7 @@ def loop(every, scenario, **options):
 if __name__ == "__main__":
     with local_ray():
         for title, scenario, options in (
-            ("`paper` on five actors", "paper", {}),
+            ("`paper` on five actors", "paper", {"set": {"duration": 1600}}),
             ("10,000 vehicles on two actors", "platoon", {"agents": 10_000, "actors": 2}),
         ):
             jobs = (loop(t, scenario, **options) for t in (drive.CHECKPOINT_SECONDS, float("inf")))

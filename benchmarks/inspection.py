@@ -43,7 +43,7 @@ def logging():
         return lambda: summary_of("paper", actors=5, set={"log.messages": level})["seconds"]["loop"]
 
     with local_ray():
-        full, none = medians(loop("all"), loop("none"), rounds=7)
+        full, none = medians(loop("all"), loop("none"), rounds=15)
     title = "`paper` on five actors with full logs, against none"
     show(title, full, none, "s", full / none, at_most=1.25)
 

@@ -43,16 +43,22 @@ def message_size(rows: np.ndarray, r: int) -> int:
 @inline
 def put_digits(out: np.ndarray, at: int, marker: int, value: Any, count: int) -> int:
     """Write a marker and `count` big-endian bytes. Like every writer here, return the end."""
-    out[at] = marker
+    here = np.uintp(at)  # unsigned, so that the bytes are stored together
+    out[here] = marker
     for k in range(count):
-        out[at + 1 + k] = (value >> (8 * (count - 1 - k))) & 0xFF
+        out[here + np.uintp(k + 1)] = (value >> (8 * (count - 1 - k))) & 0xFF
     return at + 1 + count
 
 
 @inline
 def put_integer(out: np.ndarray, at: int, value: int) -> int:
-    count = integer_size(value) - 1
-    return put_digits(out, at, 0xCC + count // 2 if count else value, value, count)
+    if value < 128:
+        return put_digits(out, at, value, value, 0)
+    if value < 256:
+        return put_digits(out, at, 0xCC, value, 1)
+    if value < 65536:
+        return put_digits(out, at, 0xCD, value, 2)
+    return put_digits(out, at, 0xCE, value, 4)
 
 
 @inline
@@ -60,12 +66,11 @@ def put_message(out: np.ndarray, at: int, rows: np.ndarray, r: int, sensed: int)
     kind = int(rows[r, KIND])
     length = HEAD + payload_length(kind, sensed)
     at = put_digits(out, at, 0x90 + length if length < 16 else 0xDC, length, 2 * (length >= 16))
-    for k in range(length):
-        value = rows[r, KIND + k]
-        if k < HEAD + INTEGERS[kind]:
-            at = put_integer(out, at, int(value))
-        else:
-            at = put_digits(out, at, 0xCB, np.float64(value).view(np.int64), 8)
+    floats = PAYLOAD + INTEGERS[kind]
+    for column in range(np.uintp(KIND), np.uintp(floats)):
+        at = put_integer(out, at, int(rows[r, column]))
+    for column in range(np.uintp(floats), np.uintp(KIND + length)):
+        at = put_digits(out, at, 0xCB, np.float64(rows[r, column]).view(np.int64), 8)
     return at
 
 
