@@ -99,6 +99,6 @@ def with_logs(setup: Setup, levels: np.ndarray, stride: int) -> Setup:
         setup.agents + len(setup.links) * setup.settings["faulty"]
     )
     samples = 2e5 * stride / setup.agents if stride else np.inf
-    most = max(1, int(min(8192, 1e5 / max(steady, 1), 4e6 / max(requests, 1), work, samples)))
+    most = max(1, int(min(8192, 2.2e5 / max(steady, 1), 4e6 / max(requests, 1), work, samples)))
     grain = min(256, 1 << (max(most // 4, 1).bit_length() - 1))
     return replace(setup, grain=grain, window=most - most % grain)
