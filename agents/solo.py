@@ -13,13 +13,10 @@ from ..network.messages import (
     RECEIVED,
     SENSOR,
     SLOT,
-    SOURCE,
     STEP,
-    TARGET,
     WHEN,
 )
 from . import journal, rules, state, tick
-from .block import KEY_SHIFT
 from .host import Host
 from .setup import REGULARIZED, Setup, Window
 
@@ -48,8 +45,7 @@ class Solo:
 
     def first_stray(self, rows: np.ndarray) -> int | None:
         """The first tick with a message that cannot have come. Compiled code checks no index."""
-        b = self._host.block
-        keys = (rows[:, TARGET].astype(np.int64) << KEY_SHIFT) | rows[:, SOURCE].astype(np.int64)
+        b, keys = self._host.block, state.link_keys(rows)
         linked = np.where(
             rows[:, KIND] == SENSOR, np.isin(keys, b.sensor_keys), np.isin(keys, b.inlet_keys)
         )

@@ -61,10 +61,13 @@ def restore(b: Block, setup: Setup, state: State) -> None:
     c["busy"] = True
 
 
+def link_keys(rows: np.ndarray) -> np.ndarray:
+    return (rows[:, TARGET].astype(np.int64) << KEY_SHIFT) | rows[:, SOURCE].astype(np.int64)
+
+
 def slots(b: Block, rows: np.ndarray) -> np.ndarray:
     """The block's slot for the sender of each message."""
-    keys = (rows[:, TARGET].astype(np.int64) << KEY_SHIFT) | rows[:, SOURCE].astype(np.int64)
-    sensor = rows[:, KIND] == SENSOR
+    keys, sensor = link_keys(rows), rows[:, KIND] == SENSOR
     return np.where(sensor, b.sensor_keys.searchsorted(keys), b.inlet_keys.searchsorted(keys))
 
 

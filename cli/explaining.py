@@ -5,6 +5,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from ..records.result import TOLERANCE
 from ..records.wording import RULES, counted, wrapped
 
 MOST_FIRINGS, MOST_HOPS, MOST_NAMED = 4, 14, 6
@@ -36,7 +37,7 @@ def explained(cause: dict[str, Any], run: Path) -> str:
 
 def _ratio(cause: dict[str, Any]) -> str:
     ratio = cause["V"] / cause["S"]
-    return f": V/S = {ratio:.4g}" + ", ABOVE THE BOUND" * (ratio > 1 + 1e-6)
+    return f": V/S = {ratio:.4g}" + ", ABOVE THE BOUND" * (ratio > 1 + TOLERANCE)
 
 
 def _side(name: str, value: float) -> str:

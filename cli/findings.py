@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..records.wording import counted, wrapped
+from ..records.wording import chosen, counted, wrapped
 
 Facts = dict[str, Any]
 
@@ -46,8 +46,8 @@ def checked(f: Facts) -> str:
         word = "guaranteed" if verdict["holds"] else "NOT guaranteed"
         lines.append(wrapped(f"{verdict['claim']}: {word}. {verdict['reason']}"))
     lines += [wrapped(f"Note: {note}") for note in f["notes"]]
-    if chosen := ", ".join(f"{key}={value}" for key, value in f["choices"].items()):
-        lines.append(wrapped(f"Chosen: {chosen}"))
+    if f["choices"]:
+        lines.append(chosen(f["choices"]))
     return "\n".join(lines)
 
 

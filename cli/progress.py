@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from ..compiled import is_compiled
 from ..jobs.run import Watcher
-from ..records.wording import size, wrapped
+from ..records.wording import chosen, size
 from ..scenarios.plan import Plan
 from ..scenarios.sizing import LEVELS, log_bytes, memory_bytes, state_bytes
 
@@ -41,8 +41,8 @@ class _Bar(Watcher):
 
     def planned(self, plan: Plan, path: Path) -> None:
         self.path, self._tick, setup = path, plan.scenario.tick, plan.setup
-        if chosen := ", ".join(f"{key}={value}" for key, value in plan.notes.choices.items()):
-            print(wrapped(f"Chosen: {chosen}"), file=sys.stderr)
+        if plan.notes.choices:
+            print(chosen(plan.notes.choices), file=sys.stderr)
         records = log_bytes(setup, LEVELS[plan.scenario.log.messages or "none"])
         records += state_bytes(setup, plan.plant, setup.settings["stride"])
         print(

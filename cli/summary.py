@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from ..jobs.tally import WORK
-from ..records.wording import counted, size, wrapped
+from ..records.result import WORK
+from ..records.wording import counted, size, trend, wrapped
 
 
 def described(s: dict[str, Any], path: Path) -> str:
@@ -54,8 +54,7 @@ def _driving(s: dict[str, Any]) -> dict[str, str]:
         f"peak spacing error {s['peak_spacing_error']:.2f} m, {crashes}"
     }
     if (gain := s["string_gain"]) is not None:
-        verdict = "hold" if abs(gain - 1.0) < 1e-3 else "grow" if gain > 1.0 else "fade"
-        rows["String gain"] = f"at most {gain:.4f} from car to car: accelerations {verdict}"
+        rows["String gain"] = f"at most {gain:.4f} from car to car: accelerations {trend(gain)}"
     if s["string_gains"] is not None:
         rows["Leader"] = f"drove {s['leader_distance']:,.0f} m"
     return rows

@@ -10,6 +10,7 @@ from ..scenarios.bounding import bounded_decay_rate, bounds_of, linear_loop
 from ..scenarios.continuous import unclocked_plan
 from ..scenarios.loading import Overrides, Source, load
 from ..scenarios.plan import Plan
+from ..scenarios.tuning import proven_rate
 from ..theory.bounds import hold_time
 from ..theory.connectivity import algebraic_connectivity
 from ..theory.probing import probe
@@ -72,10 +73,7 @@ def _probed(plan: Plan) -> Facts:
 def _rates(plan: Plan) -> Facts:
     """r and sigma are admissible together where r < (1 - sigma) r*."""
     scenario, plant = plan.scenario, plan.plant
-    exact, constants = plant.decay_rate(), plant.constants
-    best = exact if scenario.trigger.g == "lie" else None
-    if best is None and constants:
-        best = constants.c_alpha / constants.c2
+    exact, best = plant.decay_rate(), proven_rate(scenario.trigger.g, plant)
     facts: Facts = {"exact_decay_rate": exact, "bounded_decay_rate": bounded_decay_rate(plant)}
     if (
         best is None

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..records.wording import counted
 from ..scenarios.models import disturbed, driven
 from ..scenarios.plan import Plan
 from ..scenarios.platoon import Platoon
@@ -19,20 +20,20 @@ def explanations(plan: Plan, summary: dict[str, Any]) -> list[str]:
         )
     if (count := summary["consecutive_updates"]) and kind != "periodic":
         notes.append(
-            f"{count:,} update{'s' * (count > 1)} came on the tick after another, which is how a "
+            f"{counted(count, 'update')} came on the tick after another, which is how a "
             "Zeno point shows on a clock: safe, but wasteful. "
             + ("The cause is the same." if cause and broken else _for_zeno(plan))
         )
     if late := summary["late_updates"]:
         notes.append(
-            f"{late:,} time{'s' * (late > 1)} an agent heard of an update after its tick. "
+            f"{counted(late, 'time')} an agent heard of an update after its tick. "
             "Raise network.lead or network.repeats."
         )
     if crashes := summary.get("collisions"):
         (ahead, behind), more = crashes[0]["cars"], summary["collision_count"] - 1
         notes.append(
             f"Car {behind} reached car {ahead} at t = {crashes[0]['time']:g} s"
-            + f", and {more:,} more gap{'s' * (more > 1)} closed" * (more > 0)
+            + f", and {counted(more, 'more gap')} closed" * (more > 0)
             + f". {_for_collision(plan, summary)}"
         )
     if driven(plan.scenario) and plan.plant.initial.any():

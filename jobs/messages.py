@@ -27,10 +27,10 @@ def is_kept(recording: Recording, wanted: Filter) -> bool:
 
 def plan_of(recording: Recording, trust: bool) -> "Plan":
     """The run's plan. Only jobs that run agents again pay for importing them."""
-    from .stored import trusted_plan
+    from .stored import stored_plan
 
     try:
-        return trusted_plan(recording.path, trust)
+        return stored_plan(recording.path, trust)
     except InputError as error:
         raise CannotRerun(str(error)) from None
 

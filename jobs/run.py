@@ -129,7 +129,7 @@ def resume_folder(path: Path, watcher: Watcher, **changes: Any) -> Run:
     if (path / folder.SUMMARY).exists():
         return Run(path)
     with folder.locked(path), _disk(path):
-        plan = stored_plan(path)
+        plan = stored_plan(path, trust=True)
         # The machines may not be those of the first attempt, so their number and address lapse.
         placement = replace(Placement(**manifest["placement"]), actors=None, address=None)
         if changes["address"]:

@@ -58,35 +58,20 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
     return manifest
 
 
-def stored_scenario(path: Path) -> Scenario:
-    """The resolved scenario of a run. Loading it runs none of the Python that it may name."""
-    name = folder.read_manifest(path)["scenario"]
-    scenario = load(path / folder.SCENARIO)
-    scenario._name = name
-    return scenario
-
-
-def stored_plan(path: Path) -> Plan:
-    """The plan of a run, to the bit. This imports any Python that its scenario names."""
-    plan, manifest = (
-        make_plan(stored_scenario(path), arrays.load(path / folder.CONSTANTS)),
-        folder.read_manifest(path),
-    )
-    plan.notes.choices, plan.notes.remarks = manifest["choices"], manifest["remarks"]
-    return plan
-
-
-def trusted_plan(path: Path, trust: bool) -> Plan:
-    """`stored_plan`, which without `trust` imports no Python but that of the built-in scenarios."""
-    named = _code(stored_scenario(path))
-    if named and not trust:
+def stored_plan(path: Path, trust: bool) -> Plan:
+    """The plan of a run, to the bit. Without `trust` it imports only the built-ins' Python."""
+    manifest, scenario = folder.read_manifest(path), load(path / folder.SCENARIO)
+    scenario._name = manifest["scenario"]
+    if not trust and (named := _code(scenario)):
         own = set().union(*(_code(load(name)) for name in list_scenarios()))
         if foreign := sorted(named - own):
             raise InputError(
                 f"Running {path} again executes the Python that its scenario names: "
                 f"{', '.join(foreign)}. If you trust that code, add --trust (trust=True in Python)."
             )
-    return stored_plan(path)
+    plan = make_plan(scenario, arrays.load(path / folder.CONSTANTS))
+    plan.notes.choices, plan.notes.remarks = manifest["choices"], manifest["remarks"]
+    return plan
 
 
 def _code(scenario: Scenario) -> set[str]:

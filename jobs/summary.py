@@ -10,12 +10,12 @@ from ..agents.setup import DISTRIBUTED
 from ..agents.state import State
 from ..engines.engine import Engine
 from ..records.folder import FORMAT
-from ..records.result import times
+from ..records.result import WORK, times
 from ..scenarios.models import driven
 from ..scenarios.plan import Plan
 from ..scenarios.platoon import Platoon
 from .explanations import explanations
-from .tally import WORK, Tally
+from .tally import Tally
 
 MOST_COLLISIONS = 100  # that the summary lists; the rest are counted
 FAINT = 0.01  # of the leader's acceleration: behind a car with less, no gain is measured

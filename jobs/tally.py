@@ -20,13 +20,11 @@ from ..agents.setup import (
     Window,
 )
 from ..errors import RunError
-from ..records.result import Stretch
+from ..records.result import TOLERANCE, WORK, Stretch
 from ..scenarios.plan import Plan
 from ..scenarios.sizing import SAMPLE_INTERVAL, stride_of
 
-TOLERANCE = 1e-6  # V / S may pass 1 by this much
 TIMELINE_SAMPLES = (2_000, 100_000)  # at least and at most, where the run has the ticks
-WORK = ("computing", "messaging", "waiting", "logging")
 
 
 class Tally:

@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+TOLERANCE = 1e-6  # V / S may pass 1 by this much
+WORK = ("computing", "messaging", "waiting", "logging")  # what wall time is split into
+
 # The three tables of a timeline, and their columns. A row's first column is its tick.
 TIMELINE = {
     "samples": ("tick", "V", "S", "g", "sum_a"),

@@ -28,6 +28,15 @@ def size(count: float) -> str:
     return f"{count:.0f} B"
 
 
+def trend(gain: float) -> str:
+    """What accelerations do along a platoon with this gain from car to car."""
+    return "hold" if abs(gain - 1.0) < 1e-3 else "grow" if gain > 1.0 else "fade"
+
+
+def chosen(choices: dict[str, object]) -> str:
+    return wrapped("Chosen: " + ", ".join(f"{key}={value}" for key, value in choices.items()))
+
+
 def wrapped(text: str) -> str:
     width = min(shutil.get_terminal_size((100, 24)).columns, 100)
     return textwrap.fill(

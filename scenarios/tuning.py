@@ -36,12 +36,18 @@ def choose_surrogate(notes: Notes, plant: Emulated) -> float:
     return sigma
 
 
-def fastest_rate(notes: Notes, plant: Emulated) -> float | None:
-    """The largest r for which g + r V <= 0 just after any update, where it is known."""
-    keys = notes.scenario.trigger
-    rate = plant.decay_rate() if keys.g == "lie" else None
+def proven_rate(g: str, plant: Emulated) -> float | None:
+    """r*, the decay rate that the surrogate `g` can count on, where it is known."""
+    rate = plant.decay_rate() if g == "lie" else None
     if rate is None and (constants := plant.constants):
         rate = constants.c_alpha / constants.c2
+    return rate
+
+
+def fastest_rate(notes: Notes, plant: Emulated) -> float | None:
+    """The largest r for which g + r V <= 0 just after any update."""
+    keys = notes.scenario.trigger
+    rate = proven_rate(keys.g, plant)
     return None if rate is None else rate * max(1.0 - (keys.sigma or 0.0), 0.0)
 
 

@@ -43,11 +43,12 @@ def make_graph(scenario: Scenario, plant: Emulated) -> Graph:
             raise InputError("network.directed needs network.edges, a list or a file of links.")
         name = f"The {keys.topology} graph"
         graph = graphs.named(keys.topology, agents, keys.k, keys.degree, keys.rewire, scenario.seed)
+    elif isinstance(keys.edges, str):
+        name, rows = keys.edges, np.array(read_edges(keys, agents))
+        graph = Graph.of(agents, rows[:, :2], rows[:, 2], keys.directed)
     else:
-        name, rows = "network.edges", keys.edges
-        if isinstance(rows, str):
-            name, rows = rows, read_edges(keys, agents)
-        graph = _listed(name, rows, agents, keys.directed)
+        name = "network.edges"
+        graph = _listed(name, keys.edges, agents, keys.directed)
     graph.require_consensus(name)
     if keys.feedforward:
         ahead = np.arange(1, agents)

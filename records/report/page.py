@@ -13,11 +13,11 @@ import numpy as np
 from .. import folder
 from ..export import finite
 from ..recording import Recording
-from ..wording import RULES, counted, size
+from ..result import WORK
+from ..wording import RULES, counted, size, trend
 from .drawing import Plate
 
 HERE = Path(__file__).parent
-WORK = ("computing", "messaging", "waiting", "logging")
 MOST_COLLISIONS, LONGEST_SCENARIO = 10, 20_000
 
 
@@ -76,8 +76,8 @@ def _tiles(recording: Recording, s: dict[str, Any]) -> Iterable[tuple[str, str, 
         yield "Smallest gap", f"{s['min_gap']:.2f} m", crashes, "bad" * bool(s["collisions"])
         yield "Peak spacing error", f"{s['peak_spacing_error']:.2f} m", "of any car", ""
     if (gain := s.get("string_gain")) is not None:
-        trend = "hold" if abs(gain - 1.0) < 1e-3 else "grow" if gain > 1.0 else "fade"
-        yield "Car-to-car gain", f"{gain:.4f}", f"accelerations {trend}", "bad" * (trend == "grow")
+        verb = trend(gain)
+        yield "Car-to-car gain", f"{gain:.4f}", f"accelerations {verb}", "bad" * (verb == "grow")
 
 
 def _figure(plate: Plate, png: bytes) -> str:

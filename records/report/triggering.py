@@ -55,11 +55,8 @@ def intervals(recording: Recording) -> Plate | None:
 
 
 def estimates(recording: Recording, seen: Survey | None) -> Plate | None:
-    design, (samples, firings) = (
-        recording.design,
-        map(recording.timeline.get, ("samples", "firings")),
-    )
-    assert samples is not None and firings is not None
+    design = recording.design
+    samples, firings = recording.timeline["samples"], recording.timeline["firings"]
     if design["trigger"] != "distributed" or not len(samples):
         return None
 

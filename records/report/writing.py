@@ -22,7 +22,6 @@ def write_report(
     recording: Recording, place: Path, scenes: dict[str, Any], notes: list[str]
 ) -> Path:
     totals, pictures = _totals(recording), []
-    (place / folder.FIGURES).mkdir(exist_ok=True)
     with style.context(["default", STYLE]), np.errstate(all="ignore"), warnings.catch_warnings():
         # Matplotlib remarks on flat or empty data, and on glyphs that its font lacks.
         warnings.filterwarnings("ignore", module="motorcade.records.report|matplotlib|numpy")
