@@ -1,15 +1,21 @@
 import json
+import os
+import platform
 import subprocess
 import sys
 
 import pytest
 
-from motorcade.engines.ray_start import local_ray
+# NumPy rounds otherwise with AVX-512, and the tests of the releases' bits would then skip.
+if platform.machine() == "x86_64":
+    os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR")
 
 
 @pytest.fixture(scope="session")
 def ray():
     """One Ray on loopback for the whole session. `motorcade.run` uses it while it is up."""
+    from motorcade.engines.ray_start import local_ray
+
     with local_ray() as started:
         yield started
 

@@ -32,7 +32,9 @@ def copy_of(name, tmp_path):
 
 
 def assert_pinned(table, pin):
-    assert hashed(table, pin["columns"]) == pin
+    found = hashed(table, pin["columns"])
+    assert found["rows"] == pin["rows"]
+    assert found["hash"] in (pin["hash"], pin.get("hash with AVX-512"))
 
 
 def assert_records(run, pin):
@@ -41,8 +43,8 @@ def assert_records(run, pin):
     assert_pinned(run.timeline(), pin["timeline"])
 
 
-def assert_replays(run, name):
-    replayed = motorcade.replay(run, trust="own" in name)
+def assert_replays(run):
+    replayed = motorcade.replay(run, trust=any((run.path / "inputs").glob("*.py")))
     assert replayed["match"] and replayed["complete"], replayed["mismatches"]
     assert len(replayed["agents"]) == run.manifest["agents"]
 
@@ -61,7 +63,7 @@ def test_a_stored_folder_opens_whole(name, tmp_path):
 def test_a_stored_folder_regenerates_replays_and_explains(name, tmp_path):
     run, pin = copy_of(name, tmp_path), PINS["folders"][name]
     assert_pinned(every_message(run, regenerate=True), pin["logs"])
-    assert_replays(run, name)
+    assert_replays(run)
     cause = motorcade.why(run, 1, trust=True)
     assert cause["tick"] == pin["why"]["tick"]
     assert [row["agent"] for row in cause["fired"]] == pin["why"]["fired"]
@@ -87,7 +89,7 @@ def test_a_stopped_folder_resumes_as_the_release_did(name, tmp_path):
     run, pin = motorcade.resume(copy_of(name, tmp_path)), PINS["folders"][name]
     assert_records(run, pin)
     assert_pinned(every_message(run), pin["logs"])
-    assert_replays(run, name)
+    assert_replays(run)
 
 
 @if_rounded_as(FORMAT_2)
@@ -97,7 +99,13 @@ def test_a_folder_of_format_2_resumes_regenerates_and_replays(name, tmp_path):
     run, pin = motorcade.resume(path), FORMAT_2["folders"][name]
     assert_records(run, pin)
     assert_pinned(run.logs(regenerate=True, trust=True), pin["logs"])
-    assert_replays(run, name)
+    assert_replays(run)
+
+
+@if_rounded_as(FORMAT_2)
+@pytest.mark.parametrize("name", FORMAT_2["built-in"])
+def test_a_built_in_scenario_gives_what_release_2_gave(name):
+    assert counts(motorcade.simulate(name)) == FORMAT_2["built-in"][name]
 
 
 def test_a_stopped_sweep_goes_on_and_says_who_began_it(tmp_path):

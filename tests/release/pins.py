@@ -45,5 +45,5 @@ def every_message(run, **options):
 
 def located(keys):
     """Settings, with the files that they name as full paths."""
-    named = ("own.py:", "drive.csv")
+    named = ("own.py:", "own_2.py:", "drive.csv", "ring.txt")
     return {k: str(HERE / v) if str(v).startswith(named) else v for k, v in keys.items()}
