@@ -23,9 +23,9 @@ _HOMES = {
     "jobs.why": ("why",),
     "records.result": ("Result",),
     "scenarios.catalogue": ("list_scenarios", "new"),
-    "theory.broadcasts": ("Broadcast",),
-    "theory.model": ("Model", "System", "Constants"),
-    "theory.triggers": ("Trigger", "Reading"),
+    "usercode.broadcast": ("Broadcast",),
+    "usercode.model": ("Model", "System", "Constants"),
+    "usercode.trigger": ("Trigger", "Reading"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

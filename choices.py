@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .files.reading import Reading
 from .keys import Scenario
+from .readers.notes import FileNotes
 from .records.folder import FORMAT
 
 T = TypeVar("T")
@@ -52,7 +52,7 @@ class Choices:
         self.scenario = self.scenario.changed({key: value})
         self.made[key] = value if shown is None else shown
 
-    def adopt(self, reading: Reading) -> None:
+    def adopt(self, reading: FileNotes) -> None:
         """Take over what the reader of a file has decided, and what it has to say."""
         self.scenario = self.scenario.changed(reading.settled)
         self.files.append(str(reading))

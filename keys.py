@@ -131,7 +131,7 @@ class Network(Section):
     repeats: Annotated[int, Field(ge=1, le=15)] | None = None
 
 
-class Actuator(Section):
+class ActuatorKeys(Section):
     delay: NonNegative = 0.0
     disturbance: NonNegative = 0.0
     hold: Positive = 0.1
@@ -175,7 +175,7 @@ class Scenario(Section):
     trigger: TriggerKeys = Field(default_factory=TriggerKeys)
     broadcast: BroadcastKeys = Field(default_factory=BroadcastKeys)
     network: Network = Field(default_factory=Network)
-    actuator: Actuator = Field(default_factory=Actuator)
+    actuator: ActuatorKeys = Field(default_factory=ActuatorKeys)
     leader: Leader = Field(default_factory=Leader)
     log: Log = Field(default_factory=Log)
 

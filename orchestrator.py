@@ -18,9 +18,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .agents.setup import Setup
-from .engines.engine import Engine
-from .engines.hosts.contract import Place, Report, Schedule, State, Window
 from .network.graphs import Graph
+from .runtime.engine import Engine
+from .runtime.hosts.contract import Place, Report, Schedule, State, Window
 
 WINDOW_SECONDS = 0.25  # of wall time: long enough to hide a round trip, short enough for Ctrl-C
 

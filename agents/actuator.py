@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..compiled import Floats2, Ints2, Memory, kernel
+from ..compiler.kernels import Floats2, Ints2, Memory, kernel
 from ..network import radio
 from .block import Block, now
+from .builder import Builder
 from .setup import NEWEST, UPDATED
-from .site import Site
 
 
 class Actuator(Memory):
@@ -15,18 +15,18 @@ class Actuator(Memory):
     hold: int  # ticks between its draws
     streams: Ints2
 
-    def __init__(self, site: Site, disturbance: float, hold: int) -> None:
-        b, inputs = site.block, len(site.block.applied)
+    def __init__(self, builder: Builder, disturbance: float, hold: int) -> None:
+        b, inputs = builder.block, len(builder.block.applied)
         b.act.add(self.update)
         if b.delay:
-            b.command = site.per_agent("command", b.applied, inputs)
+            b.command = builder.per_agent("command", b.applied, inputs)
             waiting = np.tile(b.applied, (b.delay, 1))
-            self.pipeline = site.per_agent("pipeline", waiting, len(waiting))
+            self.pipeline = builder.per_agent("pipeline", waiting, len(waiting))
             b.act.add(self.lag)
         if disturbance:
-            b.force, self.disturbance, self.hold = b.applied.copy(), disturbance, hold
+            b.effective, self.disturbance, self.hold = b.applied.copy(), disturbance, hold
             agents, each = np.arange(b.first, b.first + b.size), np.arange(inputs)[:, None]
-            self.streams = radio.streams(site.setup.seed, agents, each)
+            self.streams = radio.streams(builder.setup.seed, agents, each)
             b.act.add(self.disturb)
 
     @kernel
@@ -35,13 +35,13 @@ class Actuator(Memory):
             return
         b.busy, trace = False, b.trace[now(b)]
         for i in range(b.size):
-            me = b.talk[i]
+            me = b.updates[i]
             # A request for a later tick still shows that the update before it was missed.
             ripe = me.number if me.due <= b.tick else me.number - 1
             if ripe > me.applied and b.tick < b.last_tick:
                 me.applied, me.updated_at = ripe, b.tick
-                for k in range(len(b.wish)):
-                    b.command[k, i] = b.wish[k, i]
+                for k in range(len(b.desired)):
+                    b.command[k, i] = b.desired[k, i]
                 for k in range(len(b.x)):
                     b.sampled[k, i] = b.x[k, i]
                 b.on_sample(b, i)
@@ -65,4 +65,4 @@ class Actuator(Memory):
         for k in range(len(b.applied)):
             for i in range(b.size):
                 chance = radio.draw(self.streams[k, i], b.tick // self.hold, radio.DISTURBANCE)
-                b.force[k, i] = b.applied[k, i] + self.disturbance * (2.0 * chance - 1.0)
+                b.effective[k, i] = b.applied[k, i] + self.disturbance * (2.0 * chance - 1.0)

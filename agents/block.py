@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ..compiled import Floats, Floats2, Floats3, Hook, Ints, inline
+from ..compiler.kernels import Floats, Floats2, Floats3, Hook, Ints, inline
 from ..network.mail import Mailroom, record
 
 NEVER = 2**31 - 1  # a tick or a distance that is not reached
@@ -16,7 +16,7 @@ NEVER = 2**31 - 1  # a tick or a distance that is not reached
 V, NOMINAL, ERROR, X_NORM, E_NORM, TERMS = range(6)
 
 # An agent's part in updates; see requests.py.
-TALK = record("number due origin hops via applied epoch updated_at told waiting")
+UPDATES = record("number due origin hops via applied epoch updated_at told waiting")
 
 
 class Block(Mailroom):
@@ -28,17 +28,17 @@ class Block(Mailroom):
     state: Floats2  # x, then the applied input, then whatever else neighbours can sense
     x: Floats2
     sampled: Floats2  # x at the last update
-    wish: Floats2  # the input that an update would sample now
+    desired: Floats2  # the input that an update would sample now
     command: Floats2  # the input that the last update sampled
     applied: Floats2  # the command after the actuator's delay
-    force: Floats2  # that with the disturbance, which is what moves the plant
+    effective: Floats2  # that with the disturbance, which is what moves the plant
     sensed: Floats2  # [field, coupling]
     terms: Floats2
     a: Floats  # the estimates, where the trigger has any
     z: Floats
     bound: Floats  # S for each tick of the window
 
-    talk: Annotated[np.ndarray, TALK, 1]
+    updates: Annotated[np.ndarray, UPDATES, 1]
     busy: bool  # some agent has an update to apply
     lead: int  # ticks from a firing to its update
     delay: int  # and from there to the plant
@@ -63,7 +63,7 @@ class Block(Mailroom):
     on_sample: Hook
     on_reset: Hook
 
-    # For the records; see observer.py.
+    # For the records; see recorder.py.
     trace: Floats2
     samples: Floats3
     samples_taken: int

@@ -15,16 +15,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Floats, Floats2, Hook, Ints, Memory, inline, kernel
+from ..compiler.kernels import Floats, Floats2, Hook, Ints, Memory, inline, kernel
 from ..network import mail
 from ..network.mail import keys_of
 from ..network.messages import BROADCAST, SLOT, TARGET, TICK
 from .block import NEVER, Block, wake
-from .site import Site, places
+from .builder import Builder, places
 
 
 @dataclass(frozen=True)
-class Speech:
+class Content:
     """What a plant's agents broadcast."""
 
     names: tuple[str, ...]  # of the floats in a message
@@ -55,7 +55,7 @@ class Broadcaster(Memory):
     on_send: Hook  # (b, i): `sent` is new, and `sent_tick` is still that of the message before
     on_hear: Hook  # (b, inlet): `heard` is new. The inlets of one round come in no fixed order
     listener: int  # during `on_hear`, the agent whose inlet that is
-    revise: Hook  # (b): after a late test's messages, the plant works out `wish` again
+    revise: Hook  # (b): after a late test's messages, the plant works out `desired` again
 
     wanted: Ints  # by outlet: whether its target needs the value
     senders: Ints  # those that are due
@@ -64,27 +64,27 @@ class Broadcaster(Memory):
 
     count: Ints  # of each agent's broadcasts
     shortest: Ints  # the ticks between two of them
-    hurried: Ints  # how many came on the tick after another
-    first_hurried: Ints  # and the tick of the first such
+    consecutive: Ints  # how many came on the tick after another
+    first_consecutive: Ints  # and the tick of the first such
 
-    def __init__(self, site: Site, speech: Speech, late: bool, repeated: bool) -> None:
-        self._block = b = site.block
-        b.broadcaster, self.speech, self.repeated = self, speech, repeated
-        own, fields = speech.initial[site.own].T, len(speech.names)
-        self.value, self.extras = np.array(own, order="C"), np.zeros((len(speech.extras), b.size))
-        self.sent = site.per_agent("broadcast_sent", own, fields)
-        self.sent_tick = site.per_agent("broadcast_tick")
-        known = speech.initial[b.inlets["source"] - 1].T
-        self.heard = site.per_inlet("broadcast_heard", known, fields)
-        self.heard_tick = site.per_inlet("broadcast_heard_tick")
+    def __init__(self, builder: Builder, content: Content, late: bool, repeated: bool) -> None:
+        self._block = b = builder.block
+        b.broadcaster, self.content, self.repeated = self, content, repeated
+        own, fields = content.initial[builder.own].T, len(content.names)
+        self.value, self.extras = np.array(own, order="C"), np.zeros((len(content.extras), b.size))
+        self.sent = builder.per_agent("broadcast_sent", own, fields)
+        self.sent_tick = builder.per_agent("broadcast_tick")
+        known = content.initial[b.inlets["source"] - 1].T
+        self.heard = builder.per_inlet("broadcast_heard", known, fields)
+        self.heard_tick = builder.per_inlet("broadcast_heard_tick")
         self.due, self.sides = np.zeros(b.size), np.zeros((2, b.size))
         self.reason, self.senders = np.zeros((3, b.size)), np.zeros(b.size, np.int64)
-        self.count = site.per_agent("broadcasts", 0)
-        self.shortest = site.per_agent("broadcast_shortest", NEVER)
-        self.hurried = site.per_agent("broadcast_hurried", 0)
-        self.first_hurried = site.per_agent("broadcast_first_hurried", 0)
+        self.count = builder.per_agent("broadcasts", 0)
+        self.shortest = builder.per_agent("broadcast_shortest", NEVER)
+        self.consecutive = builder.per_agent("broadcast_hurried", 0)
+        self.first_consecutive = builder.per_agent("broadcast_first_hurried", 0)
         outlets = keys_of(b.outlets["source"], b.outlets["target"])
-        wanted = outlets if speech.pairs is None else keys_of(*speech.pairs.T)
+        wanted = outlets if content.pairs is None else keys_of(*content.pairs.T)
         self.wanted = np.isin(outlets, wanted).astype(np.int64)
         b.receivers.put(BROADCAST, self.read)
         if late:
@@ -95,12 +95,12 @@ class Broadcaster(Memory):
             b.speak.add(self.speak)
 
     @staticmethod
-    def of(site: Site) -> "Broadcaster":
-        return site.block.broadcaster
+    def of(builder: Builder) -> "Broadcaster":
+        return builder.block.broadcaster
 
     def extra(self, name: str) -> np.ndarray:
         """A row of `extras`."""
-        return self.extras[self.speech.extras.index(name)]
+        return self.extras[self.content.extras.index(name)]
 
     def inlets(self, senders: np.ndarray, listeners: np.ndarray) -> np.ndarray:
         """The inlet on which each of the block's listeners hears a sender, or -1."""
@@ -184,8 +184,8 @@ def _send(air: Broadcaster, b: Block, i: int) -> None:
         interval = b.tick - int(air.sent_tick[i])
         air.shortest[i] = min(air.shortest[i], interval)
         if interval == 1:
-            air.first_hurried[i] = air.first_hurried[i] or b.tick
-            air.hurried[i] += 1
+            air.first_consecutive[i] = air.first_consecutive[i] or b.tick
+            air.consecutive[i] += 1
     air.count[i] += 1
     air.sent_tick[i] = b.tick
     for outlet in range(b.first_outlet[i], b.first_outlet[i + 1]):

@@ -8,13 +8,13 @@ from typing import Annotated
 
 import numpy as np
 
-from ..compiled import Floats, Floats2, Memory, inline, kernel
+from ..compiler.kernels import Floats, Floats2, Memory, inline, kernel
 from ..network import mail
 from ..network.mail import LOG_ALL, record
 from ..network.messages import EVENT, ORDER, PAYLOAD, RECEIVED
 from .block import Block
+from .builder import Builder
 from .requests import ask
-from .site import Site
 
 # The tick of the last order, and the first at which there may be another.
 ORDERS = record("last next")
@@ -27,12 +27,12 @@ class Coordinator(Memory):
     value: float  # the two sides of a rule that holds, for `obey`
     threshold: float
 
-    def __init__(self, site: Site, rows: int) -> None:
-        self._block = b = site.block
-        self.everyone, self.totals = site.gather(b.terms[:rows]), np.zeros(len(b.terms))
-        self.orders = site.common("orders", np.zeros(1, ORDERS))
+    def __init__(self, builder: Builder, rows: int) -> None:
+        self._block = b = builder.block
+        self.everyone, self.totals = builder.gather(b.terms[:rows]), np.zeros(len(b.terms))
+        self.orders = builder.common("orders", np.zeros(1, ORDERS))
         b.coordinate.add(self.add_up)
-        site.on_order = self.command
+        builder.on_order = self.command
 
     def command(self, value: float, threshold: float = 0.0) -> None:
         """`order`, for Python."""

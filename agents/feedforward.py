@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..compiled import Floats, Ints, Memory, kernel
+from ..compiler.kernels import Floats, Ints, Memory, kernel
 from ..network import mail
 from ..network.messages import INPUT, TARGET, TICK
 from .block import Block
-from .site import Site
+from .builder import Builder
 
 
 class Feedforward(Memory):
@@ -16,12 +16,12 @@ class Feedforward(Memory):
     outlets: Ints
     heard_tick: Floats
 
-    def __init__(self, site: Site, row: int) -> None:
-        b, setup, self.row = site.block, site.setup, row
+    def __init__(self, builder: Builder, row: int) -> None:
+        b, setup, self.row = builder.block, builder.setup, row
         self.outlets = np.flatnonzero(b.outlets["target"] == b.outlets["source"] + 1)
-        self.heard_tick = site.per_agent("input_tick")
+        self.heard_tick = builder.per_agent("input_tick")
         # It is known at the start, until the first message comes.
-        b.sensed[-1] = setup.initial[setup.couplings[site.coupling_ids, 1] - 1, row]
+        b.sensed[-1] = setup.initial[setup.couplings[builder.coupling_ids, 1] - 1, row]
         b.speak.add(self.speak)
         b.receivers.put(INPUT, self.read)
 

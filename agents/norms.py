@@ -1,8 +1,8 @@
 """|x_i|^2 and |e_i|^2, for the triggers that read them, and the ISS surrogate that they make."""
 
-from ..compiled import Memory, kernel
+from ..compiler.kernels import Memory, kernel
 from .block import E_NORM, ERROR, NOMINAL, X_NORM, Block
-from .site import Site
+from .builder import Builder
 
 
 class Norms(Memory):
@@ -11,11 +11,11 @@ class Norms(Memory):
     of_state: float
     of_error: float
 
-    def __init__(self, site: Site, iss: tuple[float, float] | None) -> None:
-        site.block.observe.add(self.measure)
+    def __init__(self, builder: Builder, iss: tuple[float, float] | None) -> None:
+        builder.block.observe.add(self.measure)
         if iss:
             self.of_state, self.of_error = iss
-            site.block.observe.add(self.bound)
+            builder.block.observe.add(self.bound)
 
     @kernel
     def measure(self, b: Block) -> None:

@@ -11,30 +11,30 @@
    Where the trigger's own messages get each update `confirmed`, no request is repeated.
 5. An agent does not fire while an update is pending or still on its way to the actuator.
 
-In a TALK record `number`, `due`, `origin`, `hops` and `via` are the best request known, `applied`
-is the last update sampled, and `epoch` the last that has reached the actuator.
+In a UPDATES record `number`, `due`, `origin`, `hops` and `via` are the best request known,
+`applied` is the last update sampled, and `epoch` the last that has reached the actuator.
 """
 
 import numpy as np
 
-from ..compiled import Memory, inline, kernel
+from ..compiler.kernels import Memory, inline, kernel
 from ..network import mail
 from ..network.messages import EVENT, FIRED, PAYLOAD, REQUEST, SOURCE, TARGET
 from .block import Block, now, wake
+from .builder import Builder
 from .setup import FIRINGS, NAMED_FIRINGS
-from .site import Site
 
 
 @inline
 def _pass_on(b: Block, i: int) -> None:
-    if b.talk[i].told != b.tick:
-        b.talk[i].waiting = True
+    if b.updates[i].told != b.tick:
+        b.updates[i].waiting = True
         wake(b, i)
 
 
 @inline
 def hear(b: Block, i: int, number: int, due: int, origin: int, hops: int, via: int) -> None:
-    me = b.talk[i]
+    me = b.updates[i]
     if number < me.number or number <= me.applied:
         return
     news = number > me.number or due < me.due
@@ -49,13 +49,13 @@ def hear(b: Block, i: int, number: int, due: int, origin: int, hops: int, via: i
 @inline
 def fire(b: Block, i: int, value: float, threshold: float) -> None:
     """Agent i's trigger holds. If it may, it asks for an update, and the records get the reason."""
-    if b.talk[i].number == b.talk[i].epoch and 0 < b.tick < b.last_tick:
+    if b.updates[i].number == b.updates[i].epoch and 0 < b.tick < b.last_tick:
         ask(b, i, value, threshold)
 
 
 @inline
 def ask(b: Block, i: int, value: float, threshold: float) -> None:
-    number, trace = b.talk[i].number + 1, b.trace[now(b)]
+    number, trace = b.updates[i].number + 1, b.trace[now(b)]
     hear(b, i, number, b.tick + b.lead, b.first + i, 0, 0)
     trace[FIRINGS] += 1
     if trace[FIRINGS] <= NAMED_FIRINGS:
@@ -69,8 +69,8 @@ class Requests(Memory):
     copies: int
     wave: bool
 
-    def __init__(self, site: Site, copies: int, wave: bool, confirmed: bool) -> None:
-        b, self.copies, self.wave, radio = site.block, copies, wave, site.setup.radio
+    def __init__(self, builder: Builder, copies: int, wave: bool, confirmed: bool) -> None:
+        b, self.copies, self.wave, radio = builder.block, copies, wave, builder.setup.radio
         b.relay.add(self.forward)
         b.receivers.put(REQUEST, self.read)
         # Over a link with no delay, a second wave can reach an agent that has spoken in this tick.
@@ -80,7 +80,7 @@ class Requests(Memory):
 
     @kernel
     def forward(self, b: Block, i: int) -> None:
-        me = b.talk[i]
+        me = b.updates[i]
         if not me.waiting:
             return
         me.waiting, me.told = False, b.tick
@@ -100,7 +100,7 @@ class Requests(Memory):
     @kernel
     def repeat(self, b: Block) -> None:
         for i in range(b.size):
-            me = b.talk[np.uintp(i)]
+            me = b.updates[np.uintp(i)]
             since = me.due
             if self.wave:
                 since = me.updated_at if me.applied == me.number else b.tick

@@ -9,12 +9,12 @@ from typing import Annotated
 
 import numpy as np
 
-from ..compiled import Ints, Ints2, Memory, kernel
+from ..compiler.kernels import Ints, Ints2, Memory, kernel
 from ..network import mail
 from ..network.mail import LOG_ALL, keys_of
 from ..network.messages import SENSOR, SLOT
 from .block import Block
-from .site import RUN, Site, places, runs
+from .builder import RUN, Builder, places, runs
 
 
 class Sensors(Memory):
@@ -24,23 +24,23 @@ class Sensors(Memory):
     direct: Annotated[np.ndarray, RUN, 1]  # columns of `sensed`, and how far on their sources are
     posted: Ints2  # rows (source, target, slot)
 
-    def __init__(self, site: Site, public: Sequence[int], fields: int | None = None) -> None:
-        b, setup = site.block, site.setup
+    def __init__(self, builder: Builder, public: Sequence[int], fields: int | None = None) -> None:
+        b, setup = builder.block, builder.setup
         self.public = np.array(public, np.int64)
-        b.sensed = site.per_coupling("sensed", 0.0, fields or len(public))
+        b.sensed = builder.per_coupling("sensed", 0.0, fields or len(public))
         target, source = setup.couplings.T
-        direct = site.inside(source) & site.inside(target)
+        direct = builder.inside(source) & builder.inside(target)
         direct &= setup.log_levels[target - 1] != LOG_ALL
-        columns = np.flatnonzero(direct[site.coupling_ids])
+        columns = np.flatnonzero(direct[builder.coupling_ids])
         self.direct = runs(columns, source[direct] - b.first - columns, columns)
-        target, source = setup.couplings[site.inside(source) & ~direct].T
+        target, source = setup.couplings[builder.inside(source) & ~direct].T
         slots = places(b.sensor_keys, keys_of(source, target))
         self.posted = np.column_stack([source, target, slots])
         if len(self.posted):
             b.speak.add(self.show)
         if len(columns):
             b.listen.add(self.look)
-        if len(columns) < len(site.coupling_ids):
+        if len(columns) < len(builder.coupling_ids):
             b.receivers.put(SENSOR, self.read)
 
     @kernel

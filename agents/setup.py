@@ -20,8 +20,8 @@ SAMPLED_TERMS = ("V", "W", "a", "z")
 # Firings of one tick that are kept by name; the rest are only counted.
 NAMED_FIRINGS = 16
 
-# Given a site.Site, it adds a plant's or a trigger's share to that block. It travels to the hosts,
-# so it is usually a `partial` of a Memory's class.
+# Given a builder.Builder, it adds a plant's or a trigger's share to that block. It travels to the
+# hosts, so it is usually a `partial` of a Memory's class.
 Part = Callable[[Any], object]
 
 

@@ -5,10 +5,10 @@ steps on its hooks, be they compiled or the user's Python. `replay` hangs a log 
 the neighbours.
 """
 
-from ..compiled import inline, kernel
+from ..compiler.kernels import inline, kernel
 from ..network import mail
 from .block import NEVER, Block
-from .observer import record
+from .recorder import record
 
 
 @kernel

@@ -7,8 +7,8 @@ from contextlib import ExitStack, contextmanager
 
 from measure import medians, show, summary_of
 
-from motorcade.engines.engine import cores
-from motorcade.engines.ray_start import local_ray
+from motorcade.runtime.engine import cores
+from motorcade.runtime.ray_start import local_ray
 
 
 class Idle:

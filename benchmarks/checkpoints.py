@@ -4,8 +4,8 @@ from unittest.mock import patch
 
 from measure import medians, show, summary_of
 
-from motorcade.engines.ray_start import local_ray
 from motorcade.jobs import drive
+from motorcade.runtime.ray_start import local_ray
 
 
 def loop(every, scenario, **options):

@@ -7,7 +7,7 @@ import msgpack
 from measure import medians, peak_memory, seconds, show, summary_of
 
 import motorcade
-from motorcade.engines.ray_start import local_ray
+from motorcade.runtime.ray_start import local_ray
 
 
 def recorded(folder, duration):

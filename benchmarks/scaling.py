@@ -10,8 +10,8 @@ import numpy_platoon
 from measure import medians, peak_memory, seconds, show, summary_of
 
 import motorcade
-from motorcade.engines.ray_start import local_ray
 from motorcade.jobs.run import quiet_plan, simulate_plan
+from motorcade.runtime.ray_start import local_ray
 
 SEEDS = {5: 5, 20: 5, 100: 5, 300: 5, 1000: 5, 3000: 3, 10_000: 3}  # for each size
 DESIGNS = {

@@ -21,12 +21,12 @@ from unittest import mock
 import psutil
 
 from motorcade import RunError, orchestrator
-from motorcade.engines.actors import RayEngine
-from motorcade.engines.choice import Placement
-from motorcade.engines.hosts.seams import with_margins
-from motorcade.engines.ray_start import local_ray
 from motorcade.jobs import drive
 from motorcade.jobs.run import Watcher, run_plan
+from motorcade.runtime.halos.layout import with_halos
+from motorcade.runtime.placement import Placement
+from motorcade.runtime.ray_engine import RayEngine
+from motorcade.runtime.ray_start import local_ray
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import schedules
@@ -63,7 +63,7 @@ def killed(seed, plan, placement):
         killer.engine = engine
         if placement.tcp:  # only the numeric address gets shared memory
             engine.addresses = ["localhost"] * engine.hosts
-        return with_margins(setup, split(engine.hosts), placement.margin)
+        return with_halos(setup, split(engine.hosts), placement.halo)
 
     with tempfile.TemporaryDirectory() as folder:
         try:
@@ -103,7 +103,7 @@ def features(plan, placement):
     places = orchestrator.place(plan.graph, setup.couplings, placement.hosts)
     own = scenario.model.kind == "python"
     found = {
-        "margins": with_margins(setup, places, placement.margin)[0].margin,
+        "halos": with_halos(setup, places, placement.halo)[0].halo,
         "TCP": placement.tcp,
         "a faulty radio": setup.radio.faulty,
         "a bit rate": scenario.network.bit_rate,

@@ -53,11 +53,13 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Run several triggers on the same starts: a table, a figure and CSV files."""
-    from ..jobs.trials.compare import Contest
+    from ..jobs.trials.compare import ComparisonPlan
     from ..scenarios.loading import parse_overrides
 
     with redirect_stdout(sys.stderr):
-        planned = Contest(scenario, trials, triggers, agents, seed, parse_overrides(settings))
+        planned = ComparisonPlan(
+            scenario, trials, triggers, agents, seed, parse_overrides(settings)
+        )
         comparison, path = _run_and_save(planned, out, "compare")
     summary = comparison.summary | {"folder": str(path.absolute())}
     saved = f"The figure (PNG and PDF) and the tables (CSV) are in {path}"
@@ -83,10 +85,12 @@ def baselines(
     as_json: AsJson = False,
 ) -> None:
     """Set the barrier beside ACC, beacons, CAM and the dynamic rule, on one drive."""
-    from ..jobs.trials.baselines import Lineup
+    from ..jobs.trials.baselines import BaselinesPlan
     from ..scenarios.loading import parse_overrides
 
-    planned = Lineup(scenario, trials, loss, designs, agents, seed, parse_overrides(settings))
+    planned = BaselinesPlan(
+        scenario, trials, loss, designs, agents, seed, parse_overrides(settings)
+    )
     found, path = _run_and_save(planned, out, "baselines")
     if as_json:
         print(json.dumps(found.summary | {"folder": str(path.absolute())}))

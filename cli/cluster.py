@@ -10,7 +10,7 @@ from ..errors import RunError
 from .options import AsJson
 
 if TYPE_CHECKING:
-    from ..engines.cluster.membership import Membership
+    from ..runtime.cluster.membership import Membership
 
 app = Typer(help="Make several laptops into one cluster.", no_args_is_help=True)
 
@@ -91,7 +91,7 @@ def status(as_json: AsJson = False) -> None:
 @app.command()
 def stop() -> None:
     """End what `start` or `join` began on this machine, and nothing else."""
-    from ..engines.cluster import membership, node
+    from ..runtime.cluster import membership, node
 
     if (member := membership.recorded()) is None:
         print("This machine is in no cluster: there is nothing to stop.")
@@ -104,7 +104,7 @@ def stop() -> None:
 
 
 def _announce(doing: str) -> None:
-    from ..compiled import is_compiled
+    from ..compiler.kernels import is_compiled
 
     compiling = "" if is_compiled() else ", and compiling, once: a few seconds"
     print(f"{doing}{compiling}...", file=sys.stderr)

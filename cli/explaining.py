@@ -7,7 +7,7 @@ from typing import Any
 
 from ..records.result import TOLERANCE
 from ..records.wording import counted, wrapped
-from .asks import talk_rows
+from .slack_requests import talk_rows
 
 MOST_FIRINGS, MOST_HOPS, MOST_NAMED = 4, 14, 6
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from ..compiled import is_compiled
+from ..compiler.kernels import is_compiled
 from ..jobs.run import Watcher
 from ..records.wording import chosen, size
 from ..scenarios.plan import Plan

@@ -48,7 +48,7 @@ def run(
 ) -> None:
     """Run a scenario and keep its records in a folder."""
     if engine == "ray":
-        from ..engines.gateway import head_start
+        from ..runtime.gateway import head_start
 
         context.with_resource(head_start())
 
@@ -56,9 +56,9 @@ def run(
 
     loaded = load(scenario, parse_overrides(settings), agents, seed)
 
-    from ..engines.choice import Placement
     from ..jobs.run import run_plan
     from ..jobs.trials.published import published
+    from ..runtime.placement import Placement
     from ..scenarios.plan import make_plan
     from .progress import watching
 

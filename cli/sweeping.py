@@ -17,7 +17,7 @@ from .options import Address, Agents, AsJson, ScenarioName, Seed, Settings
 if TYPE_CHECKING:
     import numpy as np
 
-    from ..jobs.trials.grid import Grid
+    from ..jobs.trials.grid import SweepCases
 
 app = Typer()
 
@@ -53,9 +53,9 @@ def sweep(
         varied, fixed = parse_vary(vary), parse_overrides(settings)
         grid = make_grid(scenario, varied, trials, fixed, agents, seed)
 
-        from ..engines.choice import Placement
         from ..jobs.trials.sweep import folder_of, sweep_grid
         from ..records.sweeps import PLOTS, TABLE
+        from ..runtime.placement import Placement
 
         path, placement = folder_of(grid, out), Placement(engine, address=address)
         with _progress(grid, path, overwrite) as progress:
@@ -78,7 +78,7 @@ def sweep(
 
 
 @contextmanager
-def _progress(grid: "Grid", path: Path, overwrite: bool) -> Iterator[Callable[[int], None]]:
+def _progress(grid: "SweepCases", path: Path, overwrite: bool) -> Iterator[Callable[[int], None]]:
     from .progress import progress_bar, starting
 
     bar = progress_bar()

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.hosts.contract import Window
-from ..engines.hosts.host import Host
-from ..engines.hosts.state import join
 from ..records.recording import Recording
 from ..records.states import samples
+from ..runtime.hosts.contract import Window
+from ..runtime.hosts.host import Host
+from ..runtime.hosts.state import join
 from ..scenarios.plan import Plan
 from ..scenarios.sizing import with_logs
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from ..controls.theory.connectivity import algebraic_connectivity
+from ..controls.theory.probing import probe
+from ..controls.triggers.guarantees import Facts
 from ..errors import InputError, RunError
 from ..scenarios.continuous import unclocked_plan
 from ..scenarios.goal import proven_rate
 from ..scenarios.loading import Overrides, Source, load
 from ..scenarios.plan import Plan
-from ..theory.connectivity import algebraic_connectivity
-from ..theory.probing import probe
-from ..triggers.promises import Facts
 from .guarantees import false_claims, guarantees
 
 # The figures that a trigger may give. Every answer has them all.

@@ -3,11 +3,11 @@
 import secrets
 import socket
 
-from ..engines.cluster import node
-from ..engines.cluster.addresses import own_address, parse, reach_head
-from ..engines.cluster.membership import Membership, membership
-from ..engines.cluster.survey import Node, connected, require_sound
 from ..errors import InputError
+from ..runtime.cluster import node
+from ..runtime.cluster.addresses import own_address, parse, reach_head
+from ..runtime.cluster.membership import Membership, membership
+from ..runtime.cluster.survey import Node, connected, require_sound
 
 
 def start(port: int, node_address: str | None) -> Membership:

@@ -12,12 +12,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
-from ..engines.engine import Engine, HostLost
-from ..engines.hosts.contract import Report, State
-from ..engines.hosts.state import join, layout_of
 from ..errors import MotorcadeWarning, RunError
 from ..orchestrator import Orchestrator
 from ..records.result import Stretch
+from ..runtime.engine import Engine, HostLost
+from ..runtime.hosts.contract import Report, State
+from ..runtime.hosts.state import join, layout_of
 from ..scenarios.plan import Plan
 from .summary import summarise
 from .tally import Tally

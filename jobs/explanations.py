@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..records.wording import counted
-from ..scenarios.foresight import foreseen
+from ..scenarios.feasibility import foreseen
 from ..scenarios.plan import Plan
 
 

@@ -1,8 +1,8 @@
 """Which of the paper's guarantees a scenario has, and in plain words why or why not."""
 
+from ..controls.theory.probing import FRESH
+from ..controls.triggers.guarantees import Facts
 from ..scenarios.plan import Plan
-from ..theory.probing import FRESH
-from ..triggers.promises import Facts
 
 
 def guarantees(plan: Plan, facts: Facts) -> Facts:
@@ -17,7 +17,7 @@ def guarantees(plan: Plan, facts: Facts) -> Facts:
         "V <= S": (False, outside) if outside else rule.performance(facts),
         "Minimum time between updates": (bool(interval), reason),
         **rule.verdicts(facts),
-        **(plan.policy.verdicts(plan.wiring.ideal) if plan.policy else {}),
+        **(plan.broadcast_rule.verdicts(plan.wiring.ideal) if plan.broadcast_rule else {}),
     }
     listed = [{"claim": c, "holds": holds, "reason": why} for c, (holds, why) in verdicts.items()]
     return {"guaranteed_interval": interval or None, "guarantees": listed}
@@ -37,7 +37,7 @@ def _outside_theory(plan: Plan, facts: Facts) -> str | None:
         return f"{voided} A run will tell."
     if plan.scenario.disturbed or plan.plant.disturbed:
         return "The theory has no moving reference and no disturbance. A run will tell."
-    if plan.policy:
+    if plan.broadcast_rule:
         return "The theory has no values that go stale between broadcasts. A run will tell."
     if not plan.wiring.ideal or plan.wiring.lead:
         return "The theory has an ideal radio and no delay. A run will tell."

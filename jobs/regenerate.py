@@ -12,19 +12,19 @@ from itertools import groupby
 import numpy as np
 
 from .. import __version__
-from ..engines.hosts.contract import Report, State, Window
-from ..engines.hosts.host import Host
-from ..engines.hosts.state import join
 from ..errors import RunError
 from ..network.mail import LOG_ALL, LOG_REQUESTS
 from ..network.messages import REQUEST
 from ..records import folder
 from ..records.logs import Filter, Record, merged
-from ..records.reading import Block
+from ..records.reading import Chunk
 from ..records.recording import Recording
 from ..records.result import Stretch, timeline_tables
-from ..records.states import Witness
+from ..records.states import StateCheck
 from ..records.wording import counted
+from ..runtime.hosts.contract import Report, State, Window
+from ..runtime.hosts.host import Host
+from ..runtime.hosts.state import join
 from ..scenarios.plan import Plan
 from ..scenarios.sizing import with_logs
 from .arithmetic import other_rounding
@@ -59,7 +59,7 @@ class Rerun:
             blocks = [b for b in report.logs if b[2] >= wanted.first and b[1] <= wanted.last]
             yield merged(
                 [
-                    wanted.apply([r for block in own for r in Block(*block[1:]).decoded()])
+                    wanted.apply([r for block in own for r in Chunk(*block[1:]).decoded()])
                     for _, own in groupby(blocks, lambda block: block[0])
                 ]
             )
@@ -80,7 +80,7 @@ class Rerun:
         levels[columns] = level
         setup = with_logs(plan.setup, levels, plan.setup.stride if agents else 0)
         host = Host(setup, 1, setup.agents + 1, self._state)
-        witness = Witness(self._recording, agents, start) if agents else None
+        witness = StateCheck(self._recording, agents, start) if agents else None
         for first in range(start, stop, setup.window):
             end = min(first + setup.window, stop)
             window = Window(first, plan.schedule(first, end), end == stop)

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.hosts.contract import Window
-from ..engines.hosts.solo import Solo
 from ..errors import InputError
 from ..network.messages import KINDS, SENT
 from ..records import folder
 from ..records.audit import Finding, first_difference, unmatched, windows
 from ..records.logs import Filter, Record, records_of
 from ..records.recording import Agents, Recording
-from ..records.states import Witness
+from ..records.states import StateCheck
+from ..runtime.hosts.contract import Window
+from ..runtime.hosts.solo import Solo
 from ..scenarios.plan import Plan
 from .arithmetic import other_rounding
 from .messages import MOST_UNNAMED, plan_of
@@ -95,7 +95,7 @@ def _replay(
     findings: list[Finding],
 ) -> dict[str, int]:
     """Go up to the tick `last`, or the first difference. Return how much agreed."""
-    solo, witness = Solo(plan.setup, agent), Witness(recording, [agent])
+    solo, witness = Solo(plan.setup, agent), StateCheck(recording, [agent])
     counts = {"ticks": 0, "received": 0, "sent": 0, "states": 0}
     for start, stop, logged in windows(records, solo.window, last):
         inbox = solo.receipts(logged)

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.choice import Placement, open_engine
-from ..engines.engine import TIMEOUT
-from ..engines.local import LocalEngine
 from ..errors import InputError, MotorcadeWarning, RunError
 from ..records import arrays, folder
 from ..records.result import Result, Stretch, timeline_tables
 from ..records.writer import Writer, read_checkpoint
+from ..runtime.engine import TIMEOUT
+from ..runtime.local import LocalEngine
+from ..runtime.placement import Placement, open_engine
 from ..scenarios import sizing
 from ..scenarios.loading import Overrides, Source, load
 from ..scenarios.plan import Plan, make_plan

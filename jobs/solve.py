@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 
+from ..controls.theory.solver import Solution, Solver
 from ..errors import InputError, MotorcadeWarning
 from ..scenarios.continuous import make_loop, unclocked_plan
 from ..scenarios.loading import Overrides, Source, load
-from ..theory.solver import Solution, Solver
 
 MOST_NUMBERS = 2e8  # in a solution's states
 

@@ -16,17 +16,17 @@ import tomli_w
 from .. import __version__
 from ..agents.setup import SAMPLED_TERMS
 from ..choices import Context
-from ..engines.choice import Placement
 from ..errors import InputError, MotorcadeWarning
 from ..keys import Scenario
 from ..network.messages import KINDS
 from ..records import arrays, folder
 from ..records.recording import Recording
+from ..runtime.placement import Placement
 from ..scenarios.catalogue import list_scenarios
 from ..scenarios.loading import load
 from ..scenarios.plan import Plan, make_plan
-from ..scenarios.schema import CODE_KEYS, FILE_KEYS, RULES, file_named
-from ..theory.imports import UNSAVED
+from ..scenarios.schema import CODE_KEYS, FILE_KEYS, TRIGGER_RULES, file_named
+from ..usercode.imports import UNSAVED
 from .arithmetic import fingerprint, other_rounding
 
 LIBRARIES = ("ray", "numpy", "scipy", "numba", "msgpack", "networkx")
@@ -128,7 +128,7 @@ def _design(plan: Plan) -> dict[str, Any]:
         "road": plan.plant.on_road,
         "estimates": rule.has_estimates,
         "sides": rule.sides,
-        "imitates": [rule.imitates, *RULES[rule.imitates].sides],
+        "imitates": [rule.imitates, *TRIGGER_RULES[rule.imitates].sides],
     }
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.engine import Engine
-from ..engines.hosts.contract import State
 from ..records.describing import WORK
 from ..records.result import times
+from ..runtime.engine import Engine
+from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
 from .explanations import explanations
 from .tally import Tally
@@ -70,5 +70,5 @@ def totals_of(plan: Plan, state: State) -> dict[str, np.ndarray]:
     """What the whole run adds up to, for each link and each agent."""
     sent, requests = state["sent"].T
     links = {"links": plan.graph.links, "requests": requests, "sent": sent}
-    links |= {"broadcasts": state["broadcasts"]} if plan.policy else {}
+    links |= {"broadcasts": state["broadcasts"]} if plan.broadcast_rule else {}
     return links | {"dropped": state["dropped"]} | plan.plant.totals(state)

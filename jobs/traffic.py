@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..agents.block import NEVER
-from ..engines.hosts.contract import State
 from ..records.result import times
 from ..records.wording import counted
+from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
 
 MOST_LINKS = 10_000  # that are listed, unless they have a bit rate
@@ -18,7 +18,7 @@ def traffic(plan: Plan, state: State) -> dict[str, Any]:
     found: dict[str, Any] = dict.fromkeys(
         ("broadcasts", "min_broadcast_intervals", "consecutive_broadcasts", "links")
     )
-    if plan.policy:
+    if plan.broadcast_rule:
         shortest = state["broadcast_shortest"]
         found["broadcasts"] = state["broadcasts"].tolist()
         found["min_broadcast_intervals"] = _known(
@@ -69,8 +69,12 @@ def _loads(plan: Plan, state: State) -> dict[str, np.ndarray]:
 
 def traffic_notes(plan: Plan, state: State) -> list[str]:
     notes = []
-    if plan.policy and state["broadcast_hurried"].any() and (remedy := plan.policy.for_zeno()):
-        notes.append(f"{_hurried(plan, state)} {remedy}")
+    if (
+        plan.broadcast_rule
+        and state["broadcast_hurried"].any()
+        and (remedy := plan.broadcast_rule.for_zeno())
+    ):
+        notes.append(f"{_consecutive(plan, state)} {remedy}")
     if plan.wiring.radio.limited and (overflows := int(state["queue_overflows"].sum())):
         offered = _loads(plan, state)["offered_load"]
         worst = state["queue_overflows"].argmax()
@@ -86,7 +90,7 @@ def traffic_notes(plan: Plan, state: State) -> list[str]:
     return notes
 
 
-def _hurried(plan: Plan, state: State) -> str:
+def _consecutive(plan: Plan, state: State) -> str:
     """Those that did so first are named."""
     counts, firsts = state["broadcast_hurried"], state["broadcast_first_hurried"]
     agents = np.flatnonzero(counts)

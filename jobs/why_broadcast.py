@@ -16,7 +16,7 @@ from ..network.messages import BROADCAST, RECEIVED
 from ..records import folder
 from ..records.logs import CAUSES, Filter
 from ..records.recording import Recording
-from ..records.states import Witness
+from ..records.states import StateCheck
 from .messages import plan_of, stretches
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def why_broadcast(
     tick = end if time is None else int(recording.span(None, time)[1])
     named = None if agent is None else recording.chosen(agent)[0] - 1
     plan, notes = plan_of(recording, trust), list[str]()
-    assert plan.policy is not None
+    assert plan.broadcast_rule is not None
     air = _run_to(recording, plan, tick, named or 0)
     i = int(air.sent_tick.argmax()) if named is None else named
     sent_at = int(air.sent_tick[i])
@@ -65,8 +65,8 @@ def why_broadcast(
     cause = {
         "agent": i + 1,
         "time": recording.time(tick),
-        "rule": plan.policy.kind,
-        "sides": list(plan.policy.sides),
+        "rule": plan.broadcast_rule.kind,
+        "sides": list(plan.broadcast_rule.sides),
         "broadcast": None,
         "waiting": _sides(air.sides[:, i]) if waits else None,
     }
@@ -77,7 +77,7 @@ def why_broadcast(
             "tick": sent_at,
             "interval": recording.time(sent_at - air.reason[2, i]),
             **_sides(air.reason[:, i]),
-            "sent": dict(zip(air.speech.names, air.sent[:, i].tolist(), strict=True)),
+            "sent": dict(zip(air.content.names, air.sent[:, i].tolist(), strict=True)),
             "listeners": _listeners(recording, plan, air, i, trust, notes),
             "others": [j + 1 for j in np.flatnonzero(air.sent_tick == sent_at).tolist() if j != i]
             if named is None
@@ -93,15 +93,15 @@ def _sides(sides: np.ndarray) -> dict[str, float]:
 def _run_to(recording: Recording, plan: "Plan", tick: int, i: int) -> "Broadcaster":
     """On the way agent i's states are held against the record."""
     from ..agents.broadcaster import Broadcaster
-    from ..engines.hosts.contract import Window
-    from ..engines.hosts.host import Host
+    from ..runtime.hosts.contract import Window
+    from ..runtime.hosts.host import Host
     from ..scenarios.sizing import with_logs
 
     setup = with_logs(plan.setup, 0 * plan.setup.log_levels, plan.setup.stride)
     host = Host(setup, 1, setup.agents + 1)
-    air = Broadcaster.of(host.site)
+    air = Broadcaster.of(host.builder)
     air.watched = True
-    witness = Witness(recording, [i + 1])
+    witness = StateCheck(recording, [i + 1])
     for start in range(0, tick + 1, setup.window):
         stop = min(start + setup.window, tick + 1)
         samples = host.advance(Window(start, plan.schedule(start, stop))).samples
@@ -114,8 +114,8 @@ def _listeners(
     recording: Recording, plan: "Plan", air: "Broadcaster", i: int, trust: bool, notes: list[str]
 ) -> list[dict[str, Any]]:
     """What became of agent i's last broadcast on each link, by the listeners' own messages."""
-    assert plan.policy is not None
-    tick, pairs = int(air.sent_tick[i]), plan.policy.pairs
+    assert plan.broadcast_rule is not None
+    tick, pairs = int(air.sent_tick[i]), plan.broadcast_rule.pairs
     if not (listeners := sorted(pairs[pairs[:, 0] == i + 1, 1].tolist())):
         return []
     last = tick + int(plan.wiring.radio.waits.max())

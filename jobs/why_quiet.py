@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..records.asks import notes_before, talk_of
 from ..records.recording import Recording
+from ..records.slack_requests import notes_before, talk_of
 from .messages import CannotRerun, stretches
 
 

@@ -12,7 +12,7 @@ link's messages, and they keep their order between hosts, so the placement chang
 
 from collections.abc import Callable
 
-from ..compiled import Floats, Memory, kernel
+from ..compiler.kernels import Floats, Memory, kernel
 from .mail import Mailroom
 from .messages import KIND, ROUND
 from .wire import message_size

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ..compiled import Bytes, Floats2, Ints, Memory, inline, kernel
+from ..compiler.kernels import Bytes, Floats2, Ints, Memory, inline, kernel
 from . import wire
 from .mail import Mailroom
 from .messages import (

@@ -13,7 +13,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ..compiled import Floats2, Hook, Ints, Ints2, Memory, inline, interrupt, kernel
+from ..compiler.kernels import Floats2, Hook, Ints, Ints2, Memory, inline, interrupt, kernel
 from . import radio
 from .messages import (
     EVENT,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import inline
+from ..compiler.kernels import inline
 from .messages import CUT, FULL, LOST, RECEIVED
 
 # Purposes of a draw. Each message adds its own multiple of PURPOSES.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import inline
+from ..compiler.kernels import inline
 from . import radio
 from .messages import EVENT, KIND, KINDS, MOST_KINDS, PAYLOAD, STEP, WHEN, Flow
 

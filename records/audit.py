@@ -10,7 +10,7 @@ import numpy as np
 from ..network.messages import BY_RADIO, SENT
 from . import folder
 from .logs import NAMES, Record, merged, message_id, payload_names, records_of
-from .reading import Block, Stream
+from .reading import Chunk, Stream
 from .recording import Recording
 
 MOST_FINDINGS = 20
@@ -46,7 +46,7 @@ def first_difference(
     pack = msgpack.Packer().pack
     if b"".join(map(pack, logged)) == sent:
         return None
-    pairs = zip_longest(logged, Block(0, 0, 0, sent).decoded())
+    pairs = zip_longest(logged, Chunk(0, 0, 0, sent).decoded())
     theirs, ours = next(pair for pair in pairs if pack(pair[0]) != pack(pair[1]))
     if theirs and ours and theirs[3][:5] == ours[3][:5] and pack(theirs[3]) != pack(ours[3]):
         name, was, now = _changed(recording, theirs[3], ours[3])

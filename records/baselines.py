@@ -42,7 +42,7 @@ FREE_INPUT = (
 
 
 @dataclass(frozen=True)
-class Design:
+class Baseline:
     name: str
     meaning: str
     keys: dict[str, Any]  # what it sets in the scenario
@@ -70,7 +70,7 @@ def measured(result: Result) -> Row:
 class Baselines:
     """`summary` is what `--json` prints. In the arrays, a figure that does not exist is NaN."""
 
-    def __init__(self, scenario: Scenario, designs: list[Design], trials: list[Row]) -> None:
+    def __init__(self, scenario: Scenario, designs: list[Baseline], trials: list[Row]) -> None:
         blank = dict.fromkeys(("design", "loss", "seed", *MEASURES, "collision_count", "met"))
         self._labels = {design.name: design.label for design in designs}
         self._trials, cases = [blank | trial for trial in trials], dict[Any, list[Row]]()

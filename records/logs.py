@@ -14,7 +14,7 @@ import msgpack
 from ..errors import InputError
 from ..network.messages import BY_RADIO, CUT, FULL, KINDS, LOST, RECEIVED, SENT
 from . import folder
-from .reading import Block, Stream
+from .reading import Chunk, Stream
 from .recording import Agents, Recording
 from .result import times
 from .tables import Batch, Table
@@ -95,7 +95,7 @@ def well_formed(record: Any, recording: Recording) -> bool:
     return False
 
 
-def records_of(recording: Recording, block: Block) -> list[Record]:
+def records_of(recording: Recording, block: Chunk) -> list[Record]:
     if block.sound:
         return block.decoded()
     return [record for record in block.decoded() if well_formed(record, recording)]

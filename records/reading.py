@@ -28,7 +28,7 @@ MOST_WARNINGS = 8
 BAD_DATA = (ValueError, TypeError, KeyError, IndexError, msgpack.UnpackException)
 
 
-class Block(NamedTuple):
+class Chunk(NamedTuple):
     first: int
     last: int
     records: int
@@ -76,7 +76,7 @@ class Stream:
         last: float = inf,
         growing: float | None = None,
         unsound: bool = False,
-    ) -> Iterator[Block]:
+    ) -> Iterator[Chunk]:
         """Those that overlap the ticks from `first` to `last`.
 
         A live stream is read up to the tick `growing`, and its open end is no fault. With
@@ -106,7 +106,7 @@ class Stream:
 
     def _next(
         self, file: BinaryIO, first: float, last: float, growing: float | None, unsound: bool
-    ) -> Block | None:
+    ) -> Chunk | None:
         size = os.fstat(file.fileno()).st_size
         if self._at == 0 and not self._read_header(file, size, growing is not None):
             return None
@@ -153,7 +153,7 @@ class Stream:
         size: int,
         first: float,
         unsound: bool,
-    ) -> Block | None:
+    ) -> Chunk | None:
         """Move past a block, and return it if it is wanted."""
         span, stop, data = (head["first"], head["last"], head["block"]), start + head["bytes"], None
         if span[1] >= first:
@@ -161,11 +161,11 @@ class Stream:
             data = file.read(min(stop, size) - start)
         if stop > size and _search(file, start)[0] is None:
             self._cut(span[0] - 1)
-            return Block(*span, data, False) if data else None
+            return Chunk(*span, data, False) if data else None
         self.reached = span[1]
         if data is not None and zlib.crc32(data) == head["crc"]:
             self._at = stop
-            return Block(*span, data)
+            return Chunk(*span, data)
         if data is None and stop <= size and (stop == size or _marked(file, stop)):
             self._at = stop
             return None
@@ -173,7 +173,7 @@ class Stream:
         following, self._at = _search(file, start)
         if data is not None or self._at != stop:
             self.damaged(span[0], max(span[1], _before(following)) if self._at > stop else span[1])
-        return Block(*span, data, False) if data and unsound else None
+        return Chunk(*span, data, False) if data and unsound else None
 
     def _resynchronise(self, file: BinaryIO, size: int) -> bool:
         following, at = _search(file, self._at)

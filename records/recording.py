@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..formats.manifests import migrated_design
 from . import arrays, folder
-from .migration import migrated_design
 from .reading import BAD_DATA, Faults, Stream
 from .result import timeline_tables, times
 

@@ -55,7 +55,7 @@ def state_table(
     return Table({"time": float, "agent": int} | {names[k]: float for k in kept}, batches())
 
 
-class Witness:
+class StateCheck:
     """Holds states that were computed again against the recorded ones, bit for bit."""
 
     def __init__(self, recording: Recording, agents: list[int], first: int = 0) -> None:

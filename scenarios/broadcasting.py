@@ -1,34 +1,34 @@
 """The last choice of planning: the rule by which agents broadcast, from the keys of [broadcast]."""
 
-from ..broadcasts.base import Policy
 from ..choices import Choices
+from ..controls.broadcasts.base import BroadcastRule
+from ..controls.plants.base import Plant
 from ..errors import InputError
 from ..network.graphs import Graph
-from ..plants.base import Plant
-from .schema import POLICIES
+from .schema import BROADCAST_RULES
 
 
-def choose_policy(choices: Choices, plant: Plant, graph: Graph) -> Policy | None:
-    speech, kind = plant.speech(), choices.scenario.broadcast.kind
+def choose_broadcast_rule(choices: Choices, plant: Plant, graph: Graph) -> BroadcastRule | None:
+    content, kind = plant.content(), choices.scenario.broadcast.kind
     _foreign_keys(choices)
-    if speech is None:
+    if content is None:
         if kind is not None:
             raise InputError(
                 f'broadcast.kind is "{kind}", but with model.kind = "{plant.kind}" this scenario '
                 f"broadcasts nothing. {plant.for_speech}"
             )
         return None
-    if speech.pairs is not None and len(missing := speech.pairs[~graph.has(*speech.pairs.T)]):
+    if content.pairs is not None and len(missing := content.pairs[~graph.has(*content.pairs.T)]):
         given = "topology" if choices.scenario.network.edges is None else "edges"
         raise InputError(
-            f"With {speech.needed_by} agent {missing[0, 1]} needs to hear agent {missing[0, 0]}, "
+            f"With {content.needed_by} agent {missing[0, 1]} needs to hear agent {missing[0, 0]}, "
             f"but network.{given} has no link from {missing[0, 0]} to {missing[0, 1]}. "
             f"Add the link, or remove network.{given}."
         )
     if kind is None:
         kind = choices.choose("broadcast.kind", "periodic")
         choices.choose("broadcast.period", choices.scenario.tick)
-    return POLICIES[kind](choices, plant, graph, speech)
+    return BROADCAST_RULES[kind](choices, plant, graph, content)
 
 
 def _foreign_keys(choices: Choices) -> None:
@@ -36,8 +36,8 @@ def _foreign_keys(choices: Choices) -> None:
     keys = choices.scenario.broadcast
     if keys.kind is not None:
         return
-    for kind, policy in POLICIES.items():
-        for name, field in policy.Keys.model_fields.items():
+    for kind, broadcast_rule in BROADCAST_RULES.items():
+        for name, field in broadcast_rule.Keys.model_fields.items():
             if getattr(keys, name) != field.default:
                 raise InputError(
                     f"broadcast.{name} is set, but broadcast.kind is not. "

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..agents.builder import Builder
 from ..agents.setup import Part
-from ..agents.site import Site
 from ..choices import Choices
 from ..errors import InputError
 from ..keys import Scenario
@@ -49,7 +49,7 @@ def queues_of(scenario: Scenario, radio: Radio, flows: tuple[Flow, ...]) -> tupl
     return (_queues,)
 
 
-def _queues(site: Site) -> None:
-    radio = site.setup.radio
-    rates = radio.links["rate"][site.inlet_ids]
-    Queues(site.block, rates, radio.queue, radio.overhead, site.per_inlet)
+def _queues(builder: Builder) -> None:
+    radio = builder.setup.radio
+    rates = radio.links["rate"][builder.inlet_ids]
+    Queues(builder.block, rates, radio.queue, radio.overhead, builder.per_inlet)

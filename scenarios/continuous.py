@@ -1,9 +1,9 @@
 """A scenario in continuous time, where no tick limits the consensus gains."""
 
 from ..choices import Context
+from ..controls.theory.solver import Loop
 from ..errors import InputError
 from ..keys import Scenario
-from ..theory.solver import Loop
 from .plan import Plan, make_plan
 from .sizing import UNLOGGED
 
@@ -15,10 +15,11 @@ def unclocked_plan(scenario: Scenario) -> Plan:
 
 def make_loop(plan: Plan) -> Loop:
     scenario = plan.scenario
-    if plan.policy:
+    if plan.broadcast_rule:
         raise InputError(
             "The continuous-time solver has no broadcasts, and this scenario has broadcast.kind = "
-            f'"{plan.policy.kind}". Use `simulate`, and shorten the tick until the result settles.'
+            f'"{plan.broadcast_rule.kind}". Use `simulate`, and shorten the tick until the '
+            "result settles."
         )
     if plan.wiring.radio.faulty or scenario.actuator.disturbance:
         raise InputError(

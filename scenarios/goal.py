@@ -8,14 +8,14 @@ from functools import partial
 import numpy as np
 
 from ..choices import Choices
+from ..controls.plants.base import Plant
+from ..controls.theory.specifications import SMALLEST_BOUND, ClassK, Exponential, Specification
+from ..controls.triggers.base import Goal, TriggerRule
 from ..errors import InputError
-from ..plants.base import Plant
-from ..theory.imports import named_function
-from ..theory.specifications import SMALLEST_BOUND, ClassK, Exponential, Specification
-from ..triggers.base import Goal, Rule
+from ..usercode.imports import named_function
 
 
-def choose_goal(choices: Choices, plant: Plant, rule: type[Rule], u: np.ndarray) -> Goal:
+def choose_goal(choices: Choices, plant: Plant, rule: type[TriggerRule], u: np.ndarray) -> Goal:
     """`u` is the input at the start."""
     sigma, g, x = rule.choose_sigma(choices), choices.scenario.trigger.g, plant.initial
     if g == "iss" and plant.constants is None:
@@ -60,7 +60,7 @@ def proven_rate(g: str, plant: Plant) -> float | None:
     return rate
 
 
-def _rate(choices: Choices, plant: Plant, rule: type[Rule], fastest: float | None) -> float:
+def _rate(choices: Choices, plant: Plant, rule: type[TriggerRule], fastest: float | None) -> float:
     keys = choices.scenario.performance
     own_decay = keys.kind == "online" or (keys.kind == "class-k" and keys.h is not None)
     if own_decay or not plant.certified:
@@ -76,7 +76,9 @@ def _rate(choices: Choices, plant: Plant, rule: type[Rule], fastest: float | Non
     return rate
 
 
-def _specification(choices: Choices, rule: type[Rule], value: float, rate: float) -> Specification:
+def _specification(
+    choices: Choices, rule: type[TriggerRule], value: float, rate: float
+) -> Specification:
     """The bound from S(0) = `value`, or from the floor if that is higher."""
     scenario, keys = choices.scenario, choices.scenario.performance
     floor, duration = max(keys.floor or 0.0, SMALLEST_BOUND), scenario.duration or 0.0

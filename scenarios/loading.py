@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from ..controls.plants.toolboxes import is_system, keys_of_system
 from ..errors import InputError
-from ..files.matrices import file_in, parse_matrix, read_matrix
-from ..files.text import read_text
 from ..keys import FORMAT, Section
 from ..keys import Scenario as Loaded
 from ..network.graphs import edges_of
-from ..plants._toolboxes import is_system, keys_of_system
-from ..theory.broadcasts import Broadcast
-from ..theory.model import Model
-from ..theory.triggers import Trigger
+from ..readers.matrices import file_in, parse_matrix, read_matrix
+from ..readers.text import read_text
+from ..usercode.broadcast import Broadcast
+from ..usercode.model import Model
+from ..usercode.trigger import Trigger
 from .catalogue import locate
-from .complaints import choices_of, explain, explain_syntax, kinds_of, section_of
+from .error_messages import choices_of, explain, explain_syntax, kinds_of, section_of
 from .schema import CODE_KEYS, FILE_KEYS, MATRIX_KEYS, Scenario, file_named
 
 Source = str | os.PathLike[str] | Mapping[str, Any]

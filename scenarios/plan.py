@@ -12,20 +12,20 @@ import numpy as np
 
 from ..agents.actuator import Actuator
 from ..agents.setup import Part, Setup
-from ..broadcasts.base import Policy
 from ..choices import Choices, Context, Notes
+from ..controls.broadcasts.base import BroadcastRule
+from ..controls.plants.base import Plant
+from ..controls.theory.rounding import Rounding
+from ..controls.theory.specifications import Specification
+from ..controls.triggers.base import Goal, TriggerRule, Wiring
 from ..errors import InputError, RunError
 from ..keys import Scenario
 from ..network.graphs import Graph
-from ..plants.base import Plant
-from ..theory.rounding import Rounding
-from ..theory.specifications import Specification
-from ..triggers.base import Goal, Rule, Wiring
-from .broadcasting import choose_policy
+from .broadcasting import choose_broadcast_rule
 from .capacity import queues_of
-from .foresight import foreseen
+from .feasibility import foreseen
 from .goal import choose_goal
-from .schema import PLANTS, RULES
+from .schema import PLANTS, TRIGGER_RULES
 from .sizing import choose_logs
 from .unused import refuse_foreign, unused
 from .wiring import choose_wiring
@@ -42,8 +42,8 @@ class Plan:
     plant: Plant
     wiring: Wiring
     goal: Goal
-    rule: Rule
-    policy: Policy | None  # if agents broadcast
+    rule: TriggerRule
+    broadcast_rule: BroadcastRule | None  # if agents broadcast
     setup: Setup
 
     @property
@@ -72,7 +72,7 @@ class Plan:
         t = np.arange(start, stop) * self.scenario.tick
         bound = self.specification.bound(t)
         columns = {"bound": bound} | self.plant.schedule(t) | self.rule.schedule(bound)
-        return columns | (self.policy.schedule(t) if self.policy else {})
+        return columns | (self.broadcast_rule.schedule(t) if self.broadcast_rule else {})
 
 
 def make_plan(scenario: Scenario, context: Context | None = None) -> Plan:
@@ -89,17 +89,21 @@ def _plan(scenario: Scenario, context: Context) -> Plan:
     refuse_foreign(scenario)
     of_plant.files += scenario._files
     plant = PLANTS[scenario.model.kind](of_plant)
-    kind = RULES[of_plant.scenario.trigger.kind]
+    kind = TRIGGER_RULES[of_plant.scenario.trigger.kind]
     wiring = choose_wiring(of_wiring := of_plant.following(), plant, kind)
     plant.connect(wiring.graph)
     u = of_plant.keep("initial_input", plant.control(plant.initial))
     of_plant.keep("weights", plant.weights)
     goal = choose_goal(of_goal := of_wiring.following(), plant, kind, u)
     rule = kind(of_rule := of_goal.following(), plant, wiring, goal)
-    policy = choose_policy(of_policy := of_rule.following(), plant, wiring.graph)
+    broadcast_rule = choose_broadcast_rule(
+        of_broadcasts := of_rule.following(), plant, wiring.graph
+    )
 
-    setup = choose_logs(of_logs := of_policy.following(), _build(rule, policy, u), plant)
-    steps = of_plant, of_wiring, of_goal, of_rule, of_policy, of_logs
+    setup = choose_logs(
+        of_logs := of_broadcasts.following(), _build(rule, broadcast_rule, u), plant
+    )
+    steps = of_plant, of_wiring, of_goal, of_rule, of_broadcasts, of_logs
     constants = {name: array for step in steps for name, array in step.constants.items()}
     if not context.stored:
         suited = {key: value for step in steps for key, value in step.suited.items()}
@@ -107,16 +111,25 @@ def _plan(scenario: Scenario, context: Context) -> Plan:
         of_logs.warnings += unused(scenario, rule, setup.flows, suited)
     notes = Notes.of(*steps)
     return Plan(
-        of_logs.scenario, context, notes, constants, plant, wiring, goal, rule, policy, setup
+        of_logs.scenario,
+        context,
+        notes,
+        constants,
+        plant,
+        wiring,
+        goal,
+        rule,
+        broadcast_rule,
+        setup,
     )
 
 
-def _build(rule: Rule, policy: Policy | None, u: np.ndarray) -> Setup:
+def _build(rule: TriggerRule, broadcast_rule: BroadcastRule | None, u: np.ndarray) -> Setup:
     scenario, plant, wiring, goal = rule.scenario, rule.plant, rule.wiring, rule.goal
     hold = max(1, round(min(scenario.ticks(scenario.actuator.hold), scenario.last_tick + 1)))
     actuator = partial(Actuator, disturbance=scenario.actuator.disturbance, hold=hold)
     parts: tuple[Part, ...] = (actuator, *plant.parts(goal.sigma), *rule.parts())
-    flows = (*rule.flows(), *plant.flows(), *(policy.flows() if policy else ()))
+    flows = (*rule.flows(), *plant.flows(), *(broadcast_rule.flows() if broadcast_rule else ()))
     parts += queues_of(scenario, wiring.radio, flows)
     return Setup(
         dt=scenario.tick,
@@ -131,8 +144,10 @@ def _build(rule: Rule, policy: Policy | None, u: np.ndarray) -> Setup:
         delay=wiring.delay,
         gain=goal.rate + rule.c_beta,
         limit=min(DIVERGED * max(goal.specification.start, plant.weights.max()), 1e290),
-        parts=policy.around(parts) if policy else parts,
+        parts=broadcast_rule.around(parts) if broadcast_rule else parts,
         flows=flows,
-        interpreted=plant.interpreted or rule.interpreted or bool(policy and policy.interpreted),
+        interpreted=plant.interpreted
+        or rule.interpreted
+        or bool(broadcast_rule and broadcast_rule.interpreted),
         log_levels=np.zeros(plant.agents, np.int64),
     )

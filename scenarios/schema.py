@@ -7,13 +7,13 @@ from typing import Any, Literal
 from pydantic import Field, create_model
 
 from .. import keys
-from ..broadcasts.base import Policy
+from ..controls.broadcasts.base import BroadcastRule
+from ..controls.plants.base import Plant
+from ..controls.triggers.base import TriggerRule
 from ..discovery import kinds
 from ..keys import CODE, FILE, MATRIX, Section
-from ..plants.base import Plant
-from ..triggers.base import Rule
 
-PLANTS, RULES, POLICIES = kinds(Plant), kinds(Rule), kinds(Policy)
+PLANTS, TRIGGER_RULES, BROADCAST_RULES = kinds(Plant), kinds(TriggerRule), kinds(BroadcastRule)
 
 
 def _table(common: type[Section], members: Mapping[str, Any]) -> Any:
@@ -32,8 +32,8 @@ Scenario = create_model(
     __base__=keys.Scenario,
     __module__=__name__,
     model=_table(keys.ModelKeys, PLANTS),
-    trigger=_table(keys.TriggerKeys, RULES),
-    broadcast=_table(keys.BroadcastKeys, POLICIES),
+    trigger=_table(keys.TriggerKeys, TRIGGER_RULES),
+    broadcast=_table(keys.BroadcastKeys, BROADCAST_RULES),
 )
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..agents.setup import SAMPLED_TERMS, Setup
 from ..choices import Choices
+from ..controls.plants.base import Plant
 from ..network.mail import LOG_ALL, LOG_NONE, LOG_REQUESTS
 from ..network.messages import REQUEST
 from ..network.wire import row_width
-from ..plants.base import Plant
 
 LEVELS = {"all": LOG_ALL, "requests": LOG_REQUESTS, "none": LOG_NONE}
 UNLOGGED = {"log.messages": "none", "log.states": 0.0}

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..choices import Choices
+from ..controls.plants.base import Plant
+from ..controls.triggers.base import TriggerRule, Wiring
 from ..keys import MAX_TICKS
 from ..network.graphs import Graph
 from ..network.radio import Radio
-from ..plants.base import Plant
-from ..triggers.base import Rule, Wiring
 
 LATE_CHANCE = 1e-3  # that losses keep a request from an agent until after its tick
 # Waiting does no harm for this many ticks, nor for this long in units of 1 / c_beta.
@@ -15,7 +15,7 @@ PATIENT_TICKS, PATIENT_TIME = 5, 0.6
 
 
 def time_requests(
-    choices: Choices, graph: Graph, radio: Radio, plant: Plant, rule: type[Rule], delay: int
+    choices: Choices, graph: Graph, radio: Radio, plant: Plant, rule: type[TriggerRule], delay: int
 ) -> Wiring:
     scenario, links, tick = choices.scenario, radio.links, choices.scenario.tick
     independent = bool((links["loss"] > 0.0)[links["burst"] == 0.0].any())

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ..controls.plants.base import Plant
+from ..controls.triggers.base import USUAL_SIGMA, TriggerRule
 from ..errors import InputError
-from ..files.reading import NO_EFFECT as NO_EFFECT
-from ..files.reading import without_effect
 from ..keys import Scenario
 from ..network.messages import BY_RADIO, INPUT, Flow
-from ..plants.base import Plant
-from ..triggers.base import USUAL_SIGMA, Rule
+from ..readers.notes import NO_EFFECT as NO_EFFECT
+from ..readers.notes import without_effect
 from .goal import fastest_rate
-from .schema import PLANTS, POLICIES, RULES
+from .schema import BROADCAST_RULES, PLANTS, TRIGGER_RULES
 
 Idle = Iterator[tuple[str, str, str]]  # a table, some of its keys, and why they are not used
 
@@ -33,7 +33,7 @@ def refuse_foreign(scenario: Scenario) -> None:
 
 
 def unused(
-    scenario: Scenario, rule: Rule, flows: tuple[Flow, ...], suited: Mapping[str, Any]
+    scenario: Scenario, rule: TriggerRule, flows: tuple[Flow, ...], suited: Mapping[str, Any]
 ) -> Iterator[str]:
     """Warnings for the user's `scenario`. A key is named once, and not if it holds its default or
     what would have been chosen for it."""
@@ -44,7 +44,7 @@ def unused(
             yield without_effect(given, reason)
 
 
-def _rate_matters(rule: Rule) -> bool:
+def _rate_matters(rule: TriggerRule) -> bool:
     bound = rule.goal.specification
     return rule.follows_rate or bound.start > bound.floor
 
@@ -56,7 +56,7 @@ def _suited_rate(plant: Plant, g: str, sigma: float) -> float | None:
         return None
 
 
-def _behind_the_rate(scenario: Scenario, rule: Rule) -> set[str]:
+def _behind_the_rate(scenario: Scenario, rule: TriggerRule) -> set[str]:
     """Keys that a trigger may not read, but that have moved the choice of performance.rate."""
     goal, given = rule.goal, (scenario.trigger.g, rule.goal.sigma)
     if scenario.performance.rate is not None or not (goal.rate and _rate_matters(rule)):
@@ -80,15 +80,15 @@ def _changed(scenario: Scenario, table: str, names: str, suited: Mapping[str, An
     return [k for k, v in defaults.items() if scenario.get(k) not in (v, suited.get(k, v))]
 
 
-def _of_parts(rule: Rule, flows: tuple[Flow, ...]) -> Idle:
+def _of_parts(rule: TriggerRule, flows: tuple[Flow, ...]) -> Idle:
     scenario, plant, goal, radio = rule.scenario, rule.plant, rule.goal, rule.wiring.radio
-    for table, own, members in (("model", plant, PLANTS), ("trigger", rule, RULES)):
+    for table, own, members in (("model", plant, PLANTS), ("trigger", rule, TRIGGER_RULES)):
         for kind, other in members.items():
             yield table, _foreign(own, other), f'unless {table}.kind = "{kind}"'
-    if policy := POLICIES.get(scenario.broadcast.kind or ""):
-        for kind, rival in POLICIES.items():
-            yield "broadcast", _foreign(policy, rival), f'unless broadcast.kind = "{kind}"'
-        yield from policy.idle(scenario)
+    if broadcast_rule := BROADCAST_RULES.get(scenario.broadcast.kind or ""):
+        for kind, rival in BROADCAST_RULES.items():
+            yield "broadcast", _foreign(broadcast_rule, rival), f'unless broadcast.kind = "{kind}"'
+        yield from broadcast_rule.idle(scenario)
     yield from plant.idle(scenario)
     yield from rule.idle()
     if not plant.on_road:
@@ -117,16 +117,18 @@ def _of_parts(rule: Rule, flows: tuple[Flow, ...]) -> Idle:
         yield "network", "burst", "without network.loss"
 
 
-def _has_spare_links(rule: Rule) -> bool:
+def _has_spare_links(rule: TriggerRule) -> bool:
     """Whether the plant names who hears whom, and the graph joins others too."""
-    speech = rule.plant.speech()
-    if speech is None or speech.pairs is None:
+    content = rule.plant.content()
+    if content is None or content.pairs is None:
         return False
-    needed, given = (np.unique(np.sort(p), axis=0) for p in (speech.pairs, rule.wiring.graph.links))
+    needed, given = (
+        np.unique(np.sort(p), axis=0) for p in (content.pairs, rule.wiring.graph.links)
+    )
     return len(given) > len(needed)
 
 
-def _is_random(rule: Rule) -> bool:
+def _is_random(rule: TriggerRule) -> bool:
     scenario, links = rule.scenario, rule.wiring.radio.links
     network = scenario.network
     return bool(

@@ -3,19 +3,19 @@
 import numpy as np
 
 from ..choices import Choices
+from ..controls.plants.base import Plant
+from ..controls.triggers.base import TriggerRule, Wiring
 from ..errors import InputError
-from ..files.edges import read_edges
 from ..keys import MAX_TICKS, LinkKeys, Outage, Scenario
 from ..network import graphs
 from ..network.graphs import Graph
 from ..network.radio import LINK, MAX_WAIT, Radio
-from ..plants.base import Plant
-from ..triggers.base import Rule, Wiring
+from ..readers.edges import read_edges
 from .capacity import choose_capacity
 from .timing import time_requests
 
 
-def choose_wiring(choices: Choices, plant: Plant, rule: type[Rule]) -> Wiring:
+def choose_wiring(choices: Choices, plant: Plant, rule: type[TriggerRule]) -> Wiring:
     if stored := choices.context.stored:
         graph = Graph(plant.agents, stored["links"], stored["link_weights"])
     else:
@@ -38,7 +38,7 @@ def _offer_edges(choices: Choices, plant: Plant) -> None:
             choices.impose("network.edges", rows, "the model's neighbours")
 
 
-def _graph(choices: Choices, agents: int, rule: type[Rule]) -> Graph:
+def _graph(choices: Choices, agents: int, rule: type[TriggerRule]) -> Graph:
     scenario, keys = choices.scenario, choices.scenario.network
     if keys.edges is None:
         if keys.directed:

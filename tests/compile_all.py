@@ -6,12 +6,12 @@ import pkgutil
 from concurrent.futures import ThreadPoolExecutor
 
 import motorcade
-from motorcade.compiled import cache
-from motorcade.compiled.functions import Kernel
-from motorcade.engines.engine import cores
+from motorcade.compiler.kernels import cache
+from motorcade.compiler.kernels.functions import Kernel
+from motorcade.runtime.engine import cores
 
 if __name__ == "__main__":
-    for folder in ("agents", "broadcasts", "engines", "network", "plants", "triggers"):
+    for folder in ("agents", "controls", "network", "runtime", "usercode"):
         package = importlib.import_module(f"{motorcade.__name__}.{folder}")
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             importlib.import_module(module.name)

@@ -14,7 +14,7 @@ if platform.machine() == "x86_64":
 @pytest.fixture(scope="session")
 def ray():
     """One Ray on loopback for the whole session. `motorcade.run` uses it while it is up."""
-    from motorcade.engines.ray_start import local_ray
+    from motorcade.runtime.ray_start import local_ray
 
     with local_ray() as started:
         yield started

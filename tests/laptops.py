@@ -53,7 +53,7 @@ class Namespace:
         """Kill all but the janitors, which then remove Ray's temporary folders."""
         for process in self.processes():
             with suppress(psutil.Error):
-                if not any(part.endswith("janitor.py") for part in process.cmdline()):
+                if not any(part.endswith("cleanup.py") for part in process.cmdline()):
                     process.kill()
 
     def close(self):

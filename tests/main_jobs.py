@@ -8,7 +8,7 @@ import typer
 
 import motorcade
 from motorcade.cli.main import app
-from motorcade.engines.ray_start import has_ray
+from motorcade.runtime.ray_start import has_ray
 
 ENGINE = "ray" if has_ray() else "local"
 JOBS = f"""

@@ -14,14 +14,14 @@ from unittest import mock
 import numpy as np
 
 from motorcade import Broadcast, InputError, Model, RunError
-from motorcade.engines.hosts import rhythm
-from motorcade.engines.links import ports
-from motorcade.engines.local import LocalEngine
+from motorcade.controls.triggers.distributed import ESTIMATORS
 from motorcade.jobs.drive import Diverged, Driver
+from motorcade.runtime.halos import timing
+from motorcade.runtime.links import ports
+from motorcade.runtime.local import LocalEngine
 from motorcade.scenarios.builtin.grid import Grid
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan
-from motorcade.triggers.distributed import ESTIMATORS
 
 SAME = ("digest", "messages", "bytes", "late_updates", "update_times")
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -30,7 +30,7 @@ GENERATORS = str(EXAMPLES / "own_generators.toml")
 
 class Placement(NamedTuple):
     hosts: int = 1
-    margin: int = 0
+    halo: int = 0
     tcp: bool = False
 
 
@@ -95,14 +95,14 @@ def plan_of(name, keys, agents=None, seed=None):
 
 def outcome(plan, placement=None, engine=LocalEngine):
     """The results, logs, states and firings of a run, by name."""
-    hosts, margin, tcp = placement or Placement()
+    hosts, halo, tcp = placement or Placement()
     driver = Driver(plan, kept := Kept())
     with (
-        # The short legs of a small run then have as many snapshots as those of a large one.
-        mock.patch.object(rhythm, "SNAPSHOT", 0.01),
+        # The short supersteps of a small run then have as many snapshots as those of a large one.
+        mock.patch.object(timing, "SNAPSHOT", 0.01),
         # On a cluster and on macOS, links are TCP.
         mock.patch.object(ports, "LOOPBACK", None if tcp else ports.LOOPBACK),
-        closing(running := engine(hosts, margin=margin)),
+        closing(running := engine(hosts, halo=halo)),
     ):
         try:
             driver.run(running)

@@ -17,14 +17,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compiled import Floats, Memory, inline, kernel
+from ...compiler.kernels import Floats, Memory, inline, kernel
 from ..block import ERROR, NOMINAL, Block, V, now
+from ..builder import Builder
 from ..requests import fire
-from ..site import Site
 
 
 @dataclass(frozen=True)
-class Consensus:
+class Gains:
     """What the estimators are given. Arrays have an entry per agent of the run."""
 
     shares: np.ndarray  # m_i
@@ -44,7 +44,7 @@ class Consensus:
 class Estimates(Memory):
     """Make it after the part that moves offset has added its step to the hook `judge`."""
 
-    a: Floats  # the block's own array, unless sureties.py adds to it
+    a: Floats  # the block's own array, unless holdbacks.py adds to it
     offset_a: Floats
     offset_z: Floats
     share: Floats
@@ -53,14 +53,14 @@ class Estimates(Memory):
     threshold: Floats  # for each tick of the window, per unit of share
     rounder: Floats  # see `rounded`
 
-    def __init__(self, site: Site, given: Consensus) -> None:
-        b, own = site.block, site.own
-        b.a, b.z = site.per_agent("estimates", given.estimates[own], rows=2)
+    def __init__(self, builder: Builder, given: Gains) -> None:
+        b, own = builder.block, builder.own
+        b.a, b.z = builder.per_agent("estimates", given.estimates[own], rows=2)
         self.a = b.a
-        self.offset_a, self.offset_z = site.per_agent("offsets", given.offsets[own], rows=2)
+        self.offset_a, self.offset_z = builder.per_agent("offsets", given.offsets[own], rows=2)
         self.share, self.per_share = given.shares[own].copy(), 1.0 / given.shares[own]
         self.keep = given.keep
-        self.threshold, self.rounder = site.schedule("threshold"), site.schedule("rounder")
+        self.threshold, self.rounder = builder.schedule("threshold"), builder.schedule("rounder")
         b.judge.add(self.track)
         b.on_reset.add(self.reset)
 

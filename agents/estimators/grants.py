@@ -5,7 +5,7 @@
 2. A link has one grant open each way, which keeps the iteration stable at any latency.
 3. Between two epochs a grant moves a as it moves z.
 4. An estimate from a later epoch tells of a missed update.
-5. What a reset would take from the sum stays behind as a surety; see sureties.py.
+5. What a reset would take from the sum stays behind as a holdback; see holdbacks.py.
 
 A link is *direct* if it has no delay, and both its ends are in the block and not logged. A message
 on it meets the same fate and is counted alike, but goes straight to the receiver, past the queue.
@@ -15,16 +15,16 @@ from typing import Annotated
 
 import numpy as np
 
-from ...compiled import Bytes, Floats, Ints, Memory, inline, kernel
+from ...compiler.kernels import Bytes, Floats, Ints, Memory, inline, kernel
 from ...network import mail, radio
 from ...network.mail import LOG_ALL, record
 from ...network.messages import GRANT, RECEIVED, SLOT, TICK
 from ...network.wire import integer_size
 from ..block import Block, now
+from ..builder import Builder
 from ..requests import hear
-from ..site import Site
-from .base import Consensus, Estimates, rounded
-from .sureties import ACCOUNT, Sureties
+from .base import Estimates, Gains, rounded
+from .holdbacks import ACCOUNT, Holdbacks
 
 # An agent's end of a link. `heard_*` is the neighbour's newest message, `settled` the tick of the
 # last grant that it has subtracted, and `grant_*` its own last grant.
@@ -53,15 +53,15 @@ class Grants(Memory):
     sizes: Bytes  # of the integers up to WIDEST, since looking one up is quicker
     wave: bool
 
-    def __init__(self, site: Site, given: Consensus, sureties: bool, wave: bool) -> None:
-        """Runs of format 1 were made without `sureties`."""
-        b, inward = site.block, site.setup.radio.links[site.inlet_ids]
+    def __init__(self, builder: Builder, given: Gains, holdbacks: bool, wave: bool) -> None:
+        """Runs of format 1 were made without `holdbacks`."""
+        b, inward = builder.block, builder.setup.radio.links[builder.inlet_ids]
         self.step_a, self.step_z, self.step_cap = given.step_a, given.step_z, given.step_cap
-        self.ends = site.per_inlet("grants", np.zeros((), END))
+        self.ends = builder.per_inlet("grants", np.zeros((), END))
         self.weights = given.weights(inward)
         self.per_share = 1.0 / given.shares[inward["source"] - 1]
         self.wave = wave
-        self._sort_links(site)
+        self._sort_links(builder)
         if len(self.direct):
             self.sizes = integer_size(np.arange(WIDEST + 1)).astype(np.uint8)
             b.speak.add(self.draw, self.hand_over)
@@ -69,14 +69,14 @@ class Grants(Memory):
             b.speak.add(self.speak)
         b.receivers.put(GRANT, self.read)
         b.judge.add(self.mix)
-        self.estimates = Estimates(site, given)
+        self.estimates = Estimates(builder, given)
         unread = np.zeros(len(inward), ACCOUNT)
-        self.accounts = Sureties(site, self.estimates).accounts if sureties else unread
+        self.accounts = Holdbacks(builder, self.estimates).accounts if holdbacks else unread
 
-    def _sort_links(self, site: Site) -> None:
-        b, levels = site.block, site.setup.log_levels
+    def _sort_links(self, builder: Builder) -> None:
+        b, levels = builder.block, builder.setup.log_levels
         source, target = b.outlets["source"], b.outlets["target"]
-        direct = (b.outlets["inlet"] >= 0) & (site.setup.radio.waits[site.outlet_ids] == 0)
+        direct = (b.outlets["inlet"] >= 0) & (builder.setup.radio.waits[builder.outlet_ids] == 0)
         direct &= (levels[source - 1] != LOG_ALL) & (levels[target - 1] != LOG_ALL)
         self.posted, links = np.flatnonzero(~direct), b.outlets[direct]
         table = self.direct = np.zeros(len(links), DIRECT)
@@ -103,7 +103,14 @@ class Grants(Memory):
     @kernel
     def hand_over(self, b: Block) -> None:
         """`speak` and `read` in one, for the direct links."""
-        a, z, ends, talk, sizes, tick = self.estimates.a, b.z, self.ends, b.talk, self.sizes, b.tick
+        a, z, ends, talk, sizes, tick = (
+            self.estimates.a,
+            b.z,
+            self.ends,
+            b.updates,
+            self.sizes,
+            b.tick,
+        )
         size = len(self.direct) * integer_size(tick)
         for link in self.direct:
             i, own, end = (
@@ -127,7 +134,7 @@ class Grants(Memory):
         for outlet in self.posted:
             link, message = b.outlets[outlet], mail.draft(b)
             i, end = np.uintp(link.source - b.first), self.ends[np.uintp(link.back)]
-            message[0], message[1] = b.talk[i].epoch, end.settled
+            message[0], message[1] = b.updates[i].epoch, end.settled
             message[2], message[3] = end.grant_tick, end.grant_epoch
             message[4], message[5] = self.estimates.a[i], b.z[i]
             message[6], message[7] = end.grant_a, end.grant_z
@@ -151,7 +158,7 @@ class Grants(Memory):
         rounder = mine.rounder[now(b)]
         for i in range(b.size):
             inlets = range(np.uintp(b.first_inlet[i]), np.uintp(b.first_inlet[i + 1]))
-            epoch, a, z = b.talk[i].epoch, mine.a[i], b.z[i]
+            epoch, a, z = b.updates[i].epoch, mine.a[i], b.z[i]
             offset_a, offset_z, per_share = mine.offset_a[i], mine.offset_z[i], mine.per_share[i]
             for k in inlets:  # subtract what the neighbours have taken
                 end, account = self.ends[k], self.accounts[k]
@@ -164,13 +171,13 @@ class Grants(Memory):
                     left = mine.keep ** np.uintp(tick - end.settled)  # it has leaked meanwhile
                     given_a, given_z = left * end.heard_grant_a, left * end.heard_grant_z
                     if end.heard_grant_epoch != epoch:
-                        account.surety += max(given_z - given_a, 0.0)
+                        account.holdback += max(given_z - given_a, 0.0)
                         given_a = given_z
                     offset_a, offset_z = offset_a - given_a, offset_z - given_z
                     a, z = a - given_a, z - given_z
                     account.extra -= given_a - given_z
                 if end.heard_epoch >= epoch:
-                    account.surety = 0.0
+                    account.holdback = 0.0
             for k in inlets:  # take from those that carry more
                 end = self.ends[k]
                 if end.fresh and end.heard_acknowledged == end.grant_tick:

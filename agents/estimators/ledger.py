@@ -15,13 +15,13 @@ from typing import Annotated
 
 import numpy as np
 
-from ...compiled import Ints, Memory, inline, kernel
+from ...compiler.kernels import Ints, Memory, inline, kernel
 from ...network import mail
 from ...network.mail import record
 from ...network.messages import SLACK, SLOT, TARGET, TICK
 from ..block import NEVER, Block
+from ..builder import Builder
 from ..requests import hear
-from ..site import Site
 
 # One end's side of a link. `ask` is the tick of its last ask, for `wanted` by the tick `due`.
 # `answered` is the other's ask that it last answered, by taking on the load `given`.
@@ -44,16 +44,16 @@ class Ledger(Memory):
     announced: Ints  # the last update that it has confirmed
     lossy: bool
 
-    def __init__(self, site: Site, trips: np.ndarray) -> None:
-        b, self.lossy = site.block, site.setup.radio.lossy
-        self.mine = site.per_inlet("my_side", np.zeros((), SIDE))
-        self.theirs = site.per_inlet("their_side", np.zeros((), SIDE))
-        self.lines = site.per_inlet("lines", np.zeros((), LINE))
+    def __init__(self, builder: Builder, trips: np.ndarray) -> None:
+        b, self.lossy = builder.block, builder.setup.radio.lossy
+        self.mine = builder.per_inlet("my_side", np.zeros((), SIDE))
+        self.theirs = builder.per_inlet("their_side", np.zeros((), SIDE))
+        self.lines = builder.per_inlet("lines", np.zeros((), LINE))
         self.lines["send_at"] = NEVER
-        self.trip = trips[site.inlet_ids]
-        self.speaks_at = site.per_agent("speaks_at", NEVER)
-        self.has_mail = site.per_agent("has_mail", 0)
-        self.announced = site.per_agent("announced", 0)
+        self.trip = trips[builder.inlet_ids]
+        self.speaks_at = builder.per_agent("speaks_at", NEVER)
+        self.has_mail = builder.per_agent("has_mail", 0)
+        self.announced = builder.per_agent("announced", 0)
         if self.lossy:
             b.speak.add(self.announce)
         b.speak.add(self.speak)
@@ -63,7 +63,7 @@ class Ledger(Memory):
     def announce(self, b: Block) -> None:
         """Confirm an update to the neighbour that told of it, and await the same of the rest."""
         for i in range(np.uintp(b.size)):
-            me = b.talk[i]
+            me = b.updates[i]
             if me.number > self.announced[i]:
                 self.announced[i] = me.number
                 for k in range(b.first_inlet[i], b.first_inlet[i + 1]):
@@ -105,10 +105,12 @@ def _send(ledger: Ledger, b: Block, i: int, outlet: int) -> None:
     """Send the link's note, unless it is a repeat that has been confirmed meanwhile."""
     k = b.outlets[outlet].back
     line, side = ledger.lines[k], ledger.mine[k]
-    unconfirmed = ledger.lossy and (line.seen < line.changed_at or line.update < b.talk[i].number)
+    unconfirmed = ledger.lossy and (
+        line.seen < line.changed_at or line.update < b.updates[i].number
+    )
     if unconfirmed or line.confirm or line.changed_at == b.tick:
         note = mail.draft(b)
-        note[0], note[1] = b.talk[i].number, b.talk[i].due
+        note[0], note[1] = b.updates[i].number, b.updates[i].due
         note[2], note[3] = line.heard_at, unconfirmed
         note[4], note[5], note[6] = side.ask, side.due, side.answered
         note[7], note[8], note[9] = side.wanted, side.given, side.taken
@@ -134,7 +136,7 @@ def open_mail(ledger: Ledger, b: Block, i: int) -> None:
         line, neighbour = ledger.lines[k], b.inlets[k].source
         if line.confirm:
             line.send_at = ledger.speaks_at[i] = b.tick + 1
-        if line.update > b.talk[i].number:
+        if line.update > b.updates[i].number:
             # It tells the sender too, so that its requests show when it heard.
             hear(b, i, line.update, line.update_at, neighbour, 1, 0)
 

@@ -10,13 +10,13 @@ from typing import Annotated
 
 import numpy as np
 
-from ...compiled import Floats, Ints, Memory, kernel
+from ...compiler.kernels import Floats, Ints, Memory, kernel
 from ...network import mail, wire
 from ...network.mail import LOG_ALL, record
 from ...network.messages import ESTIMATE, SLOT, TICK
 from ..block import Block, now
-from ..site import RUN, Site, runs
-from .base import Consensus, Estimates, rounded
+from ..builder import RUN, Builder, runs
+from .base import Estimates, Gains, rounded
 
 CHUNK = 256  # agents whose links are mixed together, so that their rows stay in the nearest cache
 
@@ -40,11 +40,11 @@ class Plain(Memory):
     weights: Floats
     posted: Annotated[np.ndarray, POSTED, 1]
 
-    def __init__(self, site: Site, given: Consensus) -> None:
-        b, links = site.block, site.setup.radio.links
+    def __init__(self, builder: Builder, given: Gains) -> None:
+        b, links = builder.block, builder.setup.radio.links
         self.step_a, self.step_z, self.directed = given.step_a, given.step_z, given.directed
-        inward, outward = links[site.inlet_ids], links[site.outlet_ids]
-        posted, leaving = (_posted(site, given, some) for some in (inward, outward))
+        inward, outward = links[builder.inlet_ids], links[builder.outlet_ids]
+        posted, leaving = (_posted(builder, given, some) for some in (inward, outward))
         self.outlets, self.offered = np.flatnonzero(leaving), given.weights(outward[leaving])
         self.posted = np.zeros(posted.sum(), POSTED)
         self.posted["inlet"] = np.flatnonzero(posted)
@@ -52,14 +52,14 @@ class Plain(Memory):
         self.posted["per_share"] = 1.0 / given.shares[inward["source"][posted] - 1]
         # On an ideal radio nothing is kept from one tick to the next.
         nothing = np.zeros(len(inward), HEARD)
-        self.heard = site.per_inlet("heard", nothing) if b.faulty else nothing
+        self.heard = builder.per_inlet("heard", nothing) if b.faulty else nothing
         self._order(b, inward, posted, given)
         if len(self.outlets):
             b.speak.add(self.speak)
         if len(self.posted):
             b.receivers.put(ESTIMATE, self.read)
         b.judge.add(self.mix)
-        self.estimates = Estimates(site, given)
+        self.estimates = Estimates(builder, given)
 
         direct = np.flatnonzero(~leaving)
         ends = np.concatenate([outward["source"][direct], outward["target"][direct]])
@@ -71,9 +71,9 @@ class Plain(Memory):
             b.delivered += len(direct) * len(ticks)
             b.bytes += size * len(ticks) + len(direct) * wire.integer_size(ticks).sum()
 
-        site.closing.append(count_direct)
+        builder.closing.append(count_direct)
 
-    def _order(self, b: Block, links: np.ndarray, posted: np.ndarray, given: Consensus) -> None:
+    def _order(self, b: Block, links: np.ndarray, posted: np.ndarray, given: Gains) -> None:
         """Order the links for vector loops. An agent still hears its neighbours in rising order."""
         position, shift = links["target"] - b.first, links["source"] - links["target"]
         order = np.lexsort((position, shift, position // CHUNK))
@@ -129,9 +129,9 @@ class Plain(Memory):
                 offset_z[lo] += rounded(step_z * link.weight * gap_z, rounder)
 
 
-def _posted(site: Site, given: Consensus, links: np.ndarray) -> np.ndarray:
-    if site.block.faulty or given.directed:
+def _posted(builder: Builder, given: Gains, links: np.ndarray) -> np.ndarray:
+    if builder.block.faulty or given.directed:
         return np.ones(len(links), bool)
-    source, target, levels = links["source"], links["target"], site.setup.log_levels
+    source, target, levels = links["source"], links["target"], builder.setup.log_levels
     logged = (levels[source - 1] == LOG_ALL) | (levels[target - 1] == LOG_ALL)
-    return logged | ~(site.inside(source) & site.inside(target))
+    return logged | ~(builder.inside(source) & builder.inside(target))

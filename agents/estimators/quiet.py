@@ -19,11 +19,11 @@ from typing import Annotated
 
 import numpy as np
 
-from ...compiled import Floats, Ints, Memory, inline, kernel
+from ...compiler.kernels import Floats, Ints, Memory, inline, kernel
 from ...network.mail import record
 from ..block import ERROR, NEVER, NOMINAL, Block, V, now
+from ..builder import Builder
 from ..requests import fire
-from ..site import Site
 from .ledger import Ledger, balance, open_mail, tell
 
 NOTICE = 5  # an agent looks ahead for a round trip and this many ticks
@@ -62,20 +62,20 @@ class Quiet(Memory):
     owing: Ints  # it has been asked, and has not yet answered
     threshold: Floats  # for each tick of the window
 
-    def __init__(self, site: Site, given: Start) -> None:
-        b, own = site.block, site.own
-        self.ledger = Ledger(site, given.trips)
-        self.asking = site.per_inlet("asking", np.zeros((), ASKING))
+    def __init__(self, builder: Builder, given: Start) -> None:
+        b, own = builder.block, builder.own
+        self.ledger = Ledger(builder, given.trips)
+        self.asking = builder.per_inlet("asking", np.zeros((), ASKING))
         self.their_share = given.shares[b.inlets["source"] - 1]
         self.share, self.first_offset = given.shares[own].copy(), given.offsets[own].copy()
         self.trip = np.full(b.size, 2)
         np.maximum.at(self.trip, b.inlets["target"] - b.first, self.ledger.trip)
         self.horizon = self.trip + float(NOTICE)
-        self.offset = site.per_agent("offset", self.first_offset)
-        self.signal = site.per_agent("signal", given.signals[own])
-        self.owing = site.per_agent("owing", 0)
+        self.offset = builder.per_agent("offset", self.first_offset)
+        self.signal = builder.per_agent("signal", given.signals[own])
+        self.owing = builder.per_agent("owing", 0)
         b.a, b.z, self.growth = np.zeros((3, b.size))
-        self.threshold = site.schedule("threshold")
+        self.threshold = builder.schedule("threshold")
         b.judge.add(self.judge)
         b.on_reset.add(self.reset)
 

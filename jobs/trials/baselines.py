@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ...engines.choice import Placement
+from ...controls.triggers.distributed import ESTIMATORS
 from ...errors import InputError, MotorcadeWarning, RunError
 from ...keys import Scenario
-from ...records.baselines import Baselines, Design, measured
+from ...records.baselines import Baseline, Baselines, measured
+from ...runtime.placement import Placement
 from ...scenarios.loading import Overrides, Source, load
 from ...scenarios.plan import Plan
-from ...triggers.distributed import ESTIMATORS
 from ..progress import progress
 from ..run import quiet_plan
 from .runner import TRIALS, Failure, Trial, require_trials, run_trials
@@ -46,12 +46,12 @@ def baselines(
     Each design runs at each `loss`, from the seeds seed, seed + 1, ... Nothing is written until
     `save`.
     """
-    lineup = Lineup(scenario, trials, loss, designs, agents, seed, set)
+    lineup = BaselinesPlan(scenario, trials, loss, designs, agents, seed, set)
     with progress(lineup.name, lineup.total, "trials") as advance:
         return lineup.run(advance)
 
 
-class Lineup:
+class BaselinesPlan:
     """Every design is checked at every loss before the first is run."""
 
     def __init__(
@@ -95,11 +95,11 @@ class Lineup:
         designs = list({design.name: design for design, _ in self._cases}.values())
         return Baselines(self._plans[0].scenario, designs, rows)
 
-    def _trial(self, design: Design, loss: float, seed: int) -> Trial:
+    def _trial(self, design: Baseline, loss: float, seed: int) -> Trial:
         keys = self._set | design.keys | {"network.loss": loss}
         return Trial(self._source, seed, keys, self._agents)
 
-    def _plan(self, design: Design, loss: float) -> Plan:
+    def _plan(self, design: Baseline, loss: float) -> Plan:
         trial = self._trial(design, loss, self._seeds[0])
         try:
             return quiet_plan(trial.scenario, trial.set, trial.agents, trial.seed)
@@ -138,7 +138,7 @@ def _losses(scenario: Scenario, given: Any) -> list[float]:
     return losses
 
 
-def _chosen(scenario: Scenario, given: str | Sequence[str] | None) -> list[Design]:
+def _chosen(scenario: Scenario, given: str | Sequence[str] | None) -> list[Baseline]:
     known = {design.name: design for design in _designs(scenario)}
     if given is None:
         return [design for design in known.values() if design.usual]
@@ -148,7 +148,7 @@ def _chosen(scenario: Scenario, given: str | Sequence[str] | None) -> list[Desig
     return [known[name] for name in dict.fromkeys(names)]
 
 
-def _designs(scenario: Scenario) -> list[Design]:
+def _designs(scenario: Scenario) -> list[Baseline]:
     """A rule keeps the scenario's own keys of [broadcast], and the barrier those of [trigger]."""
     own = scenario.broadcast
     period = own.period or 0.1
@@ -164,25 +164,25 @@ def _designs(scenario: Scenario) -> list[Design]:
     beacons = sent_by("periodic") | {"broadcast.random_phase": phased}
     return [
         *_without_radio(scenario, silent),
-        Design("beacons", f"Each car sends its input at {rate}.", beacons),
-        Design(
+        Baseline("beacons", f"Each car sends its input at {rate}.", beacons),
+        Baseline(
             "beacons-held",
             f"Each car sends its input, and updates its driveline, at {rate}.",
             beacons | {"trigger.kind": "periodic", "trigger.period": period},
         ),
-        Design("cam", "Each car sends its input by the ETSI rules.", sent_by("cam")),
-        Design(
+        Baseline("cam", "Each car sends its input by the ETSI rules.", sent_by("cam")),
+        Baseline(
             "dynamic",
             "Each car sends its input by a rule after Dolk, not checked against that paper.",
             sent_by("dynamic"),
         ),
-        Design(
+        Baseline(
             "threshold",
             "Each car sends its input when that has moved by a threshold.",
             sent_by("threshold"),
             usual=own.c0 is not None or own.c1 is not None or own.kind == "threshold",
         ),
-        Design(
+        Baseline(
             "python",
             "Each car sends its input by the rule of broadcast.source.",
             sent_by("python"),
@@ -192,11 +192,11 @@ def _designs(scenario: Scenario) -> list[Design]:
     ]
 
 
-def _without_radio(scenario: Scenario, silent: Keys) -> Iterator[Design]:
+def _without_radio(scenario: Scenario, silent: Keys) -> Iterator[Baseline]:
     acc = silent | {"model.controller": "acc"}
-    yield Design("acc", "No radio.", acc)
+    yield Baseline("acc", "No radio.", acc)
     wide = math.ceil(10.0 * math.sqrt(2.0 / scenario.model.kp)) / 10.0
-    yield Design(
+    yield Baseline(
         "acc-wide",
         f"No radio, with the time gap of {wide:g} s that ACC needs to damp slow swings.",
         acc | {"model.time_gap": wide},
@@ -204,7 +204,7 @@ def _without_radio(scenario: Scenario, silent: Keys) -> Iterator[Design]:
     )
 
 
-def _barriers(silent: Keys, beacons: Keys, rate: str) -> Iterator[Design]:
+def _barriers(silent: Keys, beacons: Keys, rate: str) -> Iterator[Baseline]:
     """Each as in its paper, and then as a real car could run it."""
     variants: dict[str, tuple[str, Keys]] = {
         name: (f"The distributed barrier with the estimator {name}", {"trigger.estimator": name})
@@ -216,9 +216,9 @@ def _barriers(silent: Keys, beacons: Keys, rate: str) -> Iterator[Design]:
     )
     barrier = {"trigger.kind": "distributed"}
     for name, (meaning, keys) in variants.items():
-        yield Design(f"barrier-{name}", f"{meaning}.", silent | barrier | keys, free_input=True)
+        yield Baseline(f"barrier-{name}", f"{meaning}.", silent | barrier | keys, free_input=True)
     for name, (meaning, keys) in variants.items():
-        yield Design(
+        yield Baseline(
             f"barrier-{name}+beacons",
             f"{meaning}, and inputs sent at {rate}.",
             beacons | barrier | keys,

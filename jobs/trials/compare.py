@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...engines.choice import Placement
 from ...errors import InputError, MotorcadeWarning, RunError
 from ...records.comparison import Comparison, Design, measured
+from ...runtime.placement import Placement
 from ...scenarios.loading import Overrides, Source, parse_value
 from ...scenarios.plan import Plan
 from ...scenarios.unused import NO_EFFECT
@@ -39,12 +39,12 @@ def compare(
     of another table is written in full: "continuous:broadcast.kind=periodic". The default is the
     paper's designs and the scenario's own; or, without a certificate, its own and a periodic one.
     """
-    contest = Contest(scenario, trials, triggers, agents, seed, set)
+    contest = ComparisonPlan(scenario, trials, triggers, agents, seed, set)
     with progress(contest.name, contest.total, "trials") as advance:
         return contest.run(advance)
 
 
-class Contest:
+class ComparisonPlan:
     """Every design is checked before the first is run."""
 
     def __init__(
@@ -117,8 +117,8 @@ def _refusal(design: str, cause: str) -> InputError:
 def _designs(own: Plan, triggers: str | Sequence[str] | None) -> list[str]:
     if triggers is None:
         bound, kind = own.scenario.performance.kind, own.scenario.trigger.kind
-        if not own.plant.certified and own.policy:
-            rules = dict.fromkeys((own.policy.kind, "periodic"))
+        if not own.plant.certified and own.broadcast_rule:
+            rules = dict.fromkeys((own.broadcast_rule.kind, "periodic"))
             return [f"{kind}:broadcast.kind={rule}" for rule in rules]
         if not own.plant.certified:
             return list(dict.fromkeys((kind, "periodic")))
@@ -137,7 +137,7 @@ def _alike(one: Plan, other: Plan) -> bool:
     """Whether plans that differ only in their seed give the same run."""
     return (
         not (one.wiring.radio.faulty or one.scenario.actuator.disturbance or one.plant.disturbed)
-        and not (one.policy and one.scenario.broadcast.random_phase)
+        and not (one.broadcast_rule and one.scenario.broadcast.random_phase)
         and np.array_equal(one.plant.initial, other.plant.initial)
         and np.array_equal(one.graph.links, other.graph.links)
     )

@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from ...engines.shipping import own_sources
 from ...errors import InputError
 from ...keys import Extended, Section
+from ...runtime.shipping import own_sources
 from ...scenarios.loading import Overrides, Source, load, parse_value
 from ...scenarios.schema import CODE_KEYS, FILE_KEYS, file_named
-from ...theory.imports import named_object
+from ...usercode.imports import named_object
 
 MAX_CASES, MAX_TRIALS = 10_000, 1_000_000
 MAX_FILE_BYTES = 200_000_000
@@ -45,7 +45,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Grid:
+class SweepCases:
     name: str
     vary: dict[str, list[Any]]
     seeds: list[int]
@@ -90,7 +90,7 @@ def parse_vary(texts: Iterable[str] | None) -> dict[str, list[Any]]:
 
 def make_grid(
     scenario: Source, vary: Vary, trials: int, set: Overrides, agents: int | None, seed: int | None
-) -> Grid:
+) -> SweepCases:
     """Load every case, so that a bad key, value or file is refused before any trial."""
     if isinstance(trials, bool) or not isinstance(trials, int | np.integer) or trials < 1:
         raise InputError(f"--trials {trials}: give a whole number of seeds, 1 or more.")
@@ -115,7 +115,7 @@ def make_grid(
     seeds = checked if listed else seeds
     packer = _Packer([IDENTITY, varied, seeds])
     cases = [packer.case(*pair) for pair in zip(combinations, loaded, strict=True)]
-    return Grid(loaded[0].name, varied, seeds, cases, packer.digest.hexdigest()[:32])
+    return SweepCases(loaded[0].name, varied, seeds, cases, packer.digest.hexdigest()[:32])
 
 
 def label(value: Any) -> str:

@@ -13,16 +13,16 @@ from numbers import Integral
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from ...engines.choice import Placement
-from ...engines.cluster.membership import membership
-from ...engines.cluster.survey import COMPILE_SECONDS, connected, require_sound
-from ...engines.engine import cores
-from ...engines.gateway import local_gateway
-from ...engines.hosts.lockstep import warm
-from ...engines.shipping import pack
-from ...engines.tasks import Unfinished, run_tasks
 from ...errors import InputError, MotorcadeError
 from ...records.result import Result
+from ...runtime.cluster.membership import membership
+from ...runtime.cluster.survey import COMPILE_SECONDS, connected, require_sound
+from ...runtime.engine import cores
+from ...runtime.gateway import local_gateway
+from ...runtime.hosts.lockstep import warm
+from ...runtime.placement import Placement
+from ...runtime.shipping import pack
+from ...runtime.tasks import Unfinished, run_tasks
 from ...scenarios.loading import Overrides, Source
 from ...scenarios.plan import Plan
 from ..run import quiet_plan, simulate_plan

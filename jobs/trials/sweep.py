@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
-from ...engines.choice import Placement
 from ...interpreter import SHARED_SETTINGS
 from ...records import folder, sweeps
 from ...records.describing import swept
 from ...records.sweeps import Outcome
+from ...runtime.placement import Placement
 from ...scenarios.loading import Overrides, Source
 from ..progress import progress
 from ..run import Folder
-from .grid import Grid, Vary, label, make_grid
+from .grid import SweepCases, Vary, label, make_grid
 from .runner import Failure, Trial, run_trials
 
 
@@ -69,14 +69,14 @@ def sweep(
         return sweep_grid(grid, folder_of(grid, out), placement, overwrite, advance)
 
 
-def folder_of(grid: Grid, out: Folder | None) -> Path:
+def folder_of(grid: SweepCases, out: Folder | None) -> Path:
     """By default it is named after all that the sweep is, so the same command finds it again."""
     mark = hashlib.sha256(f"{__version__} {grid.identity}".encode()).hexdigest()[:10]
     return Path(f"runs/{grid.name}-sweep-{mark}" if out is None else out).expanduser()
 
 
 def sweep_grid(
-    grid: Grid,
+    grid: SweepCases,
     path: Path,
     placement: Placement,
     overwrite: bool,
@@ -106,7 +106,7 @@ def sweep_grid(
 
 
 def _outcomes(
-    grid: Grid, numbers: list[int], placement: Placement
+    grid: SweepCases, numbers: list[int], placement: Placement
 ) -> Generator[tuple[int, Outcome], None, None]:
     trials = (
         Trial(case.content, seed, files=case.files) for case, seed in map(grid.trial, numbers)
@@ -116,7 +116,7 @@ def _outcomes(
             yield numbers[place], {"error": kept.message} if isinstance(kept, Failure) else kept
 
 
-def _publish(grid: Grid, path: Path, outcomes: list[Outcome]) -> Sweep:
+def _publish(grid: SweepCases, path: Path, outcomes: list[Outcome]) -> Sweep:
     """Write the table and the plot, unless they are there: the user may have worked on them."""
     keys: dict[str, list[Any]] = {}
     for k, (key, values) in enumerate(grid.vary.items()):

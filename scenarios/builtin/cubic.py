@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...theory.model import Model, Near
+from ...usercode.model import Model, Near
 
 
 class Cubic(Model):

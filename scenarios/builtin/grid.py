@@ -4,7 +4,7 @@ from math import isqrt, sin
 
 import numpy as np
 
-from ...theory.model import Constants, Model, Near
+from ...usercode.model import Constants, Model, Near
 
 
 class Grid(Model):

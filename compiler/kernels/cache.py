@@ -1,0 +1,110 @@
+"""Machine code on disk, a file per kernel, and the process that makes what is missing.
+
+A process of its own keeps Numba out of every run that finds its kernels, and keeps the caller's
+settings of Numba out of the kernels.
+"""
+
+import fcntl
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import zlib
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import IO, Any
+
+from ...errors import RunError
+from . import machine
+from .fingerprint import fingerprint
+from .functions import Kernel
+
+PATIENCE = 900.0  # seconds for the compiler
+TURN = 90.0  # seconds for another process that is compiling the same kernels
+
+
+def load(kernels: Iterable[Any]) -> None:
+    """Give each kernel its address. Those that are not on disk are compiled together."""
+    names = {kernel: fingerprint(kernel) for kernel in set(kernels) if not kernel.address}
+    codes = {kernel: _read(name) for kernel, name in names.items()}
+    if missing := {name: kernel for kernel, name in names.items() if not codes[kernel]}:
+        _compile(missing)
+    for kernel, name in names.items():
+        if not (code := codes[kernel] or _read(name)):
+            raise RunError("Motorcade's files changed while it was running. Start it again.")
+        kernel.address = machine.address_of(code, symbol(name))
+
+
+def symbol(name: str) -> str:
+    return f"kernel_{name}"
+
+
+def is_compiled() -> bool:
+    """Whether any kernel has been compiled on this machine."""
+    return any(folder().glob("*.o"))
+
+
+@cache
+def folder() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    path = Path(home, "motorcade", "kernels")
+    with suppress(OSError):
+        path.mkdir(parents=True, exist_ok=True)
+    return path if os.access(path, os.W_OK) else Path(_scratch().name)
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="motorcade-")
+
+
+def write(place: Path, name: str, code: bytes) -> None:
+    draft = place / f"{name}.{os.getpid()}.part"
+    draft.write_bytes(code + zlib.crc32(code).to_bytes(4))
+    draft.replace(place / f"{name}.o")
+
+
+def _read(name: str) -> bytes | None:
+    """A file that is missing or damaged is made again."""
+    with suppress(OSError):
+        data = (folder() / f"{name}.o").read_bytes()
+        return data[:-4] if zlib.crc32(data[:-4]).to_bytes(4) == data[-4:] else None
+    return None
+
+
+def _compile(kernels: dict[str, Kernel]) -> None:
+    """Hosts that start together wait for the first of them, and then find its files."""
+    deadline = time.monotonic() + TURN
+    folder().mkdir(parents=True, exist_ok=True)
+    with ExitStack() as locks:
+        for name in sorted(kernels):
+            _take_turn(locks.enter_context((folder() / f"{name}.lock").open("a")), deadline)
+        wanted = [kernel.name for name, kernel in kernels.items() if not _read(name)]
+        if not wanted:
+            return
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")} | {
+            "NUMBA_OPT": "0",  # machine.py optimises each kernel once, as a whole
+            "OPENBLAS_NUM_THREADS": "1",
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+        }
+        line = [sys.executable, "-P", "-m", f"{__package__}.process", str(folder()), *wanted]
+        try:
+            done = subprocess.run(
+                line, env=environment, capture_output=True, text=True, timeout=PATIENCE
+            )
+        except subprocess.TimeoutExpired:
+            raise RunError(f"Compiling took over {PATIENCE:g} s. Run it again to go on.") from None
+        if done.returncode:
+            raise RunError(f"Compiling into {folder()} failed.\n{done.stderr[-3000:]}")
+
+
+def _take_turn(lock: IO[str], deadline: float) -> None:
+    """The lock only saves work, so go on without it if its holder is suspended, as by Ctrl-Z."""
+    while time.monotonic() < deadline:
+        with suppress(BlockingIOError):
+            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.02)
+    return None

@@ -1,0 +1,74 @@
+"""What keeps code from being traced: the user's line, and how to write it instead."""
+
+import os
+import sys
+import traceback
+from typing import NamedTuple
+
+from ...interpreter import is_standard
+
+BRANCH = (
+    "It branches on a value that changes during the run. In place of `if`, `and` and `or`, use "
+    "np.where(condition, a, b), np.clip, np.maximum, & and |."
+)
+FLOAT = (
+    "It needs a Python number where the value changes during the run, as float() and the "
+    "functions of `math` do. Leave float() out, and write np.sin for math.sin."
+)
+SCIPY = "It calls SciPy. Write the formula with NumPy, or compute the result once in __init__."
+STATE = "It changes something that outlives the call. Let the result depend on the arguments only."
+CHANCE = "It reads random numbers or a clock. Let the result depend on the arguments only."
+LARGE = "Its matrices are so large that NumPy is as quick as compiled code. It needs no change."
+PRINT = "It prints, logs or uses a file, which compiled code cannot. Remove the call."
+
+_PACKAGE = __name__.rpartition(".")[0]
+_LIBRARIES = frozenset({"numpy", "scipy", "numba", "pandas", "control"})
+
+
+class Untraceable(BaseException):
+    """Carries the advice. It is no Exception, so that the user's handlers let it pass."""
+
+
+class Obstacle(NamedTuple):
+    advice: str
+    file: str = ""
+    line: int = 0
+    source: str = ""
+
+    def __str__(self) -> str:
+        if not self.file:
+            return self.advice
+        quoted = f" (`{self.source}`)" if self.source else ""
+        return (
+            f"The cause is {os.path.basename(self.file)}, line {self.line}{quoted}. {self.advice}"
+        )
+
+
+def is_library(module: str | None) -> bool:
+    """Whether the module of this name belongs to Python, to a numerical library or to tracing."""
+    top = (module or "").partition(".")[0]
+    if top in sys.stdlib_module_names:  # unless a file of the user's has taken the name
+        file = getattr(sys.modules.get(top), "__file__", None)
+        return top in sys.modules and (file is None or is_standard(top, file))
+    return top in _LIBRARIES or (module or "").startswith(_PACKAGE)
+
+
+def diagnose(error: BaseException) -> Obstacle:
+    """The obstacle behind an exception out of traced code."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    modules = [frame.f_globals.get("__name__") or "" for frame, _ in frames]
+    if any(module.startswith("scipy") for module in modules):
+        advice = SCIPY
+    elif isinstance(error, Untraceable):
+        advice = str(error)
+    else:
+        advice = (
+            f"On symbolic numbers it raises {type(error).__name__} ({str(error).rstrip('.')}). "
+            "Write it with arithmetic and NumPy's elementary functions."
+        )
+    own = [k for k, module in enumerate(modules) if not is_library(module)]
+    outside = [k for k in own if not modules[k].startswith(_PACKAGE.partition(".")[0] + ".")]
+    if not own:
+        return Obstacle(advice)
+    place = traceback.extract_tb(error.__traceback__)[(outside or own)[-1]]
+    return Obstacle(advice, place.filename, place.lineno or 0, place.line or "")

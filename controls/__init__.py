@@ -1,0 +1,1 @@
+"""The control methods: plants, triggers, rules for broadcasts, and their theory."""

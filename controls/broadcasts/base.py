@@ -1,0 +1,119 @@
+"""What a rule for broadcasts is. Any subclass here with a `kind` is a `broadcast.kind`."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from ...agents.broadcaster import Broadcaster, Content
+from ...agents.builder import Builder
+from ...agents.setup import Part
+from ...choices import Choices
+from ...errors import InputError
+from ...keys import NonNegative, Scenario, Section, wants
+from ...network.graphs import Graph
+from ...network.messages import BROADCAST, Flow
+from ..plants.base import Plant
+from ..triggers.guarantees import Verdict
+
+SPACED = "Minimum time between broadcasts"
+
+PerAgent = Annotated[
+    NonNegative | list[NonNegative] | None,
+    wants("a number that is not negative, or a list with one for each agent"),
+]
+
+
+class BroadcastRule:
+    """Making one is a step of planning: it settles [broadcast]."""
+
+    kind: ClassVar[str]
+    Keys: ClassVar[type[Section]] = Section  # what it adds to [broadcast]
+
+    needs: tuple[str, ...] = ()  # the extras that the plant must offer
+    late = False  # it reads this tick's sensors or messages; see agents/broadcaster.py
+    repeated = False  # it is tested again whenever an agent hears something. That makes it late
+    interpreted = False  # its parts run Python on every tick
+    usual_interval = 0.1  # seconds between an agent's broadcasts, for the size of the logs
+
+    sides = ("margin", "0")  # for `why`: the two sides of the rule, in words
+
+    def __init__(self, choices: Choices, plant: Plant, graph: Graph, content: Content) -> None:
+        self.choices, self.plant, self.graph, self.content = choices, plant, graph, content
+        self.pairs = graph.links if content.pairs is None else content.pairs
+        if missing := [name for name in self.needs if name not in content.extras]:
+            raise InputError(
+                f'broadcast.kind = "{self.kind}" reads each agent\'s {" and ".join(missing)}, '
+                f'which this model.kind = "{plant.kind}" does not give it. '
+                'Choose another rule, such as "threshold".'
+            )
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.choices.scenario
+
+    @staticmethod
+    def idle(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
+        """A table, those of its keys that have no effect in this scenario, and why."""
+        return iter(())
+
+    def whole_ticks(self, key: str) -> int:
+        """A key of [broadcast] that is a time, in ticks."""
+        scenario, seconds = self.scenario, getattr(self.scenario.broadcast, key)
+        if (ticks := scenario.ticks(seconds)) < 1 or ticks % 1:
+            raise InputError(
+                f"broadcast.{key} = {seconds:g} s is not a whole number of ticks, with "
+                f"tick = {scenario.tick:g} s. Change one of the two."
+            )
+        return int(min(ticks, 2**31))
+
+    def per_agent(self, key: str) -> np.ndarray:
+        """A key of [broadcast] that is one number or a list."""
+        value, agents = getattr(self.scenario.broadcast, key), self.plant.agents
+        if isinstance(value, list) and len(value) != agents:
+            raise InputError(
+                f"broadcast.{key} lists {len(value)} values, and model.agents is {agents}. "
+                "Give one number, or one for each agent."
+            )
+        return np.full(agents, value, float)
+
+    # On the clock.
+
+    def parts(self) -> list[Part]:
+        """They fill in `due` and `sides` on the Broadcaster's hook `test`."""
+        raise NotImplementedError
+
+    def around(self, others: tuple[Part, ...]) -> tuple[Part, ...]:
+        """All the parts of a block, given the actuator's, the plant's and the trigger's."""
+        late = self.late or self.repeated or self.content.late
+        first = partial(Broadcaster, content=self.content, late=late, repeated=self.repeated)
+        return (first, *others, *self.parts(), _link)
+
+    def flows(self) -> list[Flow]:
+        usual = len(self.pairs) * min(1.0, self.scenario.tick / self.usual_interval)
+        return [Flow(BROADCAST, usual, named=self.content.names)]
+
+    def schedule(self, t: np.ndarray) -> dict[str, np.ndarray]:
+        """The columns that its parts ask a builder for."""
+        return {}
+
+    # For `check` and the summary.
+
+    def least_interval(self) -> float | None:
+        """The time that the rule itself keeps between two broadcasts of an agent."""
+        return None
+
+    def verdicts(self, ideal: bool) -> dict[str, Verdict]:
+        """What it guarantees. An `ideal` run has no delay or loss."""
+        if least := self.least_interval():
+            return {SPACED: (True, f"The rule itself keeps them {least:g} s apart.")}
+        return {SPACED: (False, "None is known for this rule. A run will tell.")}
+
+    def for_zeno(self) -> str | None:
+        """What to do about broadcasts on consecutive ticks; None if they are meant."""
+        return "Give the rule a threshold that stays above zero, or a least time between messages."
+
+
+def _link(builder: Builder) -> None:
+    Broadcaster.of(builder).link()

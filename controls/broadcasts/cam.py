@@ -1,0 +1,120 @@
+"""Cooperative awareness messages, by the generation rules of ETSI EN 302 637-2, section 6.1.3.
+
+A car checks now and then, once the shortest interval has passed since its last message.
+
+1. If it has moved by more than 4 m, or its speed by more than 0.5 m/s, it sends. The time that this
+   took becomes its interval.
+2. Otherwise it sends if its interval has passed. After three such messages in a row the interval
+   returns to the longest, 1 s, which is also its first value.
+
+The road is straight, so the rule on the heading never holds. There is no congestion control.
+"""
+
+from functools import partial
+from typing import Any
+
+from ...agents.block import Block
+from ...agents.broadcaster import Broadcaster
+from ...agents.builder import Builder
+from ...agents.setup import Part
+from ...choices import Choices
+from ...compiler.kernels import Floats, Floats2, Memory, inline, kernel
+from ...errors import InputError
+from ...keys import Positive, Section
+from .base import BroadcastRule
+
+REPEATS = 3  # the standard's N_GenCam
+DISTANCE, SPEED, INTERVAL, QUIET, KEPT = range(5)  # what a car keeps of its last message
+
+
+class Awareness(Memory):
+    air: Broadcaster
+    distance: Floats
+    speed: Floats
+    kept: Floats2
+    far: float  # the changes that call for a message
+    faster: float
+    check: int  # these three are in ticks
+    shortest: float
+    longest: float
+
+    def __init__(
+        self, builder: Builder, changes: tuple[float, float], ticks: tuple[int, ...]
+    ) -> None:
+        air = self.air = Broadcaster.of(builder)
+        self.distance, self.speed = air.extra("distance"), air.extra("speed")
+        (self.far, self.faster), (self.check, self.shortest, self.longest) = changes, ticks
+        self.kept = builder.per_agent("cam", rows=KEPT)
+        self.kept[INTERVAL] = self.longest
+        air.offer.add(self.begin)
+        air.test.add(self.test)
+        air.on_send.add(self.note)
+
+    @kernel
+    def begin(self, b: Block) -> None:
+        for i in range(b.size * (b.tick == 0)):
+            self.kept[DISTANCE, i], self.kept[SPEED, i] = self.distance[i], self.speed[i]
+
+    @kernel
+    def test(self, b: Block) -> None:
+        air, checks = self.air, b.tick % self.check == 0
+        for i in range(b.size):
+            air.due[i] = 0.0
+        for i in range(b.size * (checks or air.watched)):
+            waited, change = b.tick - air.sent_tick[i], _change(self, i)
+            aged = waited / self.kept[INTERVAL, i]
+            air.due[i] = checks and waited >= self.shortest and (change > 1.0 or aged >= 1.0)
+            air.sides[0, i], air.sides[1, i] = max(change, aged), 1.0
+
+    @kernel
+    def note(self, b: Block, i: int) -> None:
+        kept = self.kept
+        if _change(self, i) > 1.0:
+            kept[INTERVAL, i], kept[QUIET, i] = min(b.tick - self.air.sent_tick[i], self.longest), 0
+        else:
+            kept[QUIET, i] += 1
+            if kept[QUIET, i] >= REPEATS:
+                kept[INTERVAL, i] = self.longest
+        kept[DISTANCE, i], kept[SPEED, i] = self.distance[i], self.speed[i]
+
+
+@inline
+def _change(cam: Awareness, i: int) -> float:
+    """As a multiple of what calls for a message. Round-off must not make 4 m more than 4 m."""
+    moved = abs(cam.distance[i] - cam.kept[DISTANCE, i]) / cam.far
+    return max(moved, abs(cam.speed[i] - cam.kept[SPEED, i]) / cam.faster) - 1e-9
+
+
+class Cam(BroadcastRule):
+    kind = "cam"
+    needs = ("distance", "speed")
+    usual_interval = 0.2
+    sides = ("the largest of its changes of position, speed and time, over its limit", "1")
+
+    class Keys(Section):
+        check_period: Positive = 0.1
+        shortest: Positive = 0.1
+        longest: Positive = 1.0
+        position_change: Positive = 4.0
+        speed_change: Positive = 0.5
+
+    def __init__(self, choices: Choices, *settled: Any) -> None:
+        super().__init__(choices, *settled)
+        keys = self.scenario.broadcast
+        for name in ("shortest", "check_period"):
+            if getattr(keys, name) > keys.longest:
+                raise InputError(
+                    f"broadcast.{name} = {getattr(keys, name):g} s is over broadcast.longest = "
+                    f"{keys.longest:g} s. Change one of the two."
+                )
+        self._ticks = tuple(map(self.whole_ticks, ("check_period", "shortest", "longest")))
+
+    def parts(self) -> list[Part]:
+        changes = self.scenario.broadcast.position_change, self.scenario.broadcast.speed_change
+        return [partial(Awareness, changes=changes, ticks=self._ticks)]
+
+    def least_interval(self) -> float:
+        return self.scenario.broadcast.shortest
+
+    def for_zeno(self) -> None:
+        return None

@@ -1,0 +1,69 @@
+"""Beacons: each agent sends once per period, in step with the others or at a phase of its own."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...agents.block import Block
+from ...agents.broadcaster import Broadcaster
+from ...agents.builder import Builder
+from ...agents.setup import Part
+from ...choices import Choices
+from ...compiler.kernels import Floats, Memory, kernel
+from ...keys import Positive, Section
+from ...network import radio
+from .base import BroadcastRule
+
+PHASES = 2**31 - 1  # in place of a link's target, so that the phases have random draws of their own
+
+
+class Beacons(Memory):
+    air: Broadcaster
+    period: float  # in ticks
+    first: Floats  # the tick of each agent's first beacon
+
+    def __init__(self, builder: Builder, period: int, first: np.ndarray) -> None:
+        self.air, self.period, self.first = (
+            Broadcaster.of(builder),
+            period,
+            first[builder.own].copy(),
+        )
+        self.air.test.add(self.test)
+
+    @kernel
+    def test(self, b: Block) -> None:
+        sent_tick, first, due, sides = self.air.sent_tick, self.first, self.air.due, self.air.sides
+        tick, dt, period = float(b.tick), b.dt, self.period
+        for i in range(np.uintp(b.size)):
+            due[i] = tick - sent_tick[i] >= (period if sent_tick[i] else first[i])
+        for i in range(np.uintp(b.size * self.air.watched)):
+            sides[0, i] = (tick - sent_tick[i]) * dt
+            sides[1, i] = (period if sent_tick[i] else first[i]) * dt
+
+
+class PeriodicBroadcast(BroadcastRule):
+    kind = "periodic"
+    sides = ("time since it last sent", "time to wait")
+
+    class Keys(Section):
+        period: Positive | None = None
+        random_phase: bool = False
+
+    def __init__(self, choices: Choices, *settled: Any) -> None:
+        super().__init__(choices, *settled)
+        self.usual_interval = choices.choose("broadcast.period", 0.1)
+        self._period = self.whole_ticks("period")
+
+    def parts(self) -> list[Part]:
+        agents = np.arange(1, self.plant.agents + 1)
+        first = np.full(len(agents), float(self._period))
+        if self.scenario.broadcast.random_phase:
+            first -= radio.streams(self.scenario.seed, agents, PHASES) % self._period
+        return [partial(Beacons, period=self._period, first=first)]
+
+    def least_interval(self) -> float:
+        return self.usual_interval
+
+    def for_zeno(self) -> None:
+        return None

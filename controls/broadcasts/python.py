@@ -1,0 +1,164 @@
+"""The user's own Broadcast, compiled where it can be traced and otherwise in Python."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...agents.block import Block
+from ...agents.broadcaster import Broadcaster
+from ...agents.builder import Builder
+from ...agents.setup import Part
+from ...choices import Choices
+from ...compiler.kernels import Floats2, Hook, Memory, kernel
+from ...compiler.tracing.routine import Gathered, Routine, columns_of
+from ...compiler.tracing.tape import Recorder, Shape, Tape
+from ...errors import InputError, RunError
+from ...keys import Code, Options, Section
+from ...usercode.broadcast import Broadcast
+from ...usercode.compiling import choose_shapes
+from ...usercode.imports import named_instance
+from ...usercode.models.inputs import heard_by, senders_of, sensed_by
+from ...usercode.models.tapes import gathering
+from ...usercode.rules.broadcast_tapes import Sender
+from .base import BroadcastRule
+
+
+class UserBroadcast(BroadcastRule):
+    kind = "python"
+
+    class Keys(Section):
+        source: Code = None
+        options: Options = None
+
+    def __init__(self, choices: Choices, *settled: Any) -> None:
+        super().__init__(choices, *settled)
+        keys, plant = self.scenario.broadcast, self.plant
+        rule = named_instance("broadcast.source", keys.source, Broadcast, keys.options)
+        senses = plant.couplings[: len(plant.couplings) * plant.foreign, ::-1]
+        near, senders = senders_of(senses, plant.agents), senders_of(self.pairs, plant.agents)
+        self.late, self.repeated = bool(len(senses)), bool(rule.repeated)
+        sender = Sender(rule, self.scenario.tick, senders, near, self.content.extras)
+        value, x, none = self.content.initial.T, plant.initial.T, np.zeros((1, plant.agents))
+        start: Any = {"tick": np.zeros((1, 1)), "value": value, "sent": value, "sent_tick": none}
+        start |= {"x": x, "u": plant.choices.constants["initial_input"].T, "memory": none}
+        start |= {
+            "extras": np.zeros((len(self.content.extras), plant.agents)),
+            "heard": Gathered(value, *gathering(senders)),
+            "heard_tick": Gathered(none, *gathering(senders)),
+            "near": Gathered(x, *gathering(near)),
+        }
+        if _defines(rule, "initial_memory"):
+            first = _first_memory(sender, start)
+            sender = replace(sender, memory=first.shape[1:])
+            start["memory"] = choices.keep("broadcast_memory", first.reshape(plant.agents, -1).T)
+        trace = partial(sender.trace, start, self.scenario.last_tick)
+        shapes = choose_shapes(choices, "broadcast rule", rule, trace)
+        self.interpreted = shapes is None
+        self._part = partial(BroadcastMargins, sender=sender, shapes=shapes, memory=start["memory"])
+
+    def parts(self) -> list[Part]:
+        return [self._part]
+
+    def for_zeno(self) -> str:
+        return "Subtract a small constant from the rule's margin, so that it has a floor."
+
+
+def _defines(rule: Broadcast, method: str) -> bool:
+    return getattr(type(rule), method) is not getattr(Broadcast, method)
+
+
+def _first_memory(sender: Sender, start: Any) -> np.ndarray:
+    agents = range(len(sender.senders))
+    rows = [sender.call("initial_memory", k, columns_of(start, k)) for k in agents]
+    alike = all(row.shape == rows[0].shape for row in rows)
+    if not (alike and rows[0].ndim < 2 and rows[0].size and np.isfinite(rows).all()):
+        raise InputError(
+            f"{type(sender.rule).__name__}.initial_memory must return a finite number, or a vector "
+            "of them that has one size for all agents."
+        )
+    return np.array(rows)
+
+
+def _test(tape: Tape, r: Recorder) -> dict[str, Any]:
+    return {method: r.call(tape, method) for method in ("margin", "memory_after")}
+
+
+def _remember(dt: float, tape: Tape, r: Recorder) -> dict[str, Any]:
+    rate = r.call(tape, "memory_rate")
+    return {"memory": r.read("memory", len(rate)) + dt * rate}
+
+
+class BroadcastMargins(Memory):
+    """The memory takes an Euler step per tick, at the rate that holds after the tick's messages."""
+
+    air: Broadcaster
+    memory: Floats2
+    after: Floats2  # what it becomes if the agent sends
+    broken: Hook  # for a margin that is NaN
+
+    def __init__(
+        self, builder: Builder, sender: Sender, shapes: list[Shape] | None, memory: np.ndarray
+    ) -> None:
+        b, air = builder.block, Broadcaster.of(builder)
+        self.air, self._sender, self._agents = (
+            air,
+            sender,
+            range(builder.own.start, builder.own.stop),
+        )
+        self.memory = builder.per_agent("broadcast_memory", memory[:, builder.own], len(memory))
+        self.after = self.memory.copy()
+        arrays: Any = {"tick": b.cell("tick")[None], "x": b.x, "u": b.command}
+        arrays |= {"value": air.value, "sent_tick": air.sent_tick[None], "extras": air.extras}
+        arrays |= {"memory": self.memory} | heard_by(builder, sender.senders)
+        if any(sender.near):
+            arrays["near"] = sensed_by(builder, b.sensed[: len(b.x)])
+        self._arrays = arrays
+        found = {"margin": air.sides[0], "memory_after": self.after, "memory": self.memory}
+
+        def routine(function: Any) -> Any:
+            derived = [shape.derive(partial(function, shape.tape)) for shape in shapes or ()]
+            return Routine(derived, self._agents, arrays, found).native
+
+        air.test.add(routine(_test) if shapes else self._test, self.decide)
+        air.on_send.add(self.reset)
+        if _defines(sender.rule, "memory_rate"):
+            b.act.add(routine(partial(_remember, b.dt)) if shapes else self._remember)
+        self.broken.add(self._explain)
+        self.broken.link()
+
+    def _test(self) -> None:
+        for i, k in enumerate(self._agents):
+            column = columns_of(self._arrays, i)
+            self.air.sides[:1, i] = self._sender.call("margin", k, column)
+            if self.air.sides[0, i] > 0.0:
+                self.after[:, i] = self._sender.call("memory_after", k, column)
+
+    def _remember(self) -> None:
+        for i, k in enumerate(self._agents):
+            rate = self._sender.call("memory_rate", k, columns_of(self._arrays, i))
+            self.memory[:, i] += self._sender.dt * rate
+
+    def _explain(self) -> None:
+        """Where a state has diverged, the run is about to be stopped for that."""
+        for i in np.flatnonzero(np.isnan(self.air.sides[0])).tolist():
+            now = self._sender.view(self._agents[i], columns_of(self._arrays, i))
+            seen = np.hstack([now.x, *now.heard.values(), *now.near.values()])
+            if np.abs(seen).max() < 1e50:
+                name = type(self._sender.rule).__name__
+                raise RunError(f"{name}.margin is NaN for agent {now.agent}. Return a number.")
+
+    @kernel
+    def decide(self, b: Block) -> None:
+        margin, due, broken = self.air.sides[0], self.air.due, 0
+        for i in range(np.uintp(b.size)):
+            due[i] = margin[i] > 0.0
+            broken += margin[i] != margin[i]
+        if broken:
+            self.broken(b)
+
+    @kernel
+    def reset(self, b: Block, i: int) -> None:
+        for k in range(len(self.memory)):
+            self.memory[k, i] = self.after[k, i]

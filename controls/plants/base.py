@@ -1,0 +1,233 @@
+"""What a plant is. A subclass with a `kind`, in any file here, is a `model.kind` of the schema."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...agents.broadcaster import Content
+from ...agents.setup import Part
+from ...choices import Choices, Notes, tidy
+from ...errors import InputError
+from ...keys import MAX_TICKS, Scenario, Section
+from ...network.graphs import Graph
+from ...network.messages import Flow
+from ...usercode.model import Constants
+from ..theory.intervals import LinearLoop
+
+DURATION = 400.0
+LARGEST_STATE = 1e15
+LARGEST_LOOP = 128  # states up to which M(tau) is computed, as it takes dense algebra
+
+State = dict[str, np.ndarray]  # the arrays of a block's builder by name, with a row per agent
+
+
+class Plant:
+    """Making one is the first step of planning: it settles [model], [leader] and the duration."""
+
+    kind: ClassVar[str]
+    Keys: ClassVar[type[Section]] = Section  # what it adds to [model]
+    on_road = False  # it has a leader, and the derived columns position, speed and gap
+    usual_c_beta = 1.0
+    interpreted = False  # its parts run Python on every tick
+    foreign = False  # it is the user's, so `check` tries its claims on random states
+    certified = True  # it has a certificate; otherwise its V_i and g_i are zero
+    timed = False  # its equations depend on the time
+    disturbed = False  # it brings a disturbance of its own
+    for_speech = "Remove [broadcast], or choose a model that does."  # if it broadcasts nothing
+
+    initial: np.ndarray  # a row per agent
+    weights: np.ndarray  # w_i of the certificate
+    state_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    derived_names: tuple[str, ...] = ()
+    couplings: np.ndarray = np.zeros((0, 2), np.int64)  # see Setup
+    exposed = 0
+
+    def __init__(self, choices: Choices) -> None:
+        self.choices, scenario = choices, choices.scenario
+        if not self.on_road and (scenario.driven or scenario.network.feedforward):
+            raise InputError(
+                "[leader] and network.feedforward are for platoons, and model.kind is "
+                f'"{self.kind}". Remove them.'
+            )
+
+    @property
+    def scenario(self) -> Scenario:
+        """As far as it is settled after this step."""
+        return self.choices.scenario
+
+    @property
+    def agents(self) -> int:
+        return len(self.initial)
+
+    @staticmethod
+    def idle(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
+        """A table, those of its keys that have no effect in this scenario, and why."""
+        return iter(())
+
+    # The equations, for all agents at once: see usercode.model.Dynamics.
+
+    def control(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
+        raise NotImplementedError
+
+    def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def terms(
+        self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
+    ) -> np.ndarray:
+        raise NotImplementedError
+
+    # What is known of its certificate.
+
+    @property
+    def constants(self) -> Constants | None:
+        return None
+
+    def decay_rate(self) -> float | None:
+        return None
+
+    def bounded_decay_rate(self) -> float | None:
+        """The decay rate that the paper's inequalities prove."""
+        return None if self.constants is None else self.constants.c_alpha / self.constants.c2
+
+    def linear_loop(self) -> LinearLoop | None:
+        """Its matrices, if it is linear and small enough, with a V that is definite."""
+        return None
+
+    # Its advice to the later steps of planning.
+
+    def suited_edges(self) -> np.ndarray | None:
+        """The graph to take where the user has chosen none."""
+        return None
+
+    def connect(self, graph: Graph) -> None:
+        """It is told the graph once that is chosen, and before its equations are used."""
+
+    def suited_rate(self, fastest: float | None) -> float:
+        """`fastest` is the largest rate that is known to be admissible."""
+        if not fastest:
+            raise unknown_rate("give the model its `constants`")
+        return tidy(fastest / 2)
+
+    def choose_floor(self, choices: Choices) -> None:
+        if choices.scenario.performance.tolerance is not None:
+            raise InputError(
+                "performance.tolerance is a platoon's spacing error. Set performance.floor."
+            )
+
+    def needs_leak(self) -> bool:
+        """Whether consensus alone is too slow for the bound; see docs/scaling.md."""
+        return False
+
+    # On the clock.
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the input is never held, so that its parts may integrate the closed loop."""
+        return self.scenario.trigger.kind == "continuous" and not self.scenario.actuator.delay
+
+    def content(self) -> Content | None:
+        """What its agents broadcast, if anything. Its parts then use `Broadcaster.of(builder)`."""
+        return None
+
+    def parts(self, sigma: float) -> list[Part]:
+        """They write `terms` and `desired` on the hook `observe`, and move `x` on `step`."""
+        raise NotImplementedError
+
+    def flows(self) -> list[Flow]:
+        return []
+
+    def schedule(self, t: np.ndarray) -> dict[str, np.ndarray]:
+        """The columns that its parts ask a builder for."""
+        return {}
+
+    # For the records.
+
+    def derive(self, t: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The `derived_names` of states; both are indexed [sample, column, agent]."""
+        return x[:, :0]
+
+    def totals(self, state: State) -> dict[str, np.ndarray]:
+        """What a finished run adds up to for each agent."""
+        return {}
+
+    def summary(self, state: State) -> dict[str, Any]:
+        return {}
+
+    def doubts(self, summary: dict[str, Any]) -> list[str]:
+        """Warnings that only the finished run can give."""
+        return []
+
+    def for_divergence(self) -> str:
+        """A cause in the plant itself. The trigger's advice follows it."""
+        return ""
+
+    def voided(self) -> str | None:
+        """Which of its keys void the guarantee of its certificate, as a sentence."""
+        return None
+
+    def obstacle(self, notes: Notes, ideal: bool, summary: dict[str, Any]) -> str | None:
+        """Why V may grow even with an update on every tick. An `ideal` run has no delay or loss."""
+        return None
+
+    def explanations(self, notes: Notes, summary: dict[str, Any]) -> list[str]:
+        return []
+
+
+def unknown_rate(remedy: str) -> InputError:
+    return InputError(
+        "performance.rate is unset, and no decay rate is known for this certificate. "
+        f"Set it, or {remedy}."
+    )
+
+
+def choose_duration(choices: Choices, default: float = DURATION) -> float:
+    duration, scenario = choices.choose("duration", default, default != DURATION), choices.scenario
+    if not 1 <= scenario.ticks(duration) <= MAX_TICKS:
+        raise InputError(
+            f"duration = {duration:g} s is {scenario.ticks(duration):.3g} ticks of "
+            f"{scenario.tick:g} s, and a run has from 1 to {MAX_TICKS:,}. Change duration or tick."
+        )
+    return duration
+
+
+def keep_coefficients(choices: Choices, coefficients: np.ndarray) -> np.ndarray:
+    if not np.isfinite(coefficients).all():
+        tick = choices.scenario.tick
+        raise InputError(f"The plant's state overflows within one tick of {tick:g} s. Shorten it.")
+    return choices.keep("coefficients", coefficients)
+
+
+def numbered(letter: str, count: int) -> tuple[str, ...]:
+    return (letter,) if count == 1 else tuple(f"{letter}{k + 1}" for k in range(count))
+
+
+def initial_state(choices: Choices, agents: int, states: int, drawn: Any = None) -> np.ndarray:
+    """`model.initial`; or without it `drawn`, or standard normal numbers from the seed."""
+    return choices.keep("initial", _initial_state(choices.scenario, agents, states, drawn))
+
+
+def _initial_state(scenario: Scenario, agents: int, states: int, drawn: Any) -> np.ndarray:
+    given = scenario.model.initial
+    if given is None and drawn is None:
+        return np.random.default_rng(scenario.seed).standard_normal((agents, states))
+    if given == "equilibrium":
+        return np.zeros((agents, states))
+    try:
+        x = np.array(drawn if given is None else given, float)
+    except ValueError:
+        raise InputError(f"model.initial has rows of unequal length. Give each {states}.") from None
+    if x.ndim == 0:
+        x = np.full((agents, states), x)
+    if x.ndim < 2 or x.shape == (agents * states, 1) or x.shape == (1, agents * states):
+        x = x.reshape(agents if x.size == agents * states else 1, -1)
+    if x.shape != (agents, states):
+        raise InputError(
+            f"model.initial is {x.shape[0]} x {x.shape[1]}, and must be {agents} x {states}, with "
+            "a row per agent. Remove it to have it drawn from the seed."
+        )
+    if not np.abs(x).max() <= LARGEST_STATE:
+        raise InputError(f"model.initial must be finite, and within {LARGEST_STATE:g}. Rescale it.")
+    return x

@@ -1,0 +1,171 @@
+"""Single integrators that agree on a value by broadcasts: x' = -L x_hat on the network's graph.
+
+Agent i has the input u_i = sum_j w_ij (x_hat_j - x_hat_i) over the agents j that it hears, where a
+hat marks a value as it was last sent. Using its own x_hat_i, and not x_i, conserves the average on
+a balanced graph. The input is constant between broadcasts, so the step is exact.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...agents.block import Block
+from ...agents.broadcaster import Broadcaster, Content
+from ...agents.builder import Builder
+from ...agents.setup import Part
+from ...choices import Choices, Notes
+from ...compiler.kernels import Floats, Ints, Memory, inline, kernel
+from ...errors import InputError
+from ...keys import MAX_AGENTS
+from ...network.graphs import Graph
+from .base import Plant, State, choose_duration, initial_state, numbered
+
+DIVERGED = 1e9  # times the size of the start: a step past this stops the run
+
+
+class Consensus(Plant):
+    kind = "consensus"
+    certified = False
+
+    def __init__(self, choices: Choices) -> None:
+        super().__init__(choices)
+        choose_duration(choices, 10.0)
+        if "kind" not in self.scenario.trigger.model_fields_set:
+            choices.impose("trigger.kind", "continuous")
+        given, network = self.scenario.model.initial, self.scenario.network
+        if network.edges is None and "topology" not in network.model_fields_set:
+            choices.impose("network.topology", "ring")
+        rows = given if isinstance(given, list) else []
+        count = choices.choose(
+            "model.agents", len(rows) or _highest(network.edges) or 5, tell=False
+        )
+        if count < 2:
+            raise InputError("Consensus needs at least 2 agents. Raise model.agents.")
+        size = max(len(rows[0]), 1) if rows and isinstance(rows[0], list) else 1
+        self.initial, self.weights = initial_state(choices, count, size), np.ones(count)
+        self.state_names, self.input_names = numbered("x", size), numbered("u", size)
+
+    def connect(self, graph: Graph) -> None:
+        self._graph = graph
+
+    def control(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
+        """When every value has just been sent."""
+        sender, listener = (self._graph.links - 1).T
+        pulls = self._graph.weights * (x[sender] - x[listener]).T
+        return np.column_stack([np.bincount(listener, pull, len(x)) for pull in pulls]) + 0.0
+
+    def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return u
+
+    def terms(
+        self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
+    ) -> np.ndarray:
+        return np.zeros((3, len(x)))
+
+    def content(self) -> Content:
+        return Content(self.state_names, self.initial)
+
+    def parts(self, sigma: float) -> list[Part]:
+        largest = DIVERGED * (1.0 + np.abs(self.initial).max()) / self.scenario.tick
+        return [partial(Integrators, largest=largest, continuous=self.continuous)]
+
+    def summary(self, state: State) -> dict[str, Any]:
+        x = state["state"][:, : len(self.state_names)]
+        mean = x.mean(axis=0)
+        return {
+            "disagreement": float(np.linalg.norm(x - mean)),
+            "average_drift": float(np.linalg.norm(mean - self.initial.mean(axis=0))),
+        }
+
+    def explanations(self, notes: Notes, summary: dict[str, Any]) -> list[str]:
+        start = float(np.linalg.norm(self.initial - self.initial.mean(axis=0)))
+        found, drift = [], summary["average_drift"]
+        if summary["disagreement"] > 1.001 * start > 0.0:
+            found.append(
+                f"The disagreement |x - mean x| grew from {start:.3g} to "
+                f"{summary['disagreement']:.3g}. Broadcast more often, or shorten the tick and "
+                "any delays."
+            )
+        elif drift > 1e-9 * np.abs(self.initial).max() and not self.scenario.disturbed:
+            cause = "Neighbours did not act on the same values at the same time"
+            if len(self._graph.uneven):
+                cause = "The graph is not weight-balanced"
+            found.append(f"{cause}, so the average moved by {drift:.3g} from that of the start.")
+        return found
+
+
+def _highest(edges: Any) -> int:
+    """The highest agent that a list of edges names, if a run can have so many."""
+    ends = (end for edge in edges for end in edge[:2]) if isinstance(edges, list) else ()
+    return int(max((end for end in ends if 2 <= end <= MAX_AGENTS), default=0))
+
+
+class Integrators(Memory):
+    """An input is worked out again only for the agents that have sent or heard something."""
+
+    air: Broadcaster
+    weights: Floats  # by inlet
+    stale: Ints  # whether each agent's `desired` is out of date
+    listed: Ints  # the agents for which it is
+    count: int
+    largest: float  # an input past this has diverged
+
+    def __init__(self, builder: Builder, largest: float, continuous: bool) -> None:
+        b, air = builder.block, Broadcaster.of(builder)
+        self.air, self.weights = air, builder.setup.radio.links["weight"][builder.inlet_ids]
+        self.stale, self.listed = np.zeros((2, b.size), np.int64)
+        air.value = b.x
+        b.desired = (
+            b.command if continuous else builder.per_agent("wish", b.desired, len(b.desired))
+        )
+        self.largest = largest
+        air.on_send.add(self.sent)
+        air.on_hear.add(self.heard)
+        air.revise.add(self.observe)
+        b.observe.add(self.observe)
+        b.step.add(self.step)
+
+    @kernel
+    def sent(self, b: Block, i: int) -> None:
+        _mark(self, i)
+
+    @kernel
+    def heard(self, b: Block, inlet: int) -> None:
+        _mark(self, self.air.listener)
+
+    @kernel
+    def observe(self, b: Block) -> None:
+        sent, heard = self.air.sent, self.air.heard
+        for i in self.listed[: self.count]:
+            self.stale[i] = False
+            for k in range(len(sent)):
+                total = 0.0
+                for inlet in range(b.first_inlet[i], b.first_inlet[i + 1]):
+                    total += self.weights[inlet] * (heard[k, inlet] - sent[k, i])
+                b.desired[k, i] = total
+                if not abs(total) <= self.largest:
+                    _diverge(b, b.first + i)
+        self.count = 0
+
+    @kernel
+    def step(self, b: Block) -> None:
+        dt = b.dt
+        for k in range(len(b.x)):
+            x, force = b.x[k], b.effective[k]
+            for i in range(np.uintp(b.size)):
+                x[i] += dt * force[i]
+
+
+@inline
+def _mark(agents: Integrators, i: int) -> None:
+    if not agents.stale[i]:
+        agents.stale[i], agents.listed[agents.count] = True, i
+        agents.count += 1
+
+
+@inline
+def _diverge(b: Block, agent: int) -> None:
+    """The records name the first agent of the first tick, as they do for a V that has diverged."""
+    if b.diverged_agent == 0 or (b.diverged_tick == b.tick and agent < b.diverged_agent):
+        b.diverged_tick, b.diverged_agent = b.tick, agent

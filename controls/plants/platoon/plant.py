@@ -1,0 +1,246 @@
+"""The platoon as a Plant. It chooses between the kernels of ideal cars and those of real ones."""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ....agents.broadcaster import Content
+from ....agents.feedforward import Feedforward
+from ....agents.sensors import Sensors
+from ....agents.setup import Part
+from ....choices import Choices, Notes
+from ....errors import InputError
+from ....keys import Scenario
+from ....network.messages import INPUT, SENSOR, Flow
+from ....records.result import times
+from ....usercode.model import Constants
+from ...theory.intervals import LinearLoop
+from ..base import LARGEST_LOOP, Plant, State, initial_state, keep_coefficients
+from . import advice, car_equations, equipment, ideal_cars, real_cars, road, tuning
+from .certificate import Certificate
+from .equipment import Equipment
+from .keys import PlatoonKeys, per_car
+from .leader import choose_leader
+from .linear import LinearCars, ahead
+
+
+class Platoon(Plant):
+    kind = "platoon"
+    Keys = PlatoonKeys
+    on_road = True
+    usual_c_beta = 10.0
+    state_names = ("spacing_error", "speed_error", "acceleration", "u")
+    input_names = ("applied",)
+    derived_names = ("position", "speed", "gap")
+
+    def __init__(self, choices: Choices) -> None:
+        super().__init__(choices)
+        count = tuning.choose_agents(choices)
+        equipment.choose_radio(choices)
+        lag = float(per_car(self.scenario.model, "lag")[0])
+        self.leader = choose_leader(choices, lag)
+        tuning.choose_start(choices)
+        self._restless = tuning.choose_certificate(choices, count)
+
+        self._keys = self.scenario.model
+        fitted = self._fitted = Equipment(choices)
+        self._ideal = not (fitted.departures or self.scenario.trigger.kind == "continuous")
+        self.disturbed = bool(equipment.noises(self._keys))
+        self.exposed = 0 if self._ideal else 1
+        self.initial = choices.keep("initial", fitted.possible(initial_state(choices, count, 4)))
+        self.couplings = np.arange(1, count + 1)[:, None] + [0, -1]
+
+        self._cars = LinearCars(fitted.kp, fitted.kd, fitted.time_gap, fitted.lag)
+        self.certificate = Certificate(choices, self._cars)
+        self.weights = self.certificate.weights
+        tuning.warn_of_certificate(choices, self.certificate)
+
+    @staticmethod
+    def idle(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
+        if scenario.model.certificate == "cascade":
+            yield "model", "kappa", "on the cascade certificate"
+        yield from equipment.idle(scenario)
+
+    # The equations.
+
+    def control(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
+        return x[:, 3:].copy()
+
+    def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        if keys := self._fitted.departures:
+            raise InputError(
+                f"The continuous-time solver has only the paper's cars, and this scenario sets "
+                f"{road.listed(keys)}. Use `simulate`."
+            )
+        return self._cars.fresh_rates(x, self._virtual(t)[0]) + self._cars.push(x, u[:, 0])
+
+    def terms(
+        self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
+    ) -> np.ndarray:
+        if self._fitted.departures:
+            return self._real_terms(t, x, u[:, 0], sigma)
+        (state, motion), coordinates = self._virtual(t), self.certificate.coordinates
+        s = coordinates(x, state)
+        fresh = coordinates(self._cars.fresh_rates(x, state), motion)
+        error = coordinates(self._cars.push(x, u[:, 0]), np.zeros(4))
+        parts = np.array([s, 2.0 * (1.0 - sigma) * fresh, 2.0 * error])
+        return np.vecdot(self.certificate.slope(s), parts)
+
+    def _virtual(self, t: float) -> tuple[np.ndarray, np.ndarray]:
+        """The virtual vehicle's state, and as much of its derivative as the leader senses."""
+        nu, q, _, u = self.leader.reading(np.float64(t))
+        return np.array([0.0, nu, q, u]), np.array([0.0, q, (u - q) / self._cars.lag[0], 0.0])
+
+    def _real_terms(self, t: float, x: np.ndarray, held: np.ndarray, sigma: float) -> np.ndarray:
+        """As if nothing were noisy, and every beacon fresh."""
+        virtual, cascade = self.leader.reading(np.float64(t)), self.certificate.kind == "cascade"
+        front: Any = ahead(virtual, np.column_stack([x[:, 1:3], held, x[:, 3]])).T
+        outside = np.append(virtual[3], front[3, 1:] * (self._keys.controller != "acc"))
+        state: Any = x.T
+        found = car_equations.terms(self._car_constants.T, state, held, front, outside, cascade)
+        return self._counted * np.array(found) * np.array([[1.0], [2.0 * (1.0 - sigma)], [2.0]])
+
+    @cached_property
+    def _car_constants(self) -> np.ndarray:
+        return self._fitted.constants(self.certificate.P[self._cars.types])
+
+    @property
+    def _counted(self) -> np.ndarray:
+        """The weights. A leader on cruise control follows nobody, and so has no error."""
+        return np.append(0.0, self.weights[1:]) if self._fitted.cruise else self.weights
+
+    # What is known of its certificate, which is nothing under a controller other than Ploeg's.
+
+    @property
+    def _ploeg(self) -> bool:
+        return bool(self._keys.controller == "ploeg")
+
+    @property
+    def constants(self) -> Constants | None:
+        return self.certificate.constants if self._ploeg else None
+
+    def decay_rate(self) -> float | None:
+        return self.certificate.decay_rate if self._ploeg else None
+
+    def bounded_decay_rate(self) -> float | None:
+        if self._ploeg and self.certificate.kind == "cascade":
+            return self.certificate.cascade_rate()
+        return super().bounded_decay_rate()
+
+    def linear_loop(self) -> LinearLoop | None:
+        if self.initial.size > LARGEST_LOOP or self.certificate.kind == "spacing" or self.voided():
+            return None
+        return LinearLoop(*(matrix.toarray() for matrix in self.matrices()))
+
+    def matrices(self) -> tuple[Any, ...]:
+        return self.certificate.matrices()
+
+    # Its advice to the later steps of planning.
+
+    def suited_rate(self, fastest: float | None) -> float:
+        if self.certificate.unproven:
+            alike = self.scenario.changed({"model.lag": float(self._cars.lag.max())})
+            return tuning.cautious_rate(Platoon(Choices(alike, self.choices.context)).certificate)
+        if not self._ploeg:  # ask of it what suits Ploeg's
+            fastest = 0.75 * self.certificate.decay_rate
+        return tuning.rate_within(fastest, self._restless)
+
+    def choose_floor(self, choices: Choices) -> None:
+        tuning.choose_floor(choices, self.certificate, self._restless)
+
+    def needs_leak(self) -> bool:
+        return self._restless or (self.certificate.kind == "string" and self.agents > tuning.SHORT)
+
+    # On the clock.
+
+    def content(self) -> Content | None:
+        return self._fitted.content(self.initial)
+
+    def parts(self, sigma: float) -> list[Part]:
+        return self._ideal_parts(sigma) if self._ideal else self._fitted.parts(self._fleet(sigma))
+
+    def _ideal_parts(self, sigma: float) -> list[Part]:
+        coefficients = ideal_cars.coefficients(self.scenario, self._cars, self.certificate.P)
+        cars = partial(
+            ideal_cars.Cars,
+            coefficients=keep_coefficients(self.choices, coefficients),
+            types=self._cars.types,
+            weights=self.weights,
+            sigma=sigma,
+            cascade=self.certificate.kind == "cascade",
+            measured_from=self._measured_from,
+        )
+        public = ideal_cars.PUBLIC
+        if not self.scenario.network.feedforward:
+            return [partial(Sensors, public=public), cars]
+        return [partial(Sensors, public=public[:3], fields=4), partial(Feedforward, row=3), cars]
+
+    def _fleet(self, sigma: float) -> real_cars.Fleet:
+        cars = self._car_constants
+        changes = np.append(True, (cars[1:] != cars[:-1]).any(axis=1))
+        return real_cars.Fleet(
+            constants=keep_coefficients(self.choices, cars[changes]),
+            types=np.cumsum(changes) - 1,
+            weights=self._counted,
+            rest=self._keys.standstill + self._cars.time_gap * self._keys.speed,
+            kept=1.0 - sigma,
+            cascade=self.certificate.kind == "cascade",
+            closed=self.continuous,
+            substeps=self._fitted.substeps(),
+            measured_from=self._measured_from,
+        )
+
+    @property
+    def _measured_from(self) -> int:
+        return self.leader.measured_from(self.scenario.last_tick, self.scenario.tick)
+
+    def flows(self) -> list[Flow]:
+        names, fitted = (*self.state_names, *self.input_names, "gained"), self._fitted
+        public = ideal_cars.PUBLIC if self._ideal else real_cars.PUBLIC
+        sensed = tuple(names[row] for row in (public if fitted.senses_input else public[:-1]))
+        every_tick = self.scenario.network.feedforward and not fitted.beacons
+        return [Flow(SENSOR, self.agents, named=sensed), *[Flow(INPUT, self.agents)] * every_tick]
+
+    def schedule(self, t: np.ndarray) -> dict[str, np.ndarray]:
+        rows = self.leader.reading(t) if self._ideal else self._fitted.schedule(self.leader, t)
+        return {"leader": rows}
+
+    # For the records.
+
+    def derive(self, t: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """A position is that of the front bumper, and the leader starts at 0."""
+        keys = self._keys
+        speed = keys.speed + x[:, 1]
+        gap = keys.standstill + self._cars.time_gap * speed + x[:, 0]
+        delta, nu = self.initial[0, :2]
+        head_start = keys.standstill + self._cars.time_gap[0] * (keys.speed + nu) + delta
+        position = (head_start + self.leader.distance(t))[:, None] - np.cumsum(gap, axis=1)
+        position[:, 1:] -= np.cumsum(self._fitted.length[:-1])
+        return np.stack([position, speed, gap], axis=1)
+
+    def totals(self, state: State) -> dict[str, np.ndarray]:
+        totals = road.totals(state, self.scenario.last_tick + 1 - self._measured_from)
+        if self._fitted.cruise:
+            totals["peak_spacing_error"] = np.append(0.0, totals["peak_spacing_error"][1:])
+        return totals
+
+    def summary(self, state: State) -> dict[str, Any]:
+        end = np.array([self.scenario.last_tick * self.scenario.tick])
+        distance = float(self.derive(end, state["state"].T[None])[0, 0, 0])
+        at_limits = None
+        if self._fitted.limits:
+            seconds = times(state["limited"].T, self.scenario.tick).tolist()
+            at_limits = dict(zip(real_cars.LIMITS, seconds, strict=True))
+        beyond = {"voided_by": self._fitted.departures, "seconds_at_limits": at_limits}
+        return road.summary(self.scenario, self.totals(state), distance) | beyond
+
+    def voided(self) -> str | None:
+        return advice.voided(self._fitted.departures)
+
+    def obstacle(self, notes: Notes, ideal: bool, summary: dict[str, Any]) -> str | None:
+        return advice.obstacle(self.scenario, self.continuous, notes, ideal, summary)
+
+    def explanations(self, notes: Notes, summary: dict[str, Any]) -> list[str]:
+        return advice.explanations(self.scenario, self.initial, notes, summary)

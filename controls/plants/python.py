@@ -1,0 +1,182 @@
+"""The user's own Model or System, compiled where it can be traced and otherwise in Python.
+
+usercode/models/stepping.py takes an agent across a tick. A neighbour senses its state and its
+derivative under the held and under a fresh input. With those it continues the state across the tick
+and differentiates a V_i that depends on neighbours, so one hop is enough.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...agents.broadcaster import Content
+from ...agents.sensors import Sensors
+from ...agents.setup import Part
+from ...choices import Choices
+from ...errors import InputError, RunError
+from ...keys import MAX_AGENTS, Code, Options, Scenario
+from ...network.graphs import Graph
+from ...network.messages import SENSOR, Flow
+from ...usercode.compiling import choose_shapes
+from ...usercode.imports import named_instance, named_object
+from ...usercode.model import Constants, Model, is_nlsys
+from ...usercode.models import accuracy, interpreted, traced
+from ...usercode.models.calls import AgentCalls, Messages, Methods
+from ...usercode.models.inputs import senders_of
+from ...usercode.models.queries import (
+    drawn_start,
+    first_messages,
+    names_of,
+    others_of,
+    pairs_of,
+    state_size,
+)
+from ...usercode.models.stepping import Stepping
+from ...usercode.models.tapes import Hearing, trace_model
+from .base import Plant, State, choose_duration, initial_state, numbered
+from .quadratic import FeedbackKeys
+from .toolboxes import closed_by_gain
+
+RESERVED_NAMES = {"time", "agent", "V", "W", "a", "z"}
+SHORT = 20  # agents up to which consensus keeps up with the bound without a leak
+
+
+class UserPlant(Plant):
+    kind = "python"
+    foreign = True
+    for_speech = "Give its `control` or `dynamics` a parameter `heard`, or remove [broadcast]."
+
+    class Keys(FeedbackKeys):
+        source: Code = None
+        options: Options = None
+
+    def __init__(self, choices: Choices) -> None:
+        super().__init__(choices)
+        choose_duration(choices)
+        scenario, keys = self.scenario, self.scenario.model
+        source, self._local_rate = named_object("model.source", keys.source), None
+        if is_nlsys(source):
+            source, self._local_rate = closed_by_gain(choices, source)
+        model = named_instance("model.source", source, Model, keys.options, agents=keys.agents)
+        self.model, count, name = model, model.agents, type(model).__name__
+        if not (isinstance(count, int | np.integer) and 1 <= count <= MAX_AGENTS):
+            raise InputError(f"{name}.agents is {count!r}. Give a number from 1 to {MAX_AGENTS:,}.")
+        if not isinstance(model.constants, Constants | None):
+            raise InputError(f"{name}.constants must be a motorcade.Constants, or None.")
+        if keys.agents not in (None, count):
+            raise InputError(
+                f"model.agents is {keys.agents}, but {name} has {count}. Remove it, or let the "
+                "class take an argument `agents`."
+            )
+        self._methods = methods = Methods(model)
+        drawn = None if isinstance(keys.initial, list) else drawn_start(model, scenario.seed)
+        self._near, self._hears = others_of(model, "neighbours"), None
+        if methods.speaks and type(model).hears is not Model.hears:
+            self._hears = pairs_of(others_of(model, "hears"))[:, ::-1]
+        n = state_size(keys.initial, count) if drawn is None else drawn.size // count
+        self.initial, self.weights = initial_state(choices, count, n, drawn), np.ones(count)
+        self.couplings, self.exposed = pairs_of(self._near), 2 * n
+        self.certified, self.timed, self.disturbed = methods.certified, methods.timed, methods.own_w
+        choices.choose("model.agents", self.agents, tell=False)
+
+    def connect(self, graph: Graph) -> None:
+        """The methods are called and traced only now, since the graph may say who hears whom."""
+        model, methods, x, n = self.model, self._methods, self.initial, self.initial.shape[1]
+        first, self._hearing = AgentCalls(model, methods, 1, (n, None, None)), None
+        if methods.speaks:
+            self._messages = sent = self.choices.keep("messages", first_messages(model, methods, x))
+            senders = senders_of(graph.links if self._hears is None else self._hears, self.agents)
+            self._hearing = Hearing(senders, sent.shape[1], self.scenario.tick)
+            heard = {j: sent[j - 1] for j in senders[0]}
+            first.radio = Messages(sent[0], heard, dict.fromkeys(heard, 0.0))
+        m = len(first.control(0.0, x[0].copy(), {j: x[j - 1].copy() for j in self._near[0]}))
+        w = first.disturbance(0.0)
+        self._sizes = n, m, m * methods.takes_w if w is None else len(w)
+        self.input_names = names_of(model, "input_names", numbered("u", m), RESERVED_NAMES)
+        taken = {*RESERVED_NAMES, *self.input_names}
+        self.state_names = names_of(model, "state_names", numbered("x", n), taken)
+        known = self._near, self._sizes, self._hearing
+        trace = partial(trace_model, model, *known, x, self.scenario.duration or 0.0)
+        shapes = choose_shapes(self.choices, "model", model, trace)
+        self.interpreted = shapes is None
+        self._whole = (
+            traced.TracedPlant(shapes, *known)
+            if shapes
+            else interpreted.InterpretedPlant(model, *known)
+        )
+
+    def content(self) -> Content | None:
+        if not self._hearing:
+            return None
+        own = self._methods.own_message
+        usual = numbered("value", self._hearing.fields) if own else self.state_names
+        names = names_of(self.model, "message_names", usual, RESERVED_NAMES)
+        return Content(names, self._messages, self._hears)
+
+    def idle(self, scenario: Scenario) -> Iterator[tuple[str, str, str]]:  # type: ignore[override]
+        if self._local_rate is None:
+            yield "model", "K Q P", "on a model that has its own feedback and certificate"
+
+    def suited_rate(self, fastest: float | None) -> float:
+        return super().suited_rate(fastest or self._local_rate)
+
+    def needs_leak(self) -> bool:
+        return self.agents > SHORT
+
+    def suited_edges(self) -> np.ndarray | None:
+        """Let coupled agents talk, if that joins them all. Those that hear always get links."""
+        hears = self.couplings[:0] if self._hears is None else self._hears
+        pairs = np.unique(np.sort(np.vstack([self.couplings, hears]), axis=1), axis=0)
+        if len(pairs) and not Graph.of(self.agents, pairs).cut_off():
+            return pairs
+        line = np.arange(1, self.agents)[:, None] + [0, 1]
+        return np.unique(np.vstack([pairs, line]), axis=0) if len(hears) else None
+
+    def parts(self, sigma: float) -> list[Part]:
+        n, m, _ = self._sizes
+        sensors = partial(Sensors, public=[*range(n), *range(n + m, 3 * n + m)])
+        scenario, checked = self.scenario, self.choices.context.format > 1
+        noisy = scenario.actuator.disturbance > 0.0
+        how = Stepping(scenario.tick, checked, noisy, self._methods.noise_is_w, self.continuous)
+        if isinstance(self._whole, traced.TracedPlant):
+            return [sensors, self._whole.part(self.initial, how, sigma, self._methods)]
+        given: Any = {"model": self.model, "sizes": self._sizes, "hearing": self._hearing}
+        return [sensors, partial(interpreted.InterpretedPart, **given, how=how, sigma=sigma)]
+
+    def summary(self, state: State) -> dict[str, Any]:
+        checked = "most_steps" in state
+        return {"integration": accuracy.assess(state, self.scenario.tick)} if checked else {}
+
+    def doubts(self, summary: dict[str, Any]) -> list[str]:
+        return accuracy.doubts(summary["integration"]) if "integration" in summary else []
+
+    def for_divergence(self) -> str:
+        if not len(self.couplings):
+            return ""
+        rates = partial(self.rates, 0.0, u=self.control(self.initial))
+        try:
+            return accuracy.for_divergence(rates, self.initial, self.scenario.tick)
+        except RunError:  # the user's code does not allow states beside the start
+            return ""
+
+    def flows(self) -> list[Flow]:
+        rates = ("", "_rate", "_fresh_rate")
+        sensed = tuple(state + rate for rate in rates for state in self.state_names)
+        return [Flow(SENSOR, len(self.couplings), named=sensed)] if len(self.couplings) else []
+
+    @property
+    def constants(self) -> Constants | None:
+        return self.model.constants
+
+    def control(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
+        return self._whole.control(x, t)
+
+    def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return self._whole.rates(t, x, u)
+
+    def terms(
+        self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
+    ) -> np.ndarray:
+        return self._whole.terms(t, x, u, e, sigma)

@@ -1,0 +1,77 @@
+"""Periodic updates. Each agent goes by its own clock, and no request is sent."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from ...agents.block import Block
+from ...agents.builder import Builder
+from ...agents.setup import Part
+from ...choices import Choices, Notes
+from ...compiler.kernels import Memory, kernel
+from ...errors import InputError
+from ...keys import Positive, Section
+from ...usercode.trigger import Reading, Trigger
+from ..theory.rules import Evaluated, Watched
+from .base import TriggerRule
+from .guarantees import Interval
+
+
+@dataclass(frozen=True)
+class PeriodicStatement(Trigger):
+    period: float
+
+    def margin(self, now: Reading) -> float:
+        return now.elapsed + now.tick / 2 - self.period
+
+
+class Clock(Memory):
+    period: int
+
+    def __init__(self, builder: Builder, period: int) -> None:
+        self.period = period
+        builder.block.judge.add(self.decide)
+
+    @kernel
+    def decide(self, b: Block) -> None:
+        if b.tick % self.period == 0 and 0 < b.tick < b.last_tick:
+            b.busy = True
+            for me in b.updates:
+                me.number, me.due = b.tick // self.period, b.tick
+
+
+class Periodic(TriggerRule):
+    kind = "periodic"
+    asks = keeps_bound = follows_rate = reads_g = needs_certificate = False
+
+    class Keys(Section):
+        period: Positive = 0.1
+
+    def __init__(self, choices: Choices, *settled: Any) -> None:
+        super().__init__(choices, *settled)
+        scenario, self.period = self.scenario, self.scenario.trigger.period
+        if (ticks := scenario.ticks(self.period)) < 1 or ticks % 1:
+            raise InputError(
+                f"trigger.period = {self.period:g} s is not a whole number of ticks of "
+                f"{scenario.tick:g} s. Change one of the two."
+            )
+
+    def deciders(self) -> list[Part]:
+        return [partial(Clock, period=int(min(self.scenario.ticks(self.period), 2**31)))]
+
+    def continuous(self) -> Watched:
+        if self.scenario.actuator.delay + (self.scenario.network.lead or 0.0) >= self.period:
+            raise InputError(
+                "The solver needs an actuator.delay under trigger.period. Use `simulate`."
+            )
+        return Evaluated(PeriodicStatement(self.period), self.goal.specification, self.shares)
+
+    def fixed_interval(self) -> Interval:
+        return self.period, f"{self.period:g} s, the period."
+
+    def for_divergence(self) -> str:
+        shorter = "trigger.period" + " or the actuator's delay" * bool(self.wiring.delay)
+        return f"Shorten {shorter}, or check that the controller stabilises the plant."
+
+    def for_zeno(self, notes: Notes) -> None:
+        return None

@@ -1,0 +1,66 @@
+"""What planning makes of `trigger.estimator = "quiet"`. agents/estimators has its kernels."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...agents.builder import places
+from ...agents.estimators.base import Gains
+from ...agents.estimators.quiet import Quiet, Start
+from ...agents.setup import Part
+from ...errors import InputError
+from ...network.mail import keys_of
+from ...network.messages import SLACK, Flow
+from .estimators import Estimator
+from .guarantees import Verdict
+
+if TYPE_CHECKING:
+    from .distributed import Distributed
+
+NOTE_BYTES = 55  # about the size of a note
+USUAL = 0.05  # notes per link and tick in a busy run
+
+
+class QuietEstimator(Estimator):
+    is_consensus = False
+    confirms_updates = True
+
+    def __init__(self, rule: "Distributed") -> None:
+        super().__init__(rule)
+        if self.wiring.graph.directed:
+            raise InputError(
+                "The quiet estimator needs links in both directions. "
+                'Set trigger.estimator = "plain".'
+            )
+        if not rule.c_beta:
+            raise InputError(
+                "The quiet estimator shares out the threshold c_beta S, and trigger.c_beta = 0 "
+                "leaves none. Raise it, or leave it unset."
+            )
+        rule.choices.choose("trigger.leak", 0.0, tell=False)
+
+    def part(self, given: Gains) -> Part:
+        threshold = self.rule.schedule(np.array([self.rule.goal.specification.start]))["threshold"]
+        signals, offsets = (given.estimates - given.offsets) / threshold, given.offsets / threshold
+        return partial(Quiet, given=Start(given.shares, signals, offsets, self._trips()))
+
+    def flows(self) -> list[Flow]:
+        return [Flow(SLACK, USUAL * len(self.wiring.graph.links))]
+
+    def verdicts(self) -> dict[str, Verdict]:
+        reason = (
+            "An agent takes on load before its neighbour gives it up. So this holds on every "
+            "tick, whatever the radio loses or delays, and some agent fires no later than the "
+            "central barrier would."
+        )
+        return {"Estimates add up to the true sum or more": (True, reason)}
+
+    def _trips(self) -> np.ndarray:
+        """The ticks from a note to the reply, with empty queues. Each end speaks a tick later."""
+        radio = self.wiring.radio
+        links, rate = radio.links, radio.links["rate"]
+        sending = (NOTE_BYTES + radio.overhead) / np.where(rate > 0.0, rate, np.inf)
+        hop = np.ceil(links["latency"] + links["jitter"] + sending).astype(np.int64) + 1
+        ends = links["source"], links["target"]
+        return hop + hop[places(keys_of(*ends), keys_of(*ends[::-1]))]

@@ -1,0 +1,109 @@
+"""Time regularisation: update when g_i + r V_i >= b_i for any agent, once the dwell time is over.
+
+At each update a coordinator adds up the slack, and shares it out as the budgets b_i.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...agents.block import ERROR, NOMINAL, Block, V
+from ...agents.builder import Builder
+from ...agents.coordinator import Coordinator, log_order
+from ...agents.setup import Part
+from ...choices import Choices, tidy
+from ...compiler.kernels import kernel
+from ...keys import NonNegative, Section
+from ...network.messages import ORDER, Flow
+from ..theory.rules import Instant, Watched
+from . import partitioned
+from .base import Goal, TriggerRule
+from .guarantees import Facts, Interval, Verdict
+from .offset_grid import even_out, rounder
+
+
+class UnclockedRegularized(partitioned.UnclockedPartitioned):
+    """The memory holds the budgets b_i."""
+
+    def __init__(self, goal: Goal, shares: np.ndarray, dwell: float) -> None:
+        super().__init__(goal, shares)
+        self._dwell = dwell
+
+    def start(self, now: Instant) -> np.ndarray:
+        own = now.nominal + self._rate * now.V
+        return own - self._shares * own.sum()
+
+    def margins(self, now: Instant, memory: np.ndarray) -> np.ndarray:
+        return np.minimum(super().margins(now, memory) - memory, now.elapsed - self._dwell)
+
+    def flow(self, now: Instant, memory: np.ndarray) -> np.ndarray:
+        return np.zeros_like(memory)
+
+    def jump(self, now: Instant, memory: np.ndarray) -> np.ndarray:
+        return self.start(now)
+
+
+class Rebalanced(partitioned.Budgets):
+    coordinator: Coordinator
+    slack: float
+
+    def __init__(self, builder: Builder, budgets: np.ndarray, dwell: int, **others: Any) -> None:
+        super().__init__(builder, **others)
+        self.budgets[:], self.dwell = budgets[builder.own], dwell
+        self.coordinator = Coordinator(builder, ERROR)
+        builder.block.coordinate.add(self.add_up)
+        builder.block.on_sample.add(self.rebalance)
+        builder.on_order = partial(setattr, self, "slack")
+
+    @kernel
+    def add_up(self, b: Block) -> None:
+        self.slack = self.coordinator.totals[NOMINAL] + self.rate * self.coordinator.totals[V]
+
+    @kernel
+    def rebalance(self, b: Block, i: int) -> None:
+        own = b.terms[NOMINAL, i] + self.rate * b.terms[V, i]
+        self.budgets[i] = own - self.shares[i] * self.slack
+        log_order(b, i, self.slack)
+
+
+class Regularized(partitioned.Partitioned):
+    kind = "regularized"
+    splits_threshold = True
+    for_zeno = TriggerRule.for_zeno
+
+    class Keys(Section):
+        dwell: NonNegative | None = None
+
+    def __init__(self, choices: Choices, *settled: Any) -> None:
+        super().__init__(choices, *settled)
+        bounds = self.bounds()
+        safe = tidy(bounds.tau_d, 3) if bounds and bounds.admissible else 0.0
+        self.dwell = choices.choose("trigger.dwell", max(self.scenario.tick, safe))
+
+    def deciders(self) -> list[Part]:
+        goal, bound = self.goal, self.goal.specification
+        leaks = bool(self.scenario.trigger.leak)  # it has only ever turned the grid off
+        grid = 0.0 if leaks else float(rounder(bound.start, self.c_beta + goal.rate))
+        offsets = even_out(goal.nominal + goal.rate * goal.values, self.shares, grid)
+        budgets = -self.choices.keep("offsets", offsets)
+        dwell = int(np.ceil(min(self.scenario.ticks(self.dwell), 2**31)))
+        numbers: Any = {"shares": self.shares, "rate": goal.rate, "floor": bound.floor}
+        return [partial(Rebalanced, budgets=budgets, dwell=dwell, **numbers)]
+
+    def flows(self) -> list[Flow]:
+        return [*super().flows(), Flow(ORDER, 0.0)]
+
+    def continuous(self) -> Watched:
+        return UnclockedRegularized(self.goal, self.shares, self.dwell)
+
+    def performance(self, facts: Facts) -> Verdict:
+        if self.dwell <= (safe := max(facts["tau_d"] or 0.0, facts["tau_linear"] or 0.0)):
+            return super().performance(facts)
+        return False, (
+            f"The trigger is ignored for trigger.dwell = {self.dwell:g} s, and that is known to be "
+            + (f"safe only up to {safe:.3g} s." if safe else "safe for no time at all.")
+        )
+
+    def fixed_interval(self) -> Interval | None:
+        return (self.dwell, f"{self.dwell:g} s, the dwell time.") if self.dwell else None

@@ -1,0 +1,90 @@
+"""Tabuada's relative trigger: update when |e| >= sigma |x|."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...agents.block import E_NORM, X_NORM, Block
+from ...agents.coordinator import order_if
+from ...choices import Choices, Notes
+from ...compiler.kernels import kernel
+from ...usercode.trigger import Reading, Trigger
+from ..theory.bounds import hold_time
+from .central import Central, Decision
+from .guarantees import Facts, Interval, Verdict
+
+
+@dataclass(frozen=True)
+class RelativeStatement(Trigger):
+    sigma: float
+
+    def margin(self, now: Reading) -> float:
+        return now.e_norm - self.sigma * now.x_norm
+
+
+class RelativeKernel(Decision):
+    sigma: float
+
+    @kernel
+    def decide(self, b: Block) -> None:
+        totals = self.coordinator.totals
+        order_if(self.coordinator, b, np.sqrt(totals[E_NORM]), self.sigma * np.sqrt(totals[X_NORM]))
+
+
+class Relative(Central):
+    kind = "relative"
+    sides = ("|e|", "sigma |x|")
+    decision = RelativeKernel
+    keeps_bound = follows_rate = needs_certificate = False
+    reads_norms = True
+
+    @classmethod
+    def choose_sigma(cls, choices: Choices) -> float:
+        """Here it is no fraction of the decay, and may be 1 or more."""
+        return choices.choose("trigger.sigma", 0.05)
+
+    def idle(self) -> Iterator[tuple[str, str, str]]:
+        yield from super().idle()
+        yield "trigger", "g", "on the relative trigger"
+
+    def numbers(self) -> dict[str, Any]:
+        return {"sigma": self.goal.sigma}
+
+    def statement(self) -> Trigger:
+        return RelativeStatement(self.goal.sigma)
+
+    def facts(self, known: Facts, trusted: bool) -> Facts:
+        sigma, c = self.goal.sigma, self.plant.constants
+        facts: Facts = dict.fromkeys(("largest_rate", "largest_sigma", "admissible"))
+        if c and trusted:
+            kept = c.c_alpha - c.c_gamma * sigma**2
+            facts["tau_relative"] = hold_time(c.lipschitz, sigma)
+            facts["relative_rate"] = kept / (c.c2 if kept > 0.0 else c.c1)
+        if loop := self.plant.linear_loop():
+            facts["tau_linear"] = loop.relative(sigma)
+            facts["relative_rate"] = loop.relative_decay(sigma)
+        return facts
+
+    def performance(self, facts: Facts) -> Verdict:
+        rate = facts["relative_rate"]
+        if rate is None or self.scenario.performance.kind != "exponential":
+            return super().performance(facts)
+        if rate >= facts["rate"]:
+            return True, f"With |e| <= sigma |x|, V decays at the rate {rate:.3g} or faster."
+        proved = f"only the rate {rate:.3g}" if rate > 0.0 else "no decay"
+        return False, f"With |e| <= sigma |x|, {proved} can be proved. Lower trigger.sigma."
+
+    def interval(self, facts: Facts) -> Interval:
+        if not self.goal.sigma:
+            return None, "With trigger.sigma = 0 the trigger always holds. Raise it."
+        return super().interval(facts)
+
+    def for_zeno(self, notes: Notes) -> str | None:
+        if not self.scenario.disturbed:
+            return super().for_zeno(notes)
+        return (
+            f"The {self.kind} trigger knows of no floor, so it chases the disturbance. "
+            "Use `barrier`."
+        )

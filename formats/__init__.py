@@ -1,0 +1,1 @@
+"""All that the run folders of earlier formats need."""

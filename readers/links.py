@@ -1,0 +1,97 @@
+"""The links that a graph file holds, whatever its format, and how its nodes become agents."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .notes import FileNotes
+
+HEAVIEST = 1e12
+
+
+@dataclass
+class Links:
+    """`ends` are rows of two places in `nodes`, which are in the order of the agents."""
+
+    form: str  # how they were found, for the line that says so
+    nodes: list[Any]
+    ends: np.ndarray
+    weights: np.ndarray
+    one_way: np.ndarray | None = None  # for each link, if the file says
+    warnings: list[str] = field(default_factory=list)
+    settled: dict[str, Any] = field(default_factory=dict)
+    lines: list[int] | None = None  # only an edge list has them
+    layout: str | None = None  # that of network.layout, where the format leaves a choice
+
+    @classmethod
+    def between(cls, form: str, nodes: Any, pairs: Any, weights: Any, one_way: Any) -> "Links":
+        """From the names of each link's ends. Whole numbers are sorted, and other names are not."""
+        names = dict.fromkeys(map(str, [*nodes, *(end for pair in pairs for end in pair)]))
+        numbers = [int(name) for name in names if name.isdecimal() and len(name) < 19]
+        numbered = len({*numbers}) == len(names)
+        order = sorted(names, key=int) if numbered else list(names)
+        place = {name: k for k, name in enumerate(order)}
+        ends = np.array([(place[str(u)], place[str(v)]) for u, v in pairs], np.int64).reshape(-1, 2)
+        ways = None if one_way is None else np.broadcast_to(one_way, len(ends))
+        return cls(
+            form, sorted(numbers) if numbered else order, ends, np.array(weights, float), ways
+        )
+
+    def place(self, path: Path, link: int) -> str:
+        return f"{path}, line {self.lines[link]}" if self.lines else str(path)
+
+    def keep(self, chosen: np.ndarray) -> None:
+        self.ends, self.weights = self.ends[chosen], self.weights[chosen]
+        self.one_way = None if self.one_way is None else self.one_way[chosen]
+        self.lines = self.lines and np.array(self.lines)[chosen].tolist()
+
+
+def number_agents(path: Path, links: Links, agents: int, reading: FileNotes) -> None:
+    """Refuse another number of nodes than the run has agents, and say who is who."""
+    nodes, count = links.nodes, len(links.nodes)
+    numbered = isinstance(nodes[0], int)
+    if count != agents:
+        span = f", from {nodes[0]} to {nodes[-1]}" * numbered
+        last = int(links.ends.max(axis=1).argmax())
+        unused = ""
+        if numbered and nodes[-1] - nodes[0] >= count:
+            unused = f" No link has {nodes[int(np.argmax(np.diff(nodes) > 1))] + 1}."
+        raise InputError(
+            f"{links.place(path, last)}: the file has {count:,} agents{span}, but the run has "
+            f"{agents:,}.{unused} Correct the file, or set model.agents = {count}."
+        )
+    if numbered and nodes[0] == 0 and nodes[-1] == count - 1:
+        reading.warnings.append(
+            f"{path} counts agents from 0, so its 0 is agent 1, the leader, and so on."
+        )
+    elif not numbered or nodes[0] != 1 or nodes[-1] != count:
+        shown = ", ".join(f'"{str(name):.30}" is agent {k}' for k, name in enumerate(nodes[:3], 1))
+        order = "rising order" if numbered else "the order in which it first names them"
+        reading.warnings.append(
+            f"{path} does not number its agents from 1 to {count:,}, so they are taken in {order}: "
+            f"{shown}{', and so on' * (count > 3)}. Agent 1 is the leader."
+        )
+
+
+def require_distinct(path: Path, links: Links, directed: bool) -> None:
+    """A link may be listed again, as from its other end, but not with another weight."""
+    weights = links.weights
+    if not np.ptp(weights):
+        return
+    pairs = links.ends if directed else np.sort(links.ends, axis=1)
+    codes = (pairs[:, 0] << 32) | pairs[:, 1]
+    _, firsts, groups = np.unique(codes, return_index=True, return_inverse=True)
+    if len(clashes := np.flatnonzero(weights != weights[firsts[groups]])):
+        row, earlier = clashes[0], firsts[groups[clashes[0]]]
+        source, target = (links.nodes[end] for end in links.ends[row])
+        where = f"on line {links.lines[earlier]}" if links.lines else "elsewhere"
+        turned = links.ends[row, 0] != links.ends[earlier, 0]
+        remedy = "network.directed = true" if turned else "network.weighted = false"
+        raise InputError(
+            f"{links.place(path, row)}: the link of {source} and {target} has the weight "
+            f"{weights[row]:g}, and {where} it has {weights[earlier]:g}. "
+            f"Remove one, or set {remedy}."
+        )

@@ -1,0 +1,141 @@
+"""Warnings of a bound that no setting of the trigger may be able to keep, each with its remedy."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+import scipy
+
+from ..choices import tidy
+from ..controls.triggers.base import TriggerRule
+from ..errors import InputError, RunError
+from ..records.result import TOLERANCE
+
+# Seconds, from trials with platoons; see docs/faults.md.
+LONG_OUTAGE = 2.0  # where each agent can fire by itself
+LONG_SILENCE = 0.2  # where it depends on the radio for its orders or its input
+SLOW_ORDER = 1.5
+
+PASSING = 10.0  # a V/S past this shows a delay that the loop cannot bear, whatever the headroom
+FEWEST_UPDATES, MOST_UPDATES = 6, 40  # that a preview follows
+MOST_RATES = 4000  # that it evaluates; a stiff model would need more
+PROBES = 64  # moments at which a plant that starts at rest is tried for motion
+
+
+def foreseen(rule: TriggerRule, u: np.ndarray) -> Iterator[str]:
+    """`u` is the input at the start."""
+    if rule.asks and rule.keeps_bound and rule.plant.certified:
+        yield from _late_start(rule, u)
+        yield from _slow_orders(rule)
+        yield from _long_outage(rule)
+
+
+def _late_start(rule: TriggerRule, u: np.ndarray) -> Iterator[str]:
+    wiring, keys = rule.wiring, rule.scenario.performance
+    if not wiring.lead + wiring.delay or keys.kind == "online":
+        return
+    ratios: list[float] = []
+    with suppress(InputError, RunError):  # it has no equations in NumPy, or the run will report it
+        ratios.extend(_previewed(rule, u, _end_of_rest(rule, u)))
+    if not (peak := max(ratios, default=0.0)) > 1.0 + 100 * TOLERANCE:
+        return
+    delays = {"network.lead": wiring.lead, "actuator.delay": wiring.delay}
+    remedy = " and ".join(f"{key} = 0" for key, ticks in delays.items() if ticks)
+    if ratios[-1] < peak < PASSING and not rule.scenario.driven:
+        remedy = f"performance.headroom = {tidy(2 * peak * (1 + keys.headroom) - 1):g}, or {remedy}"
+    yield (
+        f"An update takes {(wiring.lead + wiring.delay) * rule.scenario.tick:.3g} s from the "
+        f"firing to the plant, so the first ones cannot come in time. Even if each is asked for "
+        f"at once, V reaches about {peak:.4g} times S. Set {remedy}."
+    )
+
+
+def _end_of_rest(rule: TriggerRule, u: np.ndarray) -> int:
+    """The tick from which the plant moves. Cars at equilibrium wait for their leader."""
+    plant, scenario = rule.plant, rule.scenario
+
+    def moves(tick: int) -> bool:
+        return bool(plant.rates(tick * scenario.tick, plant.initial, u).any())
+
+    probes = range(0, scenario.last_tick, scenario.last_tick // PROBES + 1)
+    moving = next(filter(moves, probes), 0)
+    return bisect_left(range(moving), True, max(moving - probes.step, 0), key=moves)
+
+
+def _previewed(rule: TriggerRule, u: np.ndarray, first: int) -> Iterator[float]:
+    """V/S from a tick until it falls, with updates as early and as often as they can come."""
+    plant, wiring, tick = rule.plant, rule.wiring, rule.scenario.tick
+    x, shape, period = plant.initial, plant.initial.shape, wiring.lead + wiring.delay + 1
+    calls = iter(range(MOST_RATES))
+
+    def rates(t: float, flat: np.ndarray, held: np.ndarray) -> np.ndarray:
+        if next(calls, None) is None:
+            raise RunError("The model is too stiff to preview.")
+        return plant.rates(t, flat.reshape(shape), held).ravel()
+
+    ratio, small = np.inf, 1e-6 * max(np.abs(x).max(), 1e-9)
+    for number, start in enumerate(range(first, rule.scenario.last_tick, period)[:MOST_UPDATES]):
+        stop, sampled = min(start + period, rule.scenario.last_tick), start + period - wiring.delay
+        span = start * tick, stop * tick
+        path = scipy.integrate.solve_ivp(
+            rates, span, x.ravel(), args=(u,), rtol=1e-5, atol=small, dense_output=True
+        )
+        if not path.success:
+            return
+        for t in np.unique(np.linspace(start, stop, 5).round()[1:]) * tick:
+            x, before = path.sol(t).reshape(shape), ratio
+            value = plant.terms(t, x, u, np.zeros_like(x), rule.goal.sigma)[0].sum()
+            yield (ratio := float(value / rule.goal.specification.bound(np.array([t]))[0]))
+        if number + 1 >= FEWEST_UPDATES and ratio <= min(before, 1.0):
+            return
+        u = plant.control(path.sol(min(sampled, stop) * tick).reshape(shape), sampled * tick)
+
+
+def _slow_orders(rule: TriggerRule) -> Iterator[str]:
+    seconds = rule.wiring.crossing * rule.scenario.tick
+    if rule.central and seconds > SLOW_ORDER:
+        yield (
+            f"An order of the {rule.kind} trigger takes {seconds:.3g} s to reach the farthest "
+            "agent, which holds its input until then, so V may pass S. Set trigger.kind = "
+            '"distributed", with which each agent can update by itself.'
+        )
+
+
+def _long_outage(rule: TriggerRule) -> Iterator[str]:
+    scenario = rule.scenario
+    start, end = (tick * scenario.tick for tick in _longest_cut(rule))
+    fed = scenario.network.feedforward
+    if end - start < (LONG_SILENCE if rule.central or fed else LONG_OUTAGE):
+        return
+    yield (
+        f"From t = {start:g} to {end:g} s the radio cuts some agents off from the others. They "
+        "cannot ask each other for an update then, so no trigger that sends requests can promise "
+        'V <= S. Restore the links sooner, or set trigger.kind = "continuous"'
+        + " and network.feedforward = false" * fed
+        + ", so that no update needs the radio."
+    )
+
+
+def _longest_cut(rule: TriggerRule) -> tuple[int, int]:
+    """The longest span of ticks in which the working links do not join all agents."""
+    radio, agents, last = rule.wiring.radio, rule.plant.agents, rule.scenario.last_tick
+    links, outages = radio.links, radio.outages
+    source, target, alive = links["source"], links["target"], links["loss"] < 1.0
+    longest, since = (0, 0), 0
+    for start, end in pairwise(np.unique([0, last, *outages[:, 2:].ravel().clip(0, last)])):
+        cut = outages[(outages[:, 2] <= start) & (start < outages[:, 3])]
+        working = alive & ~np.isin(source << 32 | target, cut[:, 0] << 32 | cut[:, 1])
+        working &= cut[:, 0].all()
+        if working.all() or _joins(agents, source[working], target[working]):
+            since = end
+        elif end - since > longest[1] - longest[0]:
+            longest = int(since), int(end)
+    return longest
+
+
+def _joins(agents: int, source: np.ndarray, target: np.ndarray) -> bool:
+    ends = (source - 1).astype(np.int32), (target - 1).astype(np.int32)
+    matrix = scipy.sparse.csr_array((np.ones(len(source)), ends), shape=(agents, agents))
+    return scipy.sparse.csgraph.connected_components(matrix, connection="strong")[0] == 1

@@ -1,0 +1,198 @@
+"""The user's model in Python, one agent at a time. traced.py does the same from tapes."""
+
+from collections.abc import Sequence
+from functools import cache, partial
+
+import numpy as np
+
+from ...agents.block import ERROR, V
+from ...agents.broadcaster import Broadcaster
+from ...agents.builder import Builder
+from ...compiler.tracing.routine import columns_of
+from ...errors import RunError
+from ..model import Model, Near
+from .accuracy import ErrorRecord, first_guesses, too_stiff
+from .calls import AgentCalls, Messages, Methods
+from .inputs import heard_by
+from .stepping import MOST_TRIES, SHORTEST, Progress, Stepping, Tick, sound, tolerable
+from .tapes import Hearing, Sizes
+
+
+class InterpretedPlant:
+    """The equations for all agents at once."""
+
+    def __init__(
+        self, model: Model, near: Sequence[Sequence[int]], sizes: Sizes, hearing: Hearing | None
+    ) -> None:
+        methods, self._near, self._hearing = Methods(model), near, hearing
+        self._agents = [AgentCalls(model, methods, i + 1, sizes) for i in range(len(near))]
+
+    def _of(self, rows: np.ndarray, i: int) -> Near:
+        return {j: rows[j - 1].copy() for j in self._near[i]}
+
+    def _broadcast(self, t: float, x: np.ndarray) -> None:
+        """As if all had just sent."""
+        if self._hearing:
+            sent = np.array([a.message(t, x[i].copy()) for i, a in enumerate(self._agents)])
+            for agent, own, senders in zip(self._agents, sent, self._hearing.senders, strict=True):
+                agent.radio = Messages(
+                    own, {j: sent[j - 1] for j in senders}, dict.fromkeys(senders, t)
+                )
+
+    def control(self, x: np.ndarray, t: float) -> np.ndarray:
+        self._broadcast(t, x)
+        return np.array(
+            [a.control(t, x[i].copy(), self._of(x, i)) for i, a in enumerate(self._agents)]
+        )
+
+    def rates(self, t: float, x: np.ndarray, u: np.ndarray, disturbed: bool = True) -> np.ndarray:
+        self._broadcast(t, x)
+        rows = []
+        for i, agent in enumerate(self._agents):
+            w = agent.disturbance(t) if disturbed else None
+            rows.append(agent.dynamics(t, x[i].copy(), u[i].copy(), self._of(x, i), w))
+        return np.array(rows)
+
+    def terms(
+        self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
+    ) -> np.ndarray:
+        motions = self.rates(t, x, self.control(x, t), False), self.rates(t, x, u, False)
+        rows = []
+        for i, agent in enumerate(self._agents):
+            fresh, held = ((motion[i], self._of(motion, i)) for motion in motions)
+            rows.append(
+                agent.terms(t, x[i].copy(), e[i].copy(), self._of(x, i), fresh, held, sigma)
+            )
+        return np.array(rows).T
+
+
+class InterpretedPart:
+    """A block's agents."""
+
+    def __init__(
+        self,
+        builder: Builder,
+        model: Model,
+        sizes: Sizes,
+        hearing: Hearing | None,
+        how: Stepping,
+        sigma: float,
+    ) -> None:
+        b, setup, methods, (n, m, _) = builder.block, builder.setup, Methods(model), sizes
+        self._b, self._sigma, self._n, self._how = b, sigma, n, how
+        if how.checked:
+            self._most_steps = builder.per_agent("most_steps", 1.0)
+            self._guessed, self._ledger = first_guesses(builder), ErrorRecord.at(builder)
+        self._held, self._fresh = b.state[n + m : 2 * n + m], b.state[2 * n + m :]
+        self._agents = [AgentCalls(model, methods, b.first + i, sizes) for i in range(b.size)]
+        self._columns: list[dict[int, int]] = [{} for _ in self._agents]
+        for column, (target, source) in enumerate(setup.couplings[builder.coupling_ids].tolist()):
+            self._columns[target - b.first][source] = column
+        self._hearing, self._certified = hearing, methods.certified
+        if hearing:
+            self._air, self._heard = Broadcaster.of(builder), heard_by(builder, hearing.senders)
+            self._air.offer.add(self.offer)
+            self._air.revise.add(self.observe)
+            self._tune_in()
+        for i, columns in enumerate(self._columns):
+            self._publish(0.0, i, {j: setup.initial[j - 1].copy() for j in columns})
+        b.observe.add(self.observe)
+        b.step.add(self.step)
+
+    def _tune_in(self) -> None:
+        for i, agent in enumerate(self._agents if self._hearing else ()):
+            assert self._hearing
+            agent.radio = self._hearing.radio(self._b.first - 1 + i, columns_of(self._heard, i))
+
+    def offer(self) -> None:
+        b = self._b
+        for i, agent in enumerate(self._agents):
+            if self._sound(i):
+                self._air.value[:, i] = agent.message(b.tick * b.dt, b.x[:, i].copy())
+
+    def observe(self) -> None:
+        self._tune_in()
+        b, n, readings = self._b, self._n, self._b.sensed.T.copy()
+        t = b.tick * b.dt
+        for i, agent in enumerate(self._agents):
+            if not self._sound(i):
+                b.terms[V, i] = np.nan
+                continue
+            x, columns = b.x[:, i].copy(), self._columns[i]
+            near, held, fresh = (
+                {j: readings[column, k * n : (k + 1) * n] for j, column in columns.items()}
+                for k in range(3)
+            )
+            b.desired[:, i] = agent.control(t, x, near)
+            if self._hearing and self._certified:  # g must reckon with this tick's messages
+                self._publish(t, i, near)
+            motions = (self._fresh[:, i], fresh), (self._held[:, i], held)
+            e = b.sampled[:, i] - x
+            b.terms[: ERROR + 1, i] = agent.terms(t, x, e, near, *motions, self._sigma)
+
+    def step(self) -> None:
+        self._tune_in()
+        b, n, readings = self._b, self._n, self._b.sensed.T.copy()
+        number, dt = b.tick, b.dt
+
+        def near(i: int, share: float) -> Near:
+            columns = self._columns[i].items()
+            return {j: readings[k, :n] + share * dt * readings[k, n : 2 * n] for j, k in columns}
+
+        for i, agent in enumerate(self._agents):
+            if not self._sound(i):
+                continue
+            inputs = b.applied[:, i].copy(), b.effective[:, i].copy()
+            tick, x = (
+                Tick(self._how, agent, number, cache(partial(near, i)), *inputs),
+                b.x[:, i].copy(),
+            )
+            k1 = tick.rate(0.0, x)
+            b.x[:, i] = self._cross(i, tick, x, k1) if self._how.checked else x + tick.step(x, k1)
+            if self._sound(i):
+                self._publish((number + 1) * dt, i, tick.near(1.0))
+        if self._how.checked:
+            self._guessed[:] = b.sensed[:n] + dt * b.sensed[n : 2 * n]
+
+    def _cross(self, i: int, tick: Tick, x: np.ndarray, k1: np.ndarray) -> np.ndarray:
+        """The state after the tick, by as many steps as that takes."""
+        guessed = {j: self._guessed[:, k].copy() for j, k in self._columns[i].items()}
+        ledger = ErrorRecord(*(rows[:, i] for rows in self._ledger))
+        for column, value in zip(ledger, ledger.after(tick, x, k1, guessed), strict=True):
+            column[:] = value
+        try:
+            change = tick.step(x, k1)
+            if tolerable(x, change, tick.error(x, k1, change)):
+                return x + change
+        except RunError as error:
+            _forgive(error, 1.0)
+        now = Progress()
+        for _ in range(MOST_TRIES):
+            try:
+                x, now, passed = tick.refine(x, now)
+                np.maximum(ledger.rough, passed, out=ledger.rough)
+            except RunError as error:
+                _forgive(error, now.length)
+                now = now._replace(length=now.length / 2)
+            now = Progress(*map(float, now))
+            if now.done == 1.0:
+                self._most_steps[i] = max(self._most_steps[i], now.steps)
+                return x
+        raise too_stiff(self._b.first + i, x, now.done * self._b.dt)
+
+    def _sound(self, i: int) -> bool:
+        """A state that has blown up stays out of the user's code until the run is stopped."""
+        return bool(sound(self._b.x[:, i]))
+
+    def _publish(self, t: float, i: int, near: Near) -> None:
+        agent, x = self._agents[i], self._b.x[:, i].copy()
+        self._fresh[:, i] = held = agent.dynamics(t, x, agent.control(t, x, near), near)
+        if not self._how.closed:
+            held = agent.dynamics(t, x, self._b.applied[:, i].copy(), near)
+        self._held[:, i] = held
+
+
+def _forgive(error: RunError, length: float) -> None:
+    """A step that is too long may lead outside the range or the domain of the user's functions."""
+    if length <= SHORTEST or not isinstance(error.__context__, OverflowError | ValueError):
+        raise error
