@@ -7,7 +7,7 @@ or an actor pays only for what it needs.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "errors": ("MotorcadeError", "InputError", "RunError", "MotorcadeWarning"),

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .formats.table import FORMAT, Arithmetic, arithmetic_of
 from .keys import Scenario
 from .readers.notes import FileNotes
-from .records.folder import FORMAT
 
 T = TypeVar("T")
 
@@ -23,6 +23,10 @@ class Context:
     format: int = FORMAT
     stored: dict[str, np.ndarray] = field(default_factory=dict)  # the constants of that run
     clocked: bool = True  # otherwise it is only analysed, or solved in continuous time
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        return arithmetic_of(self.format)
 
 
 class Choices:

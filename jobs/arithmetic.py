@@ -39,7 +39,7 @@ def fingerprint() -> str:
 def other_rounding(recording: Recording, plan: Plan) -> str | None:
     """The cause in words, if this machine's rounding makes the run depart from its record."""
     manifest = recording.manifest
-    if manifest["format"] == 1 and _departs_in_last_bits(recording, plan):
+    if not plan.context.arithmetic.kept_rounding and _departs_in_last_bits(recording, plan):
         what = "A folder of format 1 does not keep what its maths library gave"
     elif plan.setup.interpreted and manifest.get("arithmetic", fingerprint()) != fingerprint():
         what = "Its model or trigger runs in Python, on each machine's own libraries"

@@ -17,6 +17,7 @@ from .. import __version__
 from ..agents.setup import SAMPLED_TERMS
 from ..choices import Context
 from ..errors import InputError, MotorcadeWarning
+from ..formats.table import FORMAT
 from ..keys import Scenario
 from ..network.messages import KINDS
 from ..records import arrays, folder
@@ -38,7 +39,7 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
     content, inputs = _portable(plan.scenario)
     plant, notes = plan.plant, plan.notes
     manifest = {
-        "format": folder.FORMAT,
+        "format": FORMAT,
         "scenario": plan.scenario.name,
         "started": time.strftime("%Y-%m-%dT%H:%M:%S%z"),
         "agents": plant.agents,

@@ -123,7 +123,7 @@ def compared(s: dict[str, Any]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     notes = s["notes"] + published * [
         "Published are the paper's mean updates and shortest interval. Its table does not follow "
-        "from its equations; docs/paper.md explains the difference."
+        "from its equations; docs/examples/paper.md explains the difference."
     ]
     trials = counted(s["trials"], "trial")
     lines = [f"{s['scenario']}: {trials} of {s['duration']:g} s per design, tick {s['tick']:g} s"]

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..formats.table import FORMAT
 
-FORMAT = 2  # of the folder as a whole, in its manifest and summary
 FILE_FORMAT = 1  # of a stream, a file of arrays, a sweep or a comparison
 
 MANIFEST, SCENARIO, SUMMARY = "run.json", "scenario.toml", "summary.json"

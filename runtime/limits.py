@@ -1,4 +1,4 @@
-"""How long Motorcade waits for Ray and for a cluster's nodes. docs/cluster.md lists the limits."""
+"""How long Motorcade waits for Ray and for nodes. docs/topics/cluster.md lists the limits."""
 
 import os
 

@@ -13,7 +13,7 @@ from ..controls.triggers.base import TriggerRule
 from ..errors import InputError, RunError
 from ..records.result import TOLERANCE
 
-# Seconds, from trials with platoons; see docs/faults.md.
+# Seconds, from trials with platoons; see docs/topics/radio.md.
 LONG_OUTAGE = 2.0  # where each agent can fire by itself
 LONG_SILENCE = 0.2  # where it depends on the radio for its orders or its input
 SLOW_ORDER = 1.5

@@ -1,6 +1,6 @@
 """The third choice of planning: the surrogate g, and the bound S from the keys of [performance].
 
-docs/scaling.md gives the reasons for the choices.
+docs/topics/estimators.md gives the reasons for the choices.
 """
 
 from functools import partial

@@ -60,7 +60,7 @@ class Plan:
 
     @cached_property
     def rounding(self) -> Rounding:
-        return Rounding(self.ticks, self.context.stored, released=self.context.format == 1)
+        return Rounding(self.ticks, self.context.stored, self.context.arithmetic.kept_rounding)
 
     def schedule(self, start: int, stop: int) -> dict[str, np.ndarray]:
         """The columns, with the bits that the run's own machine gave them."""

@@ -1,4 +1,4 @@
-"""When agents update after a firing: together, or in a wave. docs/waves.md gives the reasons."""
+"""When agents update after a firing: together, or in a wave. See docs/topics/estimators.md."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def time_requests(
         "network.repeats", 3 if independent else 1, tell=independent and rule.asks
     )
     travel, retries = _crossing(graph, radio, repeats) if radio.faulty and rule.asks else (0, 0)
-    crossing, has_waves = travel + retries, choices.context.format > 1
+    crossing, has_waves = travel + retries, choices.context.arithmetic.waves
     patience = min(
         PATIENT_TICKS, max(int(scenario.ticks(PATIENT_TIME / plant.usual_c_beta)) - 1, 0)
     )

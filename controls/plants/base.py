@@ -118,7 +118,7 @@ class Plant:
             )
 
     def needs_leak(self) -> bool:
-        """Whether consensus alone is too slow for the bound; see docs/scaling.md."""
+        """Whether consensus alone is too slow for the bound; see docs/topics/estimators.md."""
         return False
 
     # On the clock.

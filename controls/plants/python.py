@@ -137,7 +137,7 @@ class UserPlant(Plant):
     def parts(self, sigma: float) -> list[Part]:
         n, m, _ = self._sizes
         sensors = partial(Sensors, public=[*range(n), *range(n + m, 3 * n + m)])
-        scenario, checked = self.scenario, self.choices.context.format > 1
+        scenario, checked = self.scenario, self.choices.context.arithmetic.checked_steps
         noisy = scenario.actuator.disturbance > 0.0
         how = Stepping(scenario.tick, checked, noisy, self._methods.noise_is_w, self.continuous)
         if isinstance(self._whole, traced.TracedPlant):

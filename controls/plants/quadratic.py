@@ -55,7 +55,9 @@ def certify(choices: Choices, A: np.ndarray, BK: np.ndarray) -> tuple[np.ndarray
         raise InputError("model.Q must be symmetric and positive definite. Remove it for Q = I.")
     given, Q = Q is not None, np.eye(len(A)) if Q is None else Q
     P = lyapunov(closed, Q)
-    if not (definite(P) and (choices.context.format == 1 or solves(closed, P, Q))):
+    if not (
+        definite(P) and (not choices.context.arithmetic.checked_lyapunov or solves(closed, P, Q))
+    ):
         scale = balancing(closed)
         outer = np.outer(scale, scale)
         Q = Q if given else np.diag(scale**-2.0)

@@ -1,6 +1,7 @@
 """The paper's bounds for an exponential specification, from the constants of a certificate.
 
-docs/theory.md states each, and docs/paper.md lists where they differ from the printed ones.
+docs/topics/theory.md states each, and docs/examples/paper.md lists where they differ from the
+printed ones.
 """
 
 from dataclasses import dataclass, replace

@@ -71,8 +71,8 @@ def _using(evaluate: Evaluate) -> Iterator[None]:
 class Rounding:
     """That of one run. `stored` is its folder's constants, if it has been stored."""
 
-    def __init__(self, last_tick: int, stored: Mapping[str, np.ndarray], released: bool) -> None:
-        self._ticks, self._portable, self._released = last_tick + 1, last_tick > LONG, released
+    def __init__(self, last_tick: int, stored: Mapping[str, np.ndarray], kept: bool) -> None:
+        self._ticks, self._portable, self._kept = last_tick + 1, last_tick > LONG, kept
         self._differences = {
             name.removeprefix(PREFIX): _expanded(array, self._ticks)
             for name, array in stored.items()
@@ -81,7 +81,7 @@ class Rounding:
 
     def since(self, start: int) -> AbstractContextManager[None]:
         """A context in which to work out a schedule that begins at this tick."""
-        if self._released:
+        if not self._kept:
             return nullcontext()
         return _using(_portable if self._portable else partial(self._corrected, start))
 

@@ -47,7 +47,7 @@ class Distributed(TriggerRule):
         estimator: Literal[tuple(ESTIMATORS)] | None = None  # type: ignore[valid-type]
 
     def __init__(self, choices: Choices, *settled: Any) -> None:
-        """docs/scaling.md gives the reasons for the choices."""
+        """docs/topics/estimators.md gives the reasons for the choices."""
         super().__init__(choices, *settled)
         if self.wiring.graph.directed and np.ptp(self.shares):
             raise InputError(

@@ -77,7 +77,7 @@ class Dynamic(Central):
         """
         decay, theta = self.scenario.trigger.decay, self.scenario.trigger.theta
         tick = self.scenario.tick
-        if self.choices.context.format == 1:
+        if not self.choices.context.arithmetic.guarded_eta:
             return {"decay": decay, "theta": theta, "step": tick, "floor": 0.0}
         step = tick if decay * tick <= EULER else -expm1(-decay * tick) / decay
         step = self.choices.keep_number("eta_step", step)

@@ -66,7 +66,7 @@ class GrantsEstimator(Estimator):
             )
 
     def part(self, given: Gains) -> Part:
-        holdbacks = self.rule.choices.context.format > 1
+        holdbacks = self.rule.choices.context.arithmetic.holdbacks
         return partial(Grants, given=given, holdbacks=holdbacks, wave=self.wiring.wave)
 
     def flows(self) -> list[Flow]:

@@ -101,7 +101,7 @@ def test_a_newer_format_is_refused(run):
     path.write_bytes(path.read_bytes().replace(b"\xa6format\x01", b"\xa6format\x02", 1))
     with pytest.raises(InputError, match="agent-00001.msgpack has format version 2.*Upgrade"):
         run.logs(1)
-    (run.path / "run.json").write_text(json.dumps(run.manifest | {"format": 3}))
+    (run.path / "run.json").write_text(json.dumps(run.manifest | {"format": 4}))
     with pytest.raises(InputError, match="run.json has format version 3.*Upgrade"):
         motorcade.open_run(run)
 
@@ -133,7 +133,9 @@ def test_a_folder_of_format_1_opens_whole():
 
 
 def test_the_documented_reader_needs_only_msgpack(whole, monkeypatch, capsys):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/format.md").read_text(), re.S)
+    (code,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/reference/format.md").read_text(), re.S
+    )
     assert "motorcade" not in code.lower()
     monkeypatch.chdir(whole.path)
     exec(code, found := {})

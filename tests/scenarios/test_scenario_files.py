@@ -113,7 +113,7 @@ def test_a_key_without_effect_is_pointed_out():
 
 
 def test_the_reference_gives_every_key_with_its_default():
-    page = (Path(__file__).parents[2] / "docs/scenarios.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/scenarios.md").read_text("utf-8")
     rows = dict(re.findall(r"^\| `([\w.]+)` \| ([^|]*) \|", page, re.MULTILINE))
     expected = set()
     for key in all_keys():

@@ -1,4 +1,4 @@
-"""A platoon's keys of [model]. docs/scenarios.md explains them."""
+"""A platoon's keys of [model]. docs/reference/scenarios.md explains them."""
 
 from typing import Annotated, Literal
 

@@ -187,7 +187,7 @@ def _trace(choices: Choices, lag: float) -> Profile:
     scenario, stored = choices.scenario, choices.context.stored
     if "trace_times" in stored:
         times, speeds = stored["trace_times"], stored["trace_speeds"]
-    elif choices.context.format == 1:
+    elif not choices.context.arithmetic.kept_trace:
         times, speeds = released_trace(scenario.leader)
     else:
         trace = read_trace(scenario.leader)

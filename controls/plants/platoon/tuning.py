@@ -39,7 +39,11 @@ def choose_certificate(choices: Choices, count: int) -> bool:
     """
     keys = choices.scenario.model
     settles = keys.controller == "ploeg" and not _disturbed(choices.scenario)
-    long = settles and per_car(keys, "time_gap").sum() > LONG and choices.context.format > 1
+    long = (
+        settles
+        and per_car(keys, "time_gap").sum() > LONG
+        and choices.context.arithmetic.long_lines_by_spacing
+    )
     suited = "string" if settles and not (long and keys.kappa is None) else "spacing"
     kind = choices.choose("model.certificate", suited)
     if keys.controller == "path" and kind != "spacing":
