@@ -1,6 +1,6 @@
 """Messages against updates for each estimator: `python benchmarks/estimators.py [FILE]`.
 
-It prints the table of docs/quiet.md, and draws its chart if a file is named.
+It prints the table of docs/topics/estimators.md, and draws its chart if a file is named.
 """
 
 import sys

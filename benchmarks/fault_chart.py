@@ -1,6 +1,6 @@
 """The latency and loss that each length bears: `python benchmarks/fault_chart.py FILE`.
 
-It draws the chart of docs/faults.md, and takes about five minutes.
+It draws the chart of docs/topics/radio.md, and takes about five minutes.
 """
 
 import sys

@@ -1,5 +1,5 @@
 """Cost against the number of vehicles: the targets, or with `--plot FILE` the table and the
-picture of docs/scaling.md, which take some minutes."""
+picture of docs/topics/estimators.md, which take some minutes."""
 
 import argparse
 import tempfile

@@ -70,7 +70,7 @@ def main():
                 print(f"    {both['updates']} updates; seconds: {seconds}", *said, sep="\n    ")
                 cells = [f"{cars:,}", f"{trip} ms", f"{ours:,.0f}", f"{theirs:,.0f}"]
                 rows.append([*cells, f"{ours / theirs:.2f}", f"≥ {target}" if target else ""])
-    print("\nThe rows of the table in docs/wifi.md:")
+    print("\nThe rows of the table in docs/topics/cluster.md:")
     for cells in rows:
         print("|", " | ".join(cells), "|")
 

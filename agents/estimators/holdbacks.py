@@ -11,7 +11,7 @@ The reset a = z takes from each end of a link what grants have moved to it in a 
    since only the neighbour's update can remove it, and every estimate sent there asks for that
    update.
 
-docs/waves.md has the argument.
+docs/topics/estimators.md has the argument.
 """
 
 from typing import Annotated

@@ -11,7 +11,7 @@ many messages and updates a run takes. The *slack* of an agent is its share less
 4. A neighbour that was silent or had too little is left alone for a while, or until an update.
 5. An agent fires when its slack is gone. An update changes no offset.
 
-docs/quiet.md has the argument, and what the constants were chosen on.
+docs/topics/estimators.md has the argument, and what the constants were chosen on.
 """
 
 from dataclasses import dataclass
