@@ -68,7 +68,7 @@ class _Proxy:
     """An object or a module whose attributes are mirrored as they are first read."""
 
     def __init__(self, real: Any, mirror: "Mirror") -> None:
-        vars(self).update(_View__real=real, _View__mirror=mirror)
+        vars(self).update(_Proxy__real=real, _Proxy__mirror=mirror)
 
     def __getattr__(self, name: str) -> Any:
         vars(self)[name] = value = self.__mirror(getattr(self.__real, name))
@@ -199,7 +199,7 @@ class Mirror:
             arguments = caller.f_locals["__class__"], caller.f_locals[caller.f_code.co_varnames[0]]
         kind, instance = arguments
         if type(instance) is _Proxy:
-            return _Proxy(super(kind, instance._View__real), self)
+            return _Proxy(super(kind, instance._Proxy__real), self)
         return super(kind, instance)
 
     def _import(self, *arguments: Any, **options: Any) -> Any:
