@@ -178,12 +178,12 @@ class Snapshots:
     MOST = 4
 
     def __init__(self, builder: Builder) -> None:
-        self._site, self._kept, self._spare = builder, list[Snapshot](), list[Snapshot]()
+        self._builder, self._kept, self._spare = builder, list[Snapshot](), list[Snapshot]()
 
     def take(self) -> None:
         if len(self._kept) == self.MOST:
             self._spare.append(self._kept.pop(1))
-        self._kept.append(self._spare.pop() if self._spare else Snapshot(self._site))
+        self._kept.append(self._spare.pop() if self._spare else Snapshot(self._builder))
         self._kept[-1].take()
 
     def forget(self, after: int = -1) -> None:

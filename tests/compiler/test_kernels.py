@@ -13,7 +13,7 @@ SOURCES = {
     "constants.py": "SCALE = 2\n",
     "helpers.py": (
         "import constants\n"
-        "from motorcade.compiled import Memory, inline\n"
+        "from motorcade.compiler.kernels import Memory, inline\n"
         "class Pair(Memory):\n"
         "    one: int\n"
         "    other: int\n"
@@ -23,7 +23,7 @@ SOURCES = {
     ),
     "kernels.py": (
         "from helpers import Pair, scaled\n"
-        "from motorcade.compiled import kernel\n"
+        "from motorcade.compiler.kernels import kernel\n"
         "@kernel\n"
         "def first(pair: Pair) -> int:\n"
         "    return scaled(pair.one)\n"

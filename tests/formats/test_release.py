@@ -137,3 +137,8 @@ def test_a_program_with_every_public_name_still_runs(tmp_path, monkeypatch):
     assert set(PINS["names"]) <= used & set(motorcade.__all__)
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(script), run_name="__main__")
+
+
+def test_a_program_with_what_release_2_added_still_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(HERE / "public_names_2.py"), run_name="__main__")

@@ -32,7 +32,7 @@ import json, sys, warnings
 import numpy as np
 import motorcade
 from motorcade.jobs import arithmetic
-from motorcade.theory import rounding
+from motorcade.controls.theory import rounding
 
 def bent(function, name, x):
     return np.nextafter(getattr(np, function)(x), 0)

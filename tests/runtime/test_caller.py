@@ -84,7 +84,7 @@ found["after"] = state()
 # Ray's own start would look for a cloud. The program takes Motorcade's, and then puts back the
 # setting with which Ray starts itself.
 WITH_ITS_OWN_RAY = """
-from motorcade.engines.ray_start import local_ray
+from motorcade.runtime.ray_start import local_ray
 
 with local_ray() as ray:
     from ray._private import auto_init_hook

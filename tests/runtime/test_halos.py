@@ -81,7 +81,7 @@ def test_snapshots_crowd_where_a_steady_beat_puts_the_next_cut():
 
 def test_a_state_crosses_a_slow_link_whole_and_smaller():
     host = Host(cars({}, 2000).setup, 1, 1001)
-    plain = state.export(host.site)
+    plain = state.export(host.builder)
     data = pickle.dumps(state.Compressed(plain))
     np.testing.assert_equal(pickle.loads(data), plain)
     assert len(data) < 0.7 * len(pickle.dumps(plain))

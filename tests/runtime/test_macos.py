@@ -32,7 +32,7 @@ def mac(monkeypatch):
 
 def test_without_proc_or_affinity_a_node_has_its_file_and_its_cores(mac):
     program = (
-        "from motorcade.engines import engine; from motorcade.engines.cluster import membership;"
+        "from motorcade.runtime import engine; from motorcade.runtime.cluster import membership;"
         "print(engine.cores(), membership.own_file('json').name)"
     )
     cores, name = subprocess.check_output([sys.executable, "-c", program], text=True).split()
@@ -42,7 +42,7 @@ def test_without_proc_or_affinity_a_node_has_its_file_and_its_cores(mac):
 
 def test_a_node_may_open_more_files_than_its_terminal(mac):
     program = (
-        "import resource; from motorcade.engines.ray_start import import_ray;"
+        "import resource; from motorcade.runtime.ray_start import import_ray;"
         "limit = lambda: resource.getrlimit(resource.RLIMIT_NOFILE)[0];"
         "before = limit(); import_ray(); print(before, limit())"
     )

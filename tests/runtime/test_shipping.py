@@ -13,8 +13,8 @@ import motorcade
 PACK = """
 import dataclasses, os, sys
 import colorsys  # the user's own file, which has a name from the standard library
-from motorcade.engines.shipping import pack
-from motorcade.tracing.obstacles import is_library
+from motorcade.runtime.shipping import pack
+from motorcade.compiler.tracing.obstacles import is_library
 
 assert os.path.dirname(os.__file__) != os.path.dirname(dataclasses.__file__)
 assert is_library("dataclasses") and is_library("os") and not is_library("colorsys")
