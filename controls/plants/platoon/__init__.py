@@ -21,6 +21,7 @@ Those are the paper's *ideal* cars. *Real* ones have limits, noise, beacons or a
     car_equations.py  their equations
     real_cars.py      their kernels
     controllers.py    what their controllers hear and sense
+    second_order.py   what keeps both kinds of car accurate where an input jumps or is delayed
 """
 
 from .plant import Platoon

@@ -102,7 +102,14 @@ def _flushed(value: float) -> float:
 
 @inline
 def advanced(
-    car: Any, state: Four, front: Two, outside: Two, force: float, closed: float, h: float
+    car: Any,
+    state: Four,
+    front: Two,
+    outside: Two,
+    force: float,
+    closed: float,
+    timed_stops: bool,
+    h: float,
 ) -> tuple[Four, float, float]:
     """One step of Runge-Kutta 4. A car that comes to rest within it stays there.
 
@@ -118,7 +125,11 @@ def advanced(
     k3 = _rates(car, _along(y, k2, 0.5 * h), 0.5 * h, given, bounds, closed)
     k4 = _rates(car, _along(y, k3, h), h, given, bounds, closed)
     own, nu, q, u = _along(y, _along(_along(k1, k4, 1.0), _along(k2, k3, 1.0), 2.0), h / 6.0)
-    q = max(q, 0.0) if nu < car[STOPPED] else q
+    # The step ran on past a stop, with a q that ended there. Take back what that did to u and q.
+    lost = min(nu - car[STOPPED], 0.0) if timed_stops else 0.0
+    u += car[K_PUSH] * car[PER_GAP] * lost
+    regained = min(lost / min(q, -TINY), h) * clipped(force + closed * u, (0.0, bounds[1]))
+    q = max(q, regained * car[PER_LAG]) if nu < car[STOPPED] else q
     nu, other = max(nu, car[STOPPED]), (front[0] + 0.5 * front[1] * h) * h
     delta += (other - own) - car[TIME_GAP] * (nu - before)
     # An input that is not filtered is what the car wants before it hears anything new.

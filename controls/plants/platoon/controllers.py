@@ -12,6 +12,7 @@ from ....agents.builder import Builder
 from ....compiler.kernels import Floats, Ints, Ints2, Memory, inline, kernel
 from ....network import radio
 from .real_cars import FRONT_APPLIED, FRONT_U, GAINED, RealCars
+from .second_order import LimitedSlope
 
 # What a beacon holds, by the rows of the state, and what a rule may read beside it.
 BEACON = {"u": 3, "speed_error": 1, "acceleration": 2}
@@ -25,9 +26,11 @@ class Ploeg(Memory):
     cars: RealCars
     last: Floats
 
-    def __init__(self, builder: Builder) -> None:
+    def __init__(self, builder: Builder, jumps: bool) -> None:
         self.cars, self.last = RealCars.of(builder), builder.per_agent("last_input")
         builder.block.listen.add(self.listen)
+        if jumps:
+            LimitedSlope(builder, self.cars.outside[1])
 
     @kernel
     def listen(self, b: Block) -> None:

@@ -193,7 +193,10 @@ class Equipment:
         elif keys.controller == "acc":
             parts.append(Acc)
         else:
-            parts += [*[partial(Feedforward, row=3)] * scenario.network.feedforward, Ploeg]
+            refreshed = bool(self.cruise and scenario.leader.refresh)
+            jumps = refreshed and self._choices.context.arithmetic.second_order_cars
+            parts += [partial(Feedforward, row=3)] * scenario.network.feedforward
+            parts.append(partial(Ploeg, jumps=jumps))
         if noises(keys):
             from scipy.special import ndtri
 
@@ -224,7 +227,7 @@ class Equipment:
         """What drives the leader's controller, and the rate that keeps its mean over a tick."""
         tick, speed, refresh = self._scenario.tick, self._keys.speed, self._scenario.leader.refresh
         _, asked, u, _ = leader.asked(t)
-        mean = (leader.asked(t + tick)[1] - asked) / tick
+        mean = leader.mean_input(t, tick)
         if not self.cruise:
             return u, 2.0 * (mean - u) / tick
         if refresh:

@@ -10,6 +10,7 @@ from ....compiler.kernels import Floats, Floats2, Ints, Memory, inline, kernel, 
 from ....keys import Scenario
 from . import road
 from .linear import LinearCars
+from .second_order import PlannedSlope
 
 # The rows of a car's state that the one behind senses: nu, q, the applied input f, and u.
 PUBLIC = (1, 2, 4, 3)
@@ -47,6 +48,7 @@ class Cars(Memory):
         sigma: float,
         cascade: bool,
         measured_from: int,
+        jumps: bool,
     ) -> None:
         b = builder.block
         self.coefficients, self.types = np.array(coefficients), types[builder.own].astype(np.int64)
@@ -55,6 +57,8 @@ class Cars(Memory):
         self.leader, self.last = builder.schedule("leader", 4), builder.per_agent("last", rows=2)
         b.desired = b.x[3:]
         b.listen.add(self.follow)
+        if jumps:
+            PlannedSlope(builder, self.last[1])
         if len(self.equal) * LONG_RUN <= b.size:
             b.observe.add(self.observe_cascade if cascade else self.observe_string)
             b.step.add(self.step)

@@ -25,6 +25,8 @@ MAX_STOPS = 100_000
 class Profile:
     """Cruising at `speed`. Subclasses change what the profile asks for."""
 
+    jumps = False  # u_0 does, after the start
+
     def __init__(self, speed: float, lag: float) -> None:
         self.speed, self.lag = speed, lag
 
@@ -36,6 +38,11 @@ class Profile:
         """What the leader senses: speed error, acceleration, applied input and input."""
         _, v, u, q = self.asked(t)
         return np.stack([v - self.speed - self.lag * q, q, u, u], axis=-1)
+
+    def mean_input(self, t: np.ndarray, tick: float) -> np.ndarray:
+        """Over the tick that begins at each time."""
+        now = self.asked(t)[1]
+        return (self.asked(t + tick)[1] - now) / tick
 
     def distance(self, t: Any) -> Any:
         covered, v, _, q = self.asked(t)
@@ -74,6 +81,8 @@ class Sine(Profile):
 class LateSine(Sine):
     """It begins after `start` seconds of cruising."""
 
+    jumps = True
+
     def __init__(
         self, speed: float, lag: float, amplitude: float, frequency: float, start: float
     ) -> None:
@@ -88,6 +97,8 @@ class LateSine(Sine):
 
 class Piecewise(Profile):
     """Straight lines between samples, the first at t = 0. The last speed is kept."""
+
+    jumps = True
 
     def __init__(self, times: np.ndarray, speeds: np.ndarray, lag: float) -> None:
         super().__init__(float(speeds[0]), lag)

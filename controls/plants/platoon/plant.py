@@ -47,6 +47,8 @@ class Platoon(Plant):
         self._keys = self.scenario.model
         fitted = self._fitted = Equipment(choices)
         self._ideal = not (fitted.departures or self.scenario.trigger.kind == "continuous")
+        self._second_order = choices.context.arithmetic.second_order_cars
+        self._jumps = self.leader.jumps and self._second_order
         self.disturbed = bool(equipment.noises(self._keys))
         self.exposed = 0 if self._ideal else 1
         self.initial = choices.keep("initial", fitted.possible(initial_state(choices, count, 4)))
@@ -171,6 +173,7 @@ class Platoon(Plant):
             sigma=sigma,
             cascade=self.certificate.kind == "cascade",
             measured_from=self._measured_from,
+            jumps=self._jumps,
         )
         public = ideal_cars.PUBLIC
         if not self.scenario.network.feedforward:
@@ -180,6 +183,7 @@ class Platoon(Plant):
     def _fleet(self, sigma: float) -> real_cars.Fleet:
         cars = self._car_constants
         changes = np.append(True, (cars[1:] != cars[:-1]).any(axis=1))
+        fitted, unheld = self._fitted, self.scenario.trigger.kind == "continuous"
         return real_cars.Fleet(
             constants=keep_coefficients(self.choices, cars[changes]),
             types=np.cumsum(changes) - 1,
@@ -188,7 +192,10 @@ class Platoon(Plant):
             kept=1.0 - sigma,
             cascade=self.certificate.kind == "cascade",
             closed=self.continuous,
-            substeps=self._fitted.substeps(),
+            delayed=unheld and not self.continuous and self._second_order,
+            jumps=self._jumps and unheld and fitted.path and not fitted.cruise,
+            timed_stops=self._second_order,
+            substeps=fitted.substeps(),
             measured_from=self._measured_from,
         )
 
@@ -204,8 +211,13 @@ class Platoon(Plant):
         return [Flow(SENSOR, self.agents, named=sensed), *[Flow(INPUT, self.agents)] * every_tick]
 
     def schedule(self, t: np.ndarray) -> dict[str, np.ndarray]:
-        rows = self.leader.reading(t) if self._ideal else self._fitted.schedule(self.leader, t)
-        return {"leader": rows}
+        if not self._ideal:
+            return {"leader": self._fitted.schedule(self.leader, t)}
+        columns = {"leader": self.leader.reading(t)}
+        if self._jumps:
+            u, mean = columns["leader"][:, 3], self.leader.mean_input(t, self.scenario.tick)
+            columns["leader_last"] = u - 2.0 * (mean - u)
+        return columns
 
     # For the records.
 

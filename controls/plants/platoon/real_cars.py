@@ -20,11 +20,13 @@ from .car_equations import (
     PER_GAP,
     TIME_GAP,
     advanced,
+    clipped,
     limits,
     terms,
     wanted,
 )
 from .ideal_cars import LONG_RUN
+from .second_order import DelayedInput
 
 # The rows of a car's state that the one behind senses. GAINED is how far it went in the last tick,
 # less what it would have at model.speed. The last, u, may come by radio or not at all.
@@ -46,6 +48,9 @@ class Fleet:
     kept: float  # 1 - sigma
     cascade: bool
     closed: bool  # the input is never held
+    delayed: bool  # nor is it here, but it reaches the driveline late
+    jumps: bool  # the leader's own input jumps, being neither held nor filtered
+    timed_stops: bool  # a car that comes to rest does so within a step, and not at its end
     substeps: int
     measured_from: int
 
@@ -63,6 +68,7 @@ class RealCars(Memory):
     weights: Floats
     kept: float
     closed: float  # 1 or 0
+    timed_stops: bool
     substeps: int
     leader: Floats2
     outside: Floats2  # its value at this tick, and its rate
@@ -79,7 +85,8 @@ class RealCars(Memory):
         self.equal = runs(np.arange(b.size), 0, self.types, self.types)
         self.direct = int((self.constants[self.types, PER_GAP] == 0.0).sum())
         self.weights, self.kept = fleet.weights[builder.own].copy(), fleet.kept
-        self.closed, self.substeps = fleet.closed, fleet.substeps
+        self.closed, self.timed_stops = fleet.closed, fleet.timed_stops
+        self.substeps = fleet.substeps
         self.leader, self.outside = (
             builder.schedule("leader", LEADER_COLUMNS),
             np.zeros((2, b.size)),
@@ -92,7 +99,13 @@ class RealCars(Memory):
         else:
             observe, step = self.observe_mixed, self.step_mixed
         b.observe.add(self.want, self.observe_cascade if fleet.cascade else observe)
-        b.step.add(self.count, step, self.plan_ahead)
+        if fleet.jumps:
+            b.step.add(self.limit_jump)
+        if fleet.delayed:
+            late = DelayedInput(builder)
+            b.step.add(late.apply, self.count, step, late.remember, self.plan_ahead)
+        else:
+            b.step.add(self.count, step, self.plan_ahead)
         time_gap = self.constants[self.types, TIME_GAP]
         road.RoadRecord(builder, fleet.rest[builder.own], time_gap, fleet.measured_from)
 
@@ -170,6 +183,20 @@ class RealCars(Memory):
                 _step(self, b, i, self.constants[np.uintp(self.types[i])], closed, t, h)
 
     @kernel
+    def limit_jump(self, b: Block) -> None:
+        """Give the leader the mean of its limited input, which is not its mean input, limited."""
+        x, plan, outside = b.x, self.leader[now(b)], self.outside
+        jump = plan[LEADER_NEXT] - plan[LEADER_OUTSIDE]
+        if b.first == 1 and jump != 0.0:
+            bounds, before = limits(self.constants[self.types[0]], 0, x[1, 0], x[2, 0]), x[3, 0]
+            rise = 0.5 * plan[LEADER_SLOPE] * b.dt
+            late = min(max(rise / jump, 0.0), 1.0)  # the share of the tick after the jump
+            rise += (1.0 - late) * (clipped(before, bounds) - before)
+            rise += late * (clipped(before + jump, bounds) - (before + jump))
+            outside[0, 0] += self.closed * rise
+            outside[1, 0] = (1.0 - self.closed) * 2.0 * rise / b.dt
+
+    @kernel
     def plan_ahead(self, b: Block) -> None:
         """A leader whose input is not filtered tells of a change of plan in its next beacon."""
         x, car = b.x, self.constants[self.types[0]]
@@ -203,7 +230,7 @@ def _step(cars: RealCars, b: Block, i: int, car: Any, closed: float, t: float, h
     state, push = (x[0, i], x[1, i], x[2, i], x[3, i]), b.effective[0, i] - closed * x[APPLIED, i]
     ahead = front[FRONT_NU, i] + front[FRONT_Q, i] * t, front[FRONT_Q, i]
     given = outside[0, i] + outside[1, i] * t, outside[1, i]
-    state, own, other = advanced(car, state, ahead, given, push, closed, h)
+    state, own, other = advanced(car, state, ahead, given, push, closed, cars.timed_stops, h)
     x[0, i], x[1, i], x[2, i], x[3, i] = state
     x[GAINED, i] += own
     cars.assumed[i] += other
