@@ -23,10 +23,12 @@ class Arithmetic:
     guarded_eta: bool = True  # the dynamic trigger fires before its eta would turn negative
 
     # Since format 3.
+    second_order_cars: bool = True  # also where an input jumps or is delayed, or a car stops
 
 
 _FORMAT_2 = replace(
     Arithmetic(),
+    second_order_cars=False,
 )
 _FORMAT_1 = replace(
     _FORMAT_2,

@@ -9,11 +9,17 @@ import pytest
 from release.pins import FOLDERS, HERE, arithmetic, counts, every_message, hashed, located
 
 import motorcade
+from motorcade.choices import Context
+from motorcade.jobs.run import simulate_plan
+from motorcade.scenarios.loading import load
+from motorcade.scenarios.plan import make_plan
 
 PINS = json.loads((HERE / "pins.json").read_text())
 FORMAT_2 = json.loads((HERE / "format-2.json").read_text())
 STOPPED = [name for name in PINS["folders"] if name.startswith("stopped")]
 FINISHED = [name for name in PINS["folders"] if name not in STOPPED]
+# Their leader's acceleration jumps, where the releases were of first order in the tick.
+CORRECTED = {"brake", "stop-and-go", "built-in-brake", "built-in-stop-and-go", "trace"}
 
 
 def if_rounded_as(pins):
@@ -29,6 +35,13 @@ bit_exact = if_rounded_as(PINS)
 
 def copy_of(name, tmp_path):
     return motorcade.open_run(shutil.copytree(FOLDERS / name, tmp_path / name))
+
+
+def assert_simulates(name, scenario, keys, pinned):
+    """A corrected result differs today, and is the pinned one under the release's arithmetic."""
+    assert (counts(motorcade.simulate(scenario, set=keys)) != pinned) == (name in CORRECTED)
+    if name in CORRECTED:
+        assert counts(simulate_plan(make_plan(load(scenario, keys), Context(format=2)))) == pinned
 
 
 def assert_pinned(table, pin):
@@ -105,7 +118,7 @@ def test_a_folder_of_format_2_resumes_regenerates_and_replays(name, tmp_path):
 @if_rounded_as(FORMAT_2)
 @pytest.mark.parametrize("name", FORMAT_2["built-in"])
 def test_a_built_in_scenario_gives_what_release_2_gave(name):
-    assert counts(motorcade.simulate(name)) == FORMAT_2["built-in"][name]
+    assert_simulates(name, name, None, FORMAT_2["built-in"][name])
 
 
 def test_a_stopped_sweep_goes_on_and_says_who_began_it(tmp_path):
@@ -125,7 +138,7 @@ def test_a_stopped_sweep_goes_on_and_says_who_began_it(tmp_path):
 def test_a_scenario_gives_what_the_release_gave(name, tmp_path):
     pin = PINS["runs"][name]
     scenario, keys = pin["scenario"], located(pin["set"])
-    assert counts(motorcade.simulate(scenario, set=keys)) == pin["counts"]
+    assert_simulates(name, scenario, keys, pin["counts"])
     if "logs" in pin:
         run = motorcade.run(scenario, set=keys, engine="local", out=tmp_path / "run")
         assert_pinned(every_message(run), pin["logs"])
