@@ -1,9 +1,10 @@
 """How a step of planning fills in the keys that the user left unset.
 
 Each step has a `Choices` of its own. It starts from the scenario that the step before has left, and
-no step can change what an earlier one has settled.
+is closed when the next step begins. So no step can change what an earlier one has settled.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -14,6 +15,9 @@ from .keys import Scenario
 from .readers.notes import FileNotes
 
 T = TypeVar("T")
+
+# A table, those of its keys that have no effect in a scenario (with spaces between), and why.
+UnusedKeys = Iterator[tuple[str, str, str]]
 
 
 @dataclass(frozen=True)
@@ -33,19 +37,26 @@ class Choices:
     def __init__(self, scenario: Scenario, context: Context) -> None:
         self.scenario, self.context = scenario, context
         self.made: dict[str, Any] = {}
-        self.suited: dict[str, Any] = {}  # what it would have chosen, had the user not
+        self.defaults: dict[str, Any] = {}  # what it would have chosen, had the user not
         self.warnings: list[str] = []
         self.remarks: list[str] = []  # lesser ones, for the summary's notes
         self.files: list[str] = []  # how each was read
         self.constants: dict[str, np.ndarray] = {}
+        self.interpreted = False  # a part of this step runs Python on every tick
+        self._closed = False
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        assert not vars(self).get("_closed"), f"A step that is over cannot change its {name}."
+        super().__setattr__(name, value)
 
     def following(self) -> "Choices":
-        """Those of the next step."""
+        """Those of the next step. This one is then over."""
+        self._closed = True
         return Choices(self.scenario, self.context)
 
     def choose(self, key: str, value: T, tell: bool = True) -> T:
         """Set a key, unless the user has. Return what it now holds."""
-        self.suited[key] = value
+        self.defaults[key] = value
         if self.scenario.get(key) is None:
             self.scenario = self.scenario.changed({key: value})
             if tell:
@@ -67,7 +78,7 @@ class Choices:
 
         Return it; or, for a stored run, the one that was kept.
         """
-        self.constants[name] = self.context.stored.get(name, value)
+        self.constants |= {name: self.context.stored.get(name, value)}
         return self.constants[name]
 
     def keep_number(self, name: str, value: float) -> float:
@@ -93,7 +104,7 @@ class Notes:
         )
 
     @property
-    def looser(self) -> str:
+    def floor_key(self) -> str:
         """The key that raises the floor."""
         chosen = "performance.floor" in self.choices
         return "performance.tolerance" if chosen else "performance.floor"

@@ -43,9 +43,9 @@ class Setup:
     limit: float
     parts: tuple[Part, ...]  # each hook calls them in this order
     flows: tuple[Flow, ...]
-    interpreted: bool  # some part runs Python on every tick
 
     log_levels: np.ndarray
+    interpreted: bool = False  # some part runs Python on every tick
     stride: int = 0  # between samples of the states; 0 for none
     grain: int = 1  # ticks in a block of a log; windows are multiples of it
     window: int = 1  # the most ticks in a window

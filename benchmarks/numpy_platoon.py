@@ -21,7 +21,7 @@ def run(plan):
     push, f_push = (held - u) * per_lag, (f_held - f_u) * per_lag
     errors = np.array([delta, d_delta, f_q - q - gap * d_q, nu])
     fresh = np.array([errors[1], errors[2], jerk, q])
-    signal = 2 * (1 - plan.goal.sigma) * fresh + setup.gain * errors
+    signal = 2 * (1 - plan.performance.sigma) * fresh + setup.gain * errors
     hold = 2 * np.array([-gap * push, f_push + (gap * per_lag - 1) * push])
     linear = np.vstack([P @ errors, signal, hold])
 
@@ -33,7 +33,7 @@ def run(plan):
     keep = np.exp(-rule.leak * setup.dt)
     gains = np.outer(np.multiply(rule.gains, setup.dt), np.minimum(shares[1:], shares[:-1]))
     thresholds = rule.c_beta * plan.specification.bound(np.arange(plan.ticks) * setup.dt)
-    thresholds += plan.goal.rate * plan.specification.floor
+    thresholds += plan.performance.rate * plan.specification.floor
     scaled, updates = estimates / shares, []
     for tick, threshold in enumerate(thresholds):
         x[5:7, 1:], x[9:, 1:] = x[1:4:2, :-1], x[2:5:2, :-1]

@@ -107,7 +107,7 @@ def features(plan, placement):
         "TCP": placement.tcp,
         "a faulty radio": setup.radio.faulty,
         "a bit rate": scenario.network.bit_rate,
-        "waves": plan.wiring.wave,
+        "waves": plan.network.wave,
         "the quiet estimator": scenario.trigger.estimator == "quiet",
         "broadcasts": scenario.broadcast.kind,
         "real cars": any(getattr(scenario.model, key, None) for key in EQUIPMENT),

@@ -10,8 +10,8 @@ from ..controls.theory.probing import probe
 from ..controls.triggers.guarantees import Facts
 from ..errors import InputError, RunError
 from ..scenarios.continuous import unclocked_plan
-from ..scenarios.goal import proven_rate
 from ..scenarios.loading import Overrides, Source, load
+from ..scenarios.performance import proven_rate
 from ..scenarios.plan import Plan
 from .guarantees import false_claims, guarantees
 
@@ -46,7 +46,9 @@ def check(
             "constants": asdict(constants) if constants else None,
         }
         facts |= _probed(plan) | _rates(plan) | _graph(plan)
-        facts |= dict.fromkeys(OF_TRIGGERS) | plan.rule.facts(facts, not false_claims(facts))
+        facts |= dict.fromkeys(OF_TRIGGERS) | plan.rule.guarantees.facts(
+            facts, not false_claims(facts)
+        )
     facts = {name: _plain(value) for name, value in facts.items()}
     # The verdicts explain a rate that is too high, which planning also warns of.
     notes = [note for note in plan.notes.warnings if "minimum time between updates" not in note]
@@ -62,8 +64,8 @@ def _plain(value: Any) -> Any:
 
 
 def _probed(plan: Plan) -> Facts:
-    plant, sigma = plan.plant, plan.goal.sigma
-    tried = plant.foreign and plant.certified and not plant.disturbed
+    plant, sigma = plan.plant, plan.performance.sigma
+    tried = plant.user_written and plant.certified and not plant.disturbed
     count, until = min(PROBES // plant.agents, 200) * tried, plan.scenario.duration or 0.0
     try:
         found = probe(plant, plant.initial, plan.specification, sigma, count, until * plant.timed)

@@ -3,51 +3,52 @@
 from typing import Any
 
 from ..records.wording import counted
-from ..scenarios.feasibility import foreseen
+from ..scenarios.feasibility import feasibility_warnings
 from ..scenarios.plan import Plan
 
 
 def explanations(plan: Plan, summary: dict[str, Any]) -> list[str]:
-    cause, notes = plan.plant.obstacle(plan.notes, plan.wiring.ideal, summary), []
+    cause, notes = plan.plant.advice.violation_cause(plan.notes, plan.network.ideal, summary), []
     if broken := summary["violation"]:
         notes.append(
             f"V first passed S at t = {broken['first_time']:g} s, was above it for "
             f"{broken['seconds']:g} s, and reached {summary['max_ratio']:.6g} times S at "
             f"t = {broken['worst_time']:g} s. {cause or _for_violation(plan, summary)}"
         )
-    if (count := summary["consecutive_updates"]) and (remedy := plan.rule.for_zeno(plan.notes)):
+    count = summary["consecutive_updates"]
+    if count and (remedy := plan.rule.advice.zeno_remedy(plan.notes)):
         notes.append(
             f"{counted(count, 'update')} came on the tick after another, which is how a "
             f"Zeno point shows on a clock{'' if broken else ': safe, but wasteful'}. "
             + ("The cause is the same." if cause and broken else remedy)
         )
-    if (late := summary["late_updates"]) and not plan.wiring.wave:
+    if (late := summary["late_updates"]) and not plan.network.wave:
         notes.append(
             f"{counted(late, 'time')} an agent heard of an update after its tick. "
             "Raise network.lead. More network.repeats make it rarer."
         )
-    return notes + plan.plant.explanations(plan.notes, summary)
+    return notes + plan.plant.advice.explanations(plan.notes, summary)
 
 
 def _for_violation(plan: Plan, summary: dict[str, Any]) -> str:
-    scenario, late = plan.scenario, not plan.wiring.ideal
+    scenario, late = plan.scenario, not plan.network.ideal
     if not plan.rule.keeps_bound:
-        return plan.rule.no_promise
-    if warned := next(foreseen(plan.rule, plan.setup.initial_input), None):
+        return plan.rule.advice.no_promise
+    if warned := next(feasibility_warnings(plan.rule), None):
         return warned
     if scenario.driven and late:
         return (
             "The leader changes its speed faster than updates arrive. "
-            f"Raise {plan.notes.looser}, or shorten the delays."
+            f"Raise {plan.notes.floor_key}, or shorten the delays."
         )
-    wiring = plan.wiring
-    wait = (max(wiring.lead, wiring.crossing) + wiring.delay + 1) * scenario.tick
+    network = plan.network
+    wait = (max(network.lead, network.crossing) + network.delay + 1) * scenario.tick
     if late and summary["violation"]["first_time"] <= 2 * wait:  # for the first two updates
         return (
             "S starts too near V to wait for the first update. Raise performance.headroom, "
             "or shorten the delays."
         )
-    if late and not plan.rule.spends_margin:
+    if late and "c_beta" not in plan.rule.uses:
         return (
             f"The {plan.rule.kind} trigger leaves no margin for an update that comes late. "
             'Set trigger.kind = "barrier".'
@@ -55,5 +56,5 @@ def _for_violation(plan: Plan, summary: dict[str, Any]) -> str:
     if late:
         return "Updates came too late. Lower trigger.c_beta, so that they are asked for sooner."
     if scenario.disturbed:
-        return f"The disturbance is too strong for this floor. Raise {plan.notes.looser}."
-    return plan.rule.for_haste() or "Lower performance.rate, or raise performance.floor."
+        return f"The disturbance is too strong for this floor. Raise {plan.notes.floor_key}."
+    return plan.rule.advice.rate_remedy() or "Lower performance.rate, or raise performance.floor."

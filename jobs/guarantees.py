@@ -7,17 +7,17 @@ from ..scenarios.plan import Plan
 
 def guarantees(plan: Plan, facts: Facts) -> Facts:
     """`guaranteed_interval`, and a verdict on each claim. The claims are about continuous time."""
-    rule, outside = plan.rule, _outside_theory(plan, facts)
-    interval, reason = rule.fixed_interval() or (
-        (None, outside) if outside else rule.interval(facts)
+    claims, outside = plan.rule.guarantees, _outside_theory(plan, facts)
+    interval, reason = claims.fixed_interval() or (
+        (None, outside) if outside else claims.interval(facts)
     )
     if interval and interval < plan.scenario.tick:
         reason += " That is under the tick, so it does not rule out updates on consecutive ticks."
     verdicts = {
-        "V <= S": (False, outside) if outside else rule.performance(facts),
+        "V <= S": (False, outside) if outside else claims.bound(facts),
         "Minimum time between updates": (bool(interval), reason),
-        **rule.verdicts(facts),
-        **(plan.broadcast_rule.verdicts(plan.wiring.ideal) if plan.broadcast_rule else {}),
+        **claims.verdicts(facts),
+        **(plan.broadcast_rule.advice.verdicts(plan.network.ideal) if plan.broadcast_rule else {}),
     }
     listed = [{"claim": c, "holds": holds, "reason": why} for c, (holds, why) in verdicts.items()]
     return {"guaranteed_interval": interval or None, "guarantees": listed}
@@ -33,12 +33,12 @@ def _outside_theory(plan: Plan, facts: Facts) -> str | None:
         return f"At a sampled state the model breaks {' and '.join(refuted)}. Correct it."
     if not plan.plant.certified:
         return "The model has no certificate, and the theory needs one."
-    if voided := plan.plant.voided():
+    if voided := plan.plant.advice.outside_theory():
         return f"{voided} A run will tell."
     if plan.scenario.disturbed or plan.plant.disturbed:
         return "The theory has no moving reference and no disturbance. A run will tell."
     if plan.broadcast_rule:
         return "The theory has no values that go stale between broadcasts. A run will tell."
-    if not plan.wiring.ideal or plan.wiring.lead:
+    if not plan.network.ideal or plan.network.lead:
         return "The theory has an ideal radio and no delay. A run will tell."
     return None

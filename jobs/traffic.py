@@ -25,7 +25,7 @@ def traffic(plan: Plan, state: State) -> dict[str, Any]:
             times(shortest, plan.scenario.tick), shortest < NEVER
         )
         found["consecutive_broadcasts"] = state["broadcast_hurried"].tolist()
-    if plan.wiring.radio.limited or len(plan.graph.links) <= MOST_LINKS:
+    if plan.network.radio.limited or len(plan.graph.links) <= MOST_LINKS:
         found["links"] = _links(plan, state)
     return found
 
@@ -36,14 +36,14 @@ def _known(values: np.ndarray, known: np.ndarray) -> list[Any]:
 
 def _links(plan: Plan, state: State) -> list[dict[str, Any]]:
     """By source and then target."""
-    links = plan.wiring.radio.links
+    links = plan.network.radio.links
     columns = {
         "source": links["source"].tolist(),
         "target": links["target"].tolist(),
         "sent": state["sent"][:, 0].tolist(),
         "dropped": state["dropped"].tolist(),
     }
-    if plan.wiring.radio.limited:
+    if plan.network.radio.limited:
         columns["overflows"] = state["queue_overflows"].astype(int).tolist()
         limited = links["rate"] > 0.0
         columns |= {name: _known(values, limited) for name, values in _loads(plan, state).items()}
@@ -56,7 +56,7 @@ def _links(plan: Plan, state: State) -> list[dict[str, Any]]:
 
 def _loads(plan: Plan, state: State) -> dict[str, np.ndarray]:
     """What is still in a queue at the end is no part of its link's load."""
-    rate = plan.wiring.radio.links["rate"]
+    rate = plan.network.radio.links["rate"]
     rate = np.where(rate > 0.0, rate, np.inf)
     with np.errstate(invalid="ignore"):
         left = np.fmax(state["queue_backlog"] - rate * (plan.ticks - state["queue_since"]), 0.0)
@@ -72,10 +72,10 @@ def traffic_notes(plan: Plan, state: State) -> list[str]:
     if (
         plan.broadcast_rule
         and state["broadcast_hurried"].any()
-        and (remedy := plan.broadcast_rule.for_zeno())
+        and (remedy := plan.broadcast_rule.advice.zeno_remedy)
     ):
         notes.append(f"{_consecutive(plan, state)} {remedy}")
-    if plan.wiring.radio.limited and (overflows := int(state["queue_overflows"].sum())):
+    if plan.network.radio.limited and (overflows := int(state["queue_overflows"].sum())):
         offered = _loads(plan, state)["offered_load"]
         worst = state["queue_overflows"].argmax()
         source, target = plan.graph.links[worst]

@@ -4,18 +4,17 @@ from ..choices import Choices
 from ..controls.broadcasts.base import BroadcastRule
 from ..controls.plants.base import Plant
 from ..errors import InputError
-from ..network.graphs import Graph
 from .schema import BROADCAST_RULES
 
 
-def choose_broadcast_rule(choices: Choices, plant: Plant, graph: Graph) -> BroadcastRule | None:
-    content, kind = plant.content(), choices.scenario.broadcast.kind
-    _foreign_keys(choices)
+def choose_broadcast_rule(choices: Choices, plant: Plant) -> BroadcastRule | None:
+    graph, content, kind = plant.graph, plant.content(), choices.scenario.broadcast.kind
+    _refuse_keys_without_rule(choices)
     if content is None:
         if kind is not None:
             raise InputError(
                 f'broadcast.kind is "{kind}", but with model.kind = "{plant.kind}" this scenario '
-                f"broadcasts nothing. {plant.for_speech}"
+                f"broadcasts nothing. {plant.advice.without_broadcasts}"
             )
         return None
     if content.pairs is not None and len(missing := content.pairs[~graph.has(*content.pairs.T)]):
@@ -28,10 +27,10 @@ def choose_broadcast_rule(choices: Choices, plant: Plant, graph: Graph) -> Broad
     if kind is None:
         kind = choices.choose("broadcast.kind", "periodic")
         choices.choose("broadcast.period", choices.scenario.tick)
-    return BROADCAST_RULES[kind](choices, plant, graph, content)
+    return BROADCAST_RULES[kind](choices, plant, content)
 
 
-def _foreign_keys(choices: Choices) -> None:
+def _refuse_keys_without_rule(choices: Choices) -> None:
     """Those of another rule may stay, as a sweep over rules needs. Without a rule none may."""
     keys = choices.scenario.broadcast
     if keys.kind is not None:

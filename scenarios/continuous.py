@@ -21,7 +21,7 @@ def make_loop(plan: Plan) -> Loop:
             f'"{plan.broadcast_rule.kind}". Use `simulate`, and shorten the tick until the '
             "result settles."
         )
-    if plan.wiring.radio.faulty or scenario.actuator.disturbance:
+    if plan.network.radio.faulty or scenario.actuator.disturbance:
         raise InputError(
             "The continuous-time solver has an ideal radio and no disturbance. Remove the latency, "
             "jitter, loss, outages, bit rate and actuator.disturbance, or use `simulate`."
@@ -30,12 +30,12 @@ def make_loop(plan: Plan) -> Loop:
     forced = scenario.disturbed or plan.plant.disturbed or plan.plant.timed
     return Loop(
         plant=plan.plant,
-        rule=plan.rule.continuous(),
+        rule=plan.rule.unclocked(),
         specification=plan.specification,
         initial=plan.plant.initial,
-        sigma=plan.goal.sigma,
+        sigma=plan.performance.sigma,
         certified=plan.plant.certified,
-        iss=plan.goal.iss is not None,
+        iss=plan.performance.iss is not None,
         online=scenario.performance.kind == "online",
         delay=scenario.actuator.delay + (scenario.network.lead or 0.0),
         # From rest, one long step could pass over a whole manoeuvre.

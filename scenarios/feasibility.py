@@ -24,29 +24,28 @@ MOST_RATES = 4000  # that it evaluates; a stiff model would need more
 PROBES = 64  # moments at which a plant that starts at rest is tried for motion
 
 
-def foreseen(rule: TriggerRule, u: np.ndarray) -> Iterator[str]:
-    """`u` is the input at the start."""
-    if rule.asks and rule.keeps_bound and rule.plant.certified:
-        yield from _late_start(rule, u)
+def feasibility_warnings(rule: TriggerRule) -> Iterator[str]:
+    if rule.flooding and rule.keeps_bound and rule.plant.certified:
+        yield from _late_start(rule, rule.plant.initial_input)
         yield from _slow_orders(rule)
         yield from _long_outage(rule)
 
 
 def _late_start(rule: TriggerRule, u: np.ndarray) -> Iterator[str]:
-    wiring, keys = rule.wiring, rule.scenario.performance
-    if not wiring.lead + wiring.delay or keys.kind == "online":
+    network, keys = rule.network, rule.scenario.performance
+    if not network.lead + network.delay or keys.kind == "online":
         return
     ratios: list[float] = []
     with suppress(InputError, RunError):  # it has no equations in NumPy, or the run will report it
         ratios.extend(_previewed(rule, u, _end_of_rest(rule, u)))
     if not (peak := max(ratios, default=0.0)) > 1.0 + 100 * TOLERANCE:
         return
-    delays = {"network.lead": wiring.lead, "actuator.delay": wiring.delay}
+    delays = {"network.lead": network.lead, "actuator.delay": network.delay}
     remedy = " and ".join(f"{key} = 0" for key, ticks in delays.items() if ticks)
     if ratios[-1] < peak < PASSING and not rule.scenario.driven:
         remedy = f"performance.headroom = {tidy(2 * peak * (1 + keys.headroom) - 1):g}, or {remedy}"
     yield (
-        f"An update takes {(wiring.lead + wiring.delay) * rule.scenario.tick:.3g} s from the "
+        f"An update takes {(network.lead + network.delay) * rule.scenario.tick:.3g} s from the "
         f"firing to the plant, so the first ones cannot come in time. Even if each is asked for "
         f"at once, V reaches about {peak:.4g} times S. Set {remedy}."
     )
@@ -66,8 +65,8 @@ def _end_of_rest(rule: TriggerRule, u: np.ndarray) -> int:
 
 def _previewed(rule: TriggerRule, u: np.ndarray, first: int) -> Iterator[float]:
     """V/S from a tick until it falls, with updates as early and as often as they can come."""
-    plant, wiring, tick = rule.plant, rule.wiring, rule.scenario.tick
-    x, shape, period = plant.initial, plant.initial.shape, wiring.lead + wiring.delay + 1
+    plant, network, tick = rule.plant, rule.network, rule.scenario.tick
+    x, shape, period = plant.initial, plant.initial.shape, network.lead + network.delay + 1
     calls = iter(range(MOST_RATES))
 
     def rates(t: float, flat: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -77,7 +76,7 @@ def _previewed(rule: TriggerRule, u: np.ndarray, first: int) -> Iterator[float]:
 
     ratio, small = np.inf, 1e-6 * max(np.abs(x).max(), 1e-9)
     for number, start in enumerate(range(first, rule.scenario.last_tick, period)[:MOST_UPDATES]):
-        stop, sampled = min(start + period, rule.scenario.last_tick), start + period - wiring.delay
+        stop, sampled = min(start + period, rule.scenario.last_tick), start + period - network.delay
         span = start * tick, stop * tick
         path = scipy.integrate.solve_ivp(
             rates, span, x.ravel(), args=(u,), rtol=1e-5, atol=small, dense_output=True
@@ -86,15 +85,15 @@ def _previewed(rule: TriggerRule, u: np.ndarray, first: int) -> Iterator[float]:
             return
         for t in np.unique(np.linspace(start, stop, 5).round()[1:]) * tick:
             x, before = path.sol(t).reshape(shape), ratio
-            value = plant.terms(t, x, u, np.zeros_like(x), rule.goal.sigma)[0].sum()
-            yield (ratio := float(value / rule.goal.specification.bound(np.array([t]))[0]))
+            value = plant.terms(t, x, u, np.zeros_like(x), rule.performance.sigma)[0].sum()
+            yield (ratio := float(value / rule.performance.specification.bound(np.array([t]))[0]))
         if number + 1 >= FEWEST_UPDATES and ratio <= min(before, 1.0):
             return
         u = plant.control(path.sol(min(sampled, stop) * tick).reshape(shape), sampled * tick)
 
 
 def _slow_orders(rule: TriggerRule) -> Iterator[str]:
-    seconds = rule.wiring.crossing * rule.scenario.tick
+    seconds = rule.network.crossing * rule.scenario.tick
     if rule.central and seconds > SLOW_ORDER:
         yield (
             f"An order of the {rule.kind} trigger takes {seconds:.3g} s to reach the farthest "
@@ -120,7 +119,7 @@ def _long_outage(rule: TriggerRule) -> Iterator[str]:
 
 def _longest_cut(rule: TriggerRule) -> tuple[int, int]:
     """The longest span of ticks in which the working links do not join all agents."""
-    radio, agents, last = rule.wiring.radio, rule.plant.agents, rule.scenario.last_tick
+    radio, agents, last = rule.network.radio, rule.plant.agents, rule.scenario.last_tick
     links, outages = radio.links, radio.outages
     source, target, alive = links["source"], links["target"], links["loss"] < 1.0
     longest, since = (0, 0), 0

@@ -1,34 +1,37 @@
 """From a scenario to a plan: everything that is known of a run before its first tick.
 
 Planning goes one way. loading.py reads the scenario. Five steps then choose what is unset: the
-plant, the wiring, the goal, the trigger and the broadcasts. Each sees what the earlier ones have
-settled, and changes none of it. Last the hosts' setup is built, with logs to suit its size.
+plant with its graph, the network, the performance bound, the trigger and the broadcasts. Each sees
+what the earlier ones have settled, and changes none of it. Last the hosts' setup is built, with
+logs to suit its size.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from ..agents.actuator import Actuator
-from ..agents.setup import Part, Setup
+from ..agents.norms import Norms
+from ..agents.setup import Setup
 from ..choices import Choices, Context, Notes
 from ..controls.broadcasts.base import BroadcastRule
 from ..controls.plants.base import Plant
 from ..controls.theory.rounding import Rounding
 from ..controls.theory.specifications import Specification
-from ..controls.triggers.base import Goal, TriggerRule, Wiring
+from ..controls.triggers.base import TriggerRule
+from ..controls.triggers.settled import NetworkPlan, PerformancePlan
 from ..errors import InputError, RunError
 from ..keys import Scenario
 from ..network.graphs import Graph
+from .actuator import actuator_part
 from .broadcasting import choose_broadcast_rule
 from .capacity import queues_of
-from .feasibility import foreseen
-from .goal import choose_goal
+from .feasibility import feasibility_warnings
+from .network import choose_network
+from .performance import choose_performance
 from .schema import PLANTS, TRIGGER_RULES
 from .sizing import choose_logs
-from .unused import refuse_foreign, unused
-from .wiring import choose_wiring
+from .unused import refuse_other_plants_keys, unused
 
 DIVERGED = 1e18  # times S(0): a V_i past this stops the run
 
@@ -40,8 +43,8 @@ class Plan:
     notes: Notes
     constants: dict[str, np.ndarray]  # for the run folder
     plant: Plant
-    wiring: Wiring
-    goal: Goal
+    network: NetworkPlan
+    performance: PerformancePlan
     rule: TriggerRule
     broadcast_rule: BroadcastRule | None  # if agents broadcast
     setup: Setup
@@ -52,11 +55,11 @@ class Plan:
 
     @property
     def graph(self) -> Graph:
-        return self.wiring.graph
+        return self.network.graph
 
     @property
     def specification(self) -> Specification:
-        return self.goal.specification
+        return self.performance.specification
 
     @cached_property
     def rounding(self) -> Rounding:
@@ -85,69 +88,70 @@ def make_plan(scenario: Scenario, context: Context | None = None) -> Plan:
 
 
 def _plan(scenario: Scenario, context: Context) -> Plan:
-    of_plant = Choices(scenario, context)
-    refuse_foreign(scenario)
-    of_plant.files += scenario._files
-    plant = PLANTS[scenario.model.kind](of_plant)
-    kind = TRIGGER_RULES[of_plant.scenario.trigger.kind]
-    wiring = choose_wiring(of_wiring := of_plant.following(), plant, kind)
-    plant.connect(wiring.graph)
-    u = of_plant.keep("initial_input", plant.control(plant.initial))
-    of_plant.keep("weights", plant.weights)
-    goal = choose_goal(of_goal := of_wiring.following(), plant, kind, u)
-    rule = kind(of_rule := of_goal.following(), plant, wiring, goal)
-    broadcast_rule = choose_broadcast_rule(
-        of_broadcasts := of_rule.following(), plant, wiring.graph
-    )
+    steps = [Choices(scenario, context)]
 
-    setup = choose_logs(
-        of_logs := of_broadcasts.following(), _build(rule, broadcast_rule, u), plant
-    )
-    steps = of_plant, of_wiring, of_goal, of_rule, of_broadcasts, of_logs
-    constants = {name: array for step in steps for name, array in step.constants.items()}
+    def step() -> Choices:
+        steps.append(steps[-1].following())
+        return steps[-1]
+
+    refuse_other_plants_keys(scenario)
+    steps[0].files += scenario._files
+    plant = PLANTS[scenario.model.kind].make(step())
+    kind = TRIGGER_RULES[plant.scenario.trigger.kind]
+    network = choose_network(step(), plant, kind)
+    performance = choose_performance(step(), plant, kind)
+    rule = kind(step(), plant, network, performance)
+    broadcast_rule = choose_broadcast_rule(step(), plant)
+
+    last = step()
+    setup = _build(last, rule, broadcast_rule)
+    setup = replace(setup, interpreted=any(step.interpreted for step in steps))
+    setup = choose_logs(last, setup, plant)
     if not context.stored:
-        suited = {key: value for step in steps for key, value in step.suited.items()}
-        of_logs.warnings += foreseen(rule, u)
-        of_logs.warnings += unused(scenario, rule, setup.flows, suited)
-    notes = Notes.of(*steps)
+        defaults = {key: value for step in steps for key, value in step.defaults.items()}
+        last.warnings += feasibility_warnings(rule)
+        last.warnings += unused(scenario, rule, broadcast_rule, setup.flows, defaults)
     return Plan(
-        of_logs.scenario,
-        context,
-        notes,
-        constants,
-        plant,
-        wiring,
-        goal,
-        rule,
-        broadcast_rule,
-        setup,
+        scenario=last.scenario,
+        context=context,
+        notes=Notes.of(*steps),
+        constants={name: array for step in steps for name, array in step.constants.items()},
+        plant=plant,
+        network=network,
+        performance=performance,
+        rule=rule,
+        broadcast_rule=broadcast_rule,
+        setup=setup,
     )
 
 
-def _build(rule: TriggerRule, broadcast_rule: BroadcastRule | None, u: np.ndarray) -> Setup:
-    scenario, plant, wiring, goal = rule.scenario, rule.plant, rule.wiring, rule.goal
-    hold = max(1, round(min(scenario.ticks(scenario.actuator.hold), scenario.last_tick + 1)))
-    actuator = partial(Actuator, disturbance=scenario.actuator.disturbance, hold=hold)
-    parts: tuple[Part, ...] = (actuator, *plant.parts(goal.sigma), *rule.parts())
-    flows = (*rule.flows(), *plant.flows(), *(broadcast_rule.flows() if broadcast_rule else ()))
-    parts += queues_of(scenario, wiring.radio, flows)
+def _build(choices: Choices, rule: TriggerRule, broadcast_rule: BroadcastRule | None) -> Setup:
+    scenario, plant = choices.scenario, rule.plant
+    network, performance = rule.network, rule.performance
+    parts = [actuator_part(scenario), *plant.parts(choices, performance.sigma)]
+    if c := performance.iss:
+        parts.append(partial(Norms, iss=((performance.sigma - 1.0) * c.c_alpha, c.c_gamma)))
+    parts += rule.parts(choices)
+    flows = rule.flows()
+    if rule.flooding:
+        parts.append(rule.flooding.part(network))
+        flows.append(rule.flooding.flow(network, scenario.tick))
+    flows += plant.flows() + (broadcast_rule.flows() if broadcast_rule else [])
+    parts += queues_of(scenario, network.radio, tuple(flows))
     return Setup(
         dt=scenario.tick,
         seed=scenario.seed,
         last_tick=scenario.last_tick,
         initial=plant.initial,
-        initial_input=u,
+        initial_input=plant.initial_input,
         exposed=plant.exposed,
         couplings=plant.couplings,
-        radio=wiring.radio,
-        lead=wiring.lead,
-        delay=wiring.delay,
-        gain=goal.rate + rule.c_beta,
-        limit=min(DIVERGED * max(goal.specification.start, plant.weights.max()), 1e290),
-        parts=broadcast_rule.around(parts) if broadcast_rule else parts,
-        flows=flows,
-        interpreted=plant.interpreted
-        or rule.interpreted
-        or bool(broadcast_rule and broadcast_rule.interpreted),
+        radio=network.radio,
+        lead=network.lead,
+        delay=network.delay,
+        gain=performance.rate + rule.c_beta,
+        limit=min(DIVERGED * max(performance.specification.start, plant.weights.max()), 1e290),
+        parts=broadcast_rule.around(tuple(parts)) if broadcast_rule else tuple(parts),
+        flows=tuple(flows),
         log_levels=np.zeros(plant.agents, np.int64),
     )

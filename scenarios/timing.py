@@ -4,7 +4,8 @@ import numpy as np
 
 from ..choices import Choices
 from ..controls.plants.base import Plant
-from ..controls.triggers.base import TriggerRule, Wiring
+from ..controls.triggers.base import TriggerRule
+from ..controls.triggers.settled import NetworkPlan
 from ..keys import MAX_TICKS
 from ..network.graphs import Graph
 from ..network.radio import Radio
@@ -16,16 +17,17 @@ PATIENT_TICKS, PATIENT_TIME = 5, 0.6
 
 def time_requests(
     choices: Choices, graph: Graph, radio: Radio, plant: Plant, rule: type[TriggerRule], delay: int
-) -> Wiring:
+) -> NetworkPlan:
     scenario, links, tick = choices.scenario, radio.links, choices.scenario.tick
+    floods = rule.flooding is not None
     independent = bool((links["loss"] > 0.0)[links["burst"] == 0.0].any())
     repeats = choices.choose(
-        "network.repeats", 3 if independent else 1, tell=independent and rule.asks
+        "network.repeats", 3 if independent else 1, tell=independent and floods
     )
-    travel, retries = _crossing(graph, radio, repeats) if radio.faulty and rule.asks else (0, 0)
+    travel, retries = _crossing(graph, radio, repeats) if radio.faulty and floods else (0, 0)
     crossing, has_waves = travel + retries, choices.context.arithmetic.waves
     patience = min(
-        PATIENT_TICKS, max(int(scenario.ticks(PATIENT_TIME / plant.usual_c_beta)) - 1, 0)
+        PATIENT_TICKS, max(int(scenario.ticks(PATIENT_TIME / plant.defaults.c_beta)) - 1, 0)
     )
     # A coordinator gives no second order within the lead, which keeps its waves apart.
     short = patience if rule.central else 0
@@ -34,7 +36,7 @@ def time_requests(
     lead = int(np.ceil(scenario.ticks(min(seconds, MAX_TICKS * tick))))
     wave = has_waves and (lead < travel or lead <= short < crossing)
     chosen = wave and scenario.network.lead is None
-    return Wiring(graph, radio, repeats, lead, delay, crossing, wave, chosen)
+    return NetworkPlan(graph, radio, repeats, lead, delay, crossing, wave, chosen)
 
 
 def _crossing(graph: Graph, radio: Radio, repeats: int) -> tuple[int, int]:

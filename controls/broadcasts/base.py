@@ -1,6 +1,5 @@
 """What a rule for broadcasts is. Any subclass here with a `kind` is a `broadcast.kind`."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, ClassVar
 
@@ -12,12 +11,9 @@ from ...agents.setup import Part
 from ...choices import Choices
 from ...errors import InputError
 from ...keys import NonNegative, Scenario, Section, wants
-from ...network.graphs import Graph
 from ...network.messages import BROADCAST, Flow
 from ..plants.base import Plant
-from ..triggers.guarantees import Verdict
-
-SPACED = "Minimum time between broadcasts"
+from .advice import BroadcastAdvice
 
 PerAgent = Annotated[
     NonNegative | list[NonNegative] | None,
@@ -30,18 +26,18 @@ class BroadcastRule:
 
     kind: ClassVar[str]
     Keys: ClassVar[type[Section]] = Section  # what it adds to [broadcast]
+    Advice: ClassVar[type[BroadcastAdvice]] = BroadcastAdvice
 
     needs: tuple[str, ...] = ()  # the extras that the plant must offer
     late = False  # it reads this tick's sensors or messages; see agents/broadcaster.py
     repeated = False  # it is tested again whenever an agent hears something. That makes it late
-    interpreted = False  # its parts run Python on every tick
     usual_interval = 0.1  # seconds between an agent's broadcasts, for the size of the logs
 
     sides = ("margin", "0")  # for `why`: the two sides of the rule, in words
 
-    def __init__(self, choices: Choices, plant: Plant, graph: Graph, content: Content) -> None:
-        self.choices, self.plant, self.graph, self.content = choices, plant, graph, content
-        self.pairs = graph.links if content.pairs is None else content.pairs
+    def __init__(self, choices: Choices, plant: Plant, content: Content) -> None:
+        self._choices, self.plant, self.content = choices, plant, content
+        self.pairs = plant.graph.links if content.pairs is None else content.pairs
         if missing := [name for name in self.needs if name not in content.extras]:
             raise InputError(
                 f'broadcast.kind = "{self.kind}" reads each agent\'s {" and ".join(missing)}, '
@@ -51,12 +47,11 @@ class BroadcastRule:
 
     @property
     def scenario(self) -> Scenario:
-        return self.choices.scenario
+        return self._choices.scenario
 
-    @staticmethod
-    def idle(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
-        """A table, those of its keys that have no effect in this scenario, and why."""
-        return iter(())
+    @property
+    def advice(self) -> BroadcastAdvice:
+        return self.Advice(self)
 
     def whole_ticks(self, key: str) -> int:
         """A key of [broadcast] that is a time, in ticks."""
@@ -98,21 +93,9 @@ class BroadcastRule:
         """The columns that its parts ask a builder for."""
         return {}
 
-    # For `check` and the summary.
-
     def least_interval(self) -> float | None:
         """The time that the rule itself keeps between two broadcasts of an agent."""
         return None
-
-    def verdicts(self, ideal: bool) -> dict[str, Verdict]:
-        """What it guarantees. An `ideal` run has no delay or loss."""
-        if least := self.least_interval():
-            return {SPACED: (True, f"The rule itself keeps them {least:g} s apart.")}
-        return {SPACED: (False, "None is known for this rule. A run will tell.")}
-
-    def for_zeno(self) -> str | None:
-        """What to do about broadcasts on consecutive ticks; None if they are meant."""
-        return "Give the rule a threshold that stays above zero, or a least time between messages."
 
 
 def _link(builder: Builder) -> None:

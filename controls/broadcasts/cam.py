@@ -21,6 +21,7 @@ from ...choices import Choices
 from ...compiler.kernels import Floats, Floats2, Memory, inline, kernel
 from ...errors import InputError
 from ...keys import Positive, Section
+from .advice import BroadcastAdvice
 from .base import BroadcastRule
 
 REPEATS = 3  # the standard's N_GenCam
@@ -85,8 +86,13 @@ def _change(cam: Awareness, i: int) -> float:
     return max(moved, abs(cam.speed[i] - cam.kept[SPEED, i]) / cam.faster) - 1e-9
 
 
+class CamAdvice(BroadcastAdvice):
+    zeno_remedy = None
+
+
 class Cam(BroadcastRule):
     kind = "cam"
+    Advice = CamAdvice
     needs = ("distance", "speed")
     usual_interval = 0.2
     sides = ("the largest of its changes of position, speed and time, over its limit", "1")
@@ -115,6 +121,3 @@ class Cam(BroadcastRule):
 
     def least_interval(self) -> float:
         return self.scenario.broadcast.shortest
-
-    def for_zeno(self) -> None:
-        return None

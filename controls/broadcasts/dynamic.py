@@ -23,6 +23,7 @@ from ...choices import Choices, tidy
 from ...compiler.kernels import Floats, Floats2, Memory, kernel
 from ...errors import InputError
 from ...keys import Moderate, NonNegative, Section
+from .advice import BroadcastAdvice
 from .base import BroadcastRule
 
 Share = Annotated[float, Field(ge=1e-6, lt=1)]
@@ -68,8 +69,13 @@ class Reserve(Memory):
             air.sides[0, i] = -eta[i]
 
 
+class DynamicBroadcastAdvice(BroadcastAdvice):
+    zeno_remedy = "The tick is no shorter than broadcast.wait. Shorten the tick."
+
+
 class DynamicBroadcast(BroadcastRule):
     kind = "dynamic"
+    Advice = DynamicBroadcastAdvice
     sides = ("its overdrawn reserve, -eta", "0")
 
     class Keys(Section):
@@ -101,6 +107,3 @@ class DynamicBroadcast(BroadcastRule):
 
     def least_interval(self) -> float:
         return self.scenario.broadcast.wait
-
-    def for_zeno(self) -> str:
-        return "The tick is no shorter than broadcast.wait. Shorten the tick."

@@ -13,6 +13,7 @@ from ...choices import Choices
 from ...compiler.kernels import Floats, Memory, kernel
 from ...keys import Positive, Section
 from ...network import radio
+from .advice import BroadcastAdvice
 from .base import BroadcastRule
 
 PHASES = 2**31 - 1  # in place of a link's target, so that the phases have random draws of their own
@@ -42,8 +43,16 @@ class Beacons(Memory):
             sides[1, i] = (period if sent_tick[i] else first[i]) * dt
 
 
+class PeriodicBroadcastAdvice(BroadcastAdvice):
+    zeno_remedy = None
+
+    def uses_seed(self) -> bool:
+        return self.scenario.broadcast.random_phase
+
+
 class PeriodicBroadcast(BroadcastRule):
     kind = "periodic"
+    Advice = PeriodicBroadcastAdvice
     sides = ("time since it last sent", "time to wait")
 
     class Keys(Section):
@@ -64,6 +73,3 @@ class PeriodicBroadcast(BroadcastRule):
 
     def least_interval(self) -> float:
         return self.usual_interval
-
-    def for_zeno(self) -> None:
-        return None

@@ -22,11 +22,17 @@ from ...usercode.imports import named_instance
 from ...usercode.models.inputs import heard_by, senders_of, sensed_by
 from ...usercode.models.tapes import gathering
 from ...usercode.rules.broadcast_tapes import Sender
+from .advice import BroadcastAdvice
 from .base import BroadcastRule
+
+
+class UserBroadcastAdvice(BroadcastAdvice):
+    zeno_remedy = "Subtract a small constant from the rule's margin, so that it has a floor."
 
 
 class UserBroadcast(BroadcastRule):
     kind = "python"
+    Advice = UserBroadcastAdvice
 
     class Keys(Section):
         source: Code = None
@@ -36,13 +42,13 @@ class UserBroadcast(BroadcastRule):
         super().__init__(choices, *settled)
         keys, plant = self.scenario.broadcast, self.plant
         rule = named_instance("broadcast.source", keys.source, Broadcast, keys.options)
-        senses = plant.couplings[: len(plant.couplings) * plant.foreign, ::-1]
+        senses = plant.couplings[: len(plant.couplings) * plant.user_written, ::-1]
         near, senders = senders_of(senses, plant.agents), senders_of(self.pairs, plant.agents)
         self.late, self.repeated = bool(len(senses)), bool(rule.repeated)
         sender = Sender(rule, self.scenario.tick, senders, near, self.content.extras)
         value, x, none = self.content.initial.T, plant.initial.T, np.zeros((1, plant.agents))
         start: Any = {"tick": np.zeros((1, 1)), "value": value, "sent": value, "sent_tick": none}
-        start |= {"x": x, "u": plant.choices.constants["initial_input"].T, "memory": none}
+        start |= {"x": x, "u": plant.initial_input.T, "memory": none}
         start |= {
             "extras": np.zeros((len(self.content.extras), plant.agents)),
             "heard": Gathered(value, *gathering(senders)),
@@ -55,14 +61,11 @@ class UserBroadcast(BroadcastRule):
             start["memory"] = choices.keep("broadcast_memory", first.reshape(plant.agents, -1).T)
         trace = partial(sender.trace, start, self.scenario.last_tick)
         shapes = choose_shapes(choices, "broadcast rule", rule, trace)
-        self.interpreted = shapes is None
+        choices.interpreted = shapes is None
         self._part = partial(BroadcastMargins, sender=sender, shapes=shapes, memory=start["memory"])
 
     def parts(self) -> list[Part]:
         return [self._part]
-
-    def for_zeno(self) -> str:
-        return "Subtract a small constant from the rule's margin, so that it has a floor."
 
 
 def _defines(rule: Broadcast, method: str) -> bool:

@@ -4,7 +4,6 @@ This is the rule of Seyboth, Dimarogonas and Johansson (2013). The time t counts
 the run, and a value of several floats moves by its Euclidean distance.
 """
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -14,13 +13,14 @@ from ...agents.block import Block, now
 from ...agents.broadcaster import Broadcaster
 from ...agents.builder import Builder
 from ...agents.setup import Part
-from ...choices import Choices
+from ...choices import Choices, UnusedKeys
 from ...compiler.kernels import Floats, Memory, kernel
 from ...errors import InputError
-from ...keys import NonNegative, Scenario, Section
+from ...keys import NonNegative, Section
 from ..theory.agreement import spectrum
 from ..triggers.guarantees import Verdict
-from .base import SPACED, BroadcastRule, PerAgent
+from .advice import SPACED, BroadcastAdvice
+from .base import BroadcastRule, PerAgent
 
 AGREEMENT = "Agreement"
 
@@ -69,8 +69,50 @@ class Drift(Memory):
             due[i] = moved[i] > allowed[i]
 
 
+class ThresholdAdvice(BroadcastAdvice):
+    zeno_remedy = (
+        "The value crosses the threshold in one tick. Raise broadcast.c0, or shorten the tick."
+    )
+
+    def unused_keys(self) -> UnusedKeys:
+        if not np.any(self.scenario.broadcast.c1):
+            yield "broadcast", "alpha", "without broadcast.c1"
+
+    def verdicts(self, ideal: bool) -> dict[str, Verdict]:
+        """Seyboth's theorem, which is about single integrators."""
+        plant, c0, c1, alpha = self.rule.plant, self.rule.c0, self.rule.c1, self.rule.alpha
+        if plant.kind != "consensus":
+            return super().verdicts(ideal)
+        if reason := self._outside_theorem(ideal):
+            return dict.fromkeys((SPACED, AGREEMENT), (False, f"{reason} A run will tell."))
+        slowest, fastest = spectrum(plant.graph.laplacian())
+        radius = fastest * float(np.linalg.norm(c0)) / slowest
+        end = f"ends within |L| |c0| / lambda_2 = {radius:.3g}" if radius else "goes to zero"
+        spaced = True, "The threshold stays above zero, and the inputs are bounded."
+        if not c0.all():
+            holds = bool(alpha < slowest and not c0.any())
+            need = f"broadcast.alpha must be under lambda_2 = {slowest:.4g} where broadcast.c0 is 0"
+            mixed = ", and that must be so for all agents or none" * bool(c0.any())
+            spaced = holds, f"{need}{mixed}." + " It is." * holds
+        if not alpha and c1.any():
+            radius = fastest * float(np.linalg.norm(c0 + c1)) / slowest
+            end = f"ends within |L| |c0 + c1| / lambda_2 = {radius:.3g}"
+        return {SPACED: spaced, AGREEMENT: (True, f"In continuous time |x - mean x| {end}.")}
+
+    def _outside_theorem(self, ideal: bool) -> str | None:
+        plant = self.rule.plant
+        if plant.graph.directed or plant.graph.cut_off():
+            return "The theorem is for a connected undirected graph."
+        if not ideal or self.scenario.disturbed:
+            return "The theorem has an ideal radio, no delay and no disturbance."
+        if not plant.continuous:
+            return 'The theorem needs trigger.kind = "continuous".'
+        return None
+
+
 class Threshold(BroadcastRule):
     kind = "threshold"
+    Advice = ThresholdAdvice
     sides = ("|last sent - value|", "c0 + c1 exp(-alpha t)")
 
     class Keys(Section):
@@ -96,11 +138,6 @@ class Threshold(BroadcastRule):
             )
         self.alpha = keys.alpha or 0.0
 
-    @staticmethod
-    def idle(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
-        if not np.any(scenario.broadcast.c1):
-            yield "broadcast", "alpha", "without broadcast.c1"
-
     def parts(self) -> list[Part]:
         return [partial(Drift, c0=self.c0, c1=self.c1)]
 
@@ -109,37 +146,3 @@ class Threshold(BroadcastRule):
 
         decays = self.alpha and self.c1.any()
         return {"threshold_decay": maths.exp(-self.alpha * t) if decays else np.ones(len(t))}
-
-    def verdicts(self, ideal: bool) -> dict[str, Verdict]:
-        """Seyboth's theorem, which is about single integrators."""
-        if self.plant.kind != "consensus":
-            return super().verdicts(ideal)
-        if reason := self._outside_theorem(ideal):
-            return dict.fromkeys((SPACED, AGREEMENT), (False, f"{reason} A run will tell."))
-        slowest, fastest = spectrum(self.graph.laplacian())
-        radius = fastest * float(np.linalg.norm(self.c0)) / slowest
-        end = f"ends within |L| |c0| / lambda_2 = {radius:.3g}" if radius else "goes to zero"
-        spaced = True, "The threshold stays above zero, and the inputs are bounded."
-        if not self.c0.all():
-            holds = bool(self.alpha < slowest and not self.c0.any())
-            need = f"broadcast.alpha must be under lambda_2 = {slowest:.4g} where broadcast.c0 is 0"
-            mixed = ", and that must be so for all agents or none" * bool(self.c0.any())
-            spaced = holds, f"{need}{mixed}." + " It is." * holds
-        if not self.alpha and self.c1.any():
-            radius = fastest * float(np.linalg.norm(self.c0 + self.c1)) / slowest
-            end = f"ends within |L| |c0 + c1| / lambda_2 = {radius:.3g}"
-        return {SPACED: spaced, AGREEMENT: (True, f"In continuous time |x - mean x| {end}.")}
-
-    def _outside_theorem(self, ideal: bool) -> str | None:
-        if self.graph.directed or self.graph.cut_off():
-            return "The theorem is for a connected undirected graph."
-        if not ideal or self.scenario.disturbed:
-            return "The theorem has an ideal radio, no delay and no disturbance."
-        if not self.plant.continuous:
-            return 'The theorem needs trigger.kind = "continuous".'
-        return None
-
-    def for_zeno(self) -> str:
-        return (
-            "The value crosses the threshold in one tick. Raise broadcast.c0, or shorten the tick."
-        )

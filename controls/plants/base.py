@@ -1,19 +1,20 @@
 """What a plant is. A subclass with a `kind`, in any file here, is a `model.kind` of the schema."""
 
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ...agents.broadcaster import Content
 from ...agents.setup import Part
-from ...choices import Choices, Notes, tidy
+from ...choices import Choices
 from ...errors import InputError
 from ...keys import MAX_TICKS, Scenario, Section
 from ...network.graphs import Graph
 from ...network.messages import Flow
 from ...usercode.model import Constants
 from ..theory.intervals import LinearLoop
+from .advice import PlantAdvice, PlantDefaults
+from .graph import choose_graph
 
 DURATION = 400.0
 LARGEST_STATE = 1e15
@@ -23,61 +24,87 @@ State = dict[str, np.ndarray]  # the arrays of a block's builder by name, with a
 
 
 class Plant:
-    """Making one is the first step of planning: it settles [model], [leader] and the duration."""
+    """Making one is the first step of planning: it settles [model], [leader] and the graph.
+
+    A subclass sets `initial` and `state_names`, and has `parts`. The rest has defaults, which are
+    those of a plant with no inputs, and so with no trigger.
+    """
 
     kind: ClassVar[str]
     Keys: ClassVar[type[Section]] = Section  # what it adds to [model]
+    Defaults: ClassVar[type[PlantDefaults]] = PlantDefaults
+    Advice: ClassVar[type[PlantAdvice]] = PlantAdvice
+
     on_road = False  # it has a leader, and the derived columns position, speed and gap
-    usual_c_beta = 1.0
-    interpreted = False  # its parts run Python on every tick
-    foreign = False  # it is the user's, so `check` tries its claims on random states
+    user_written = False  # so `check` tries its claims on random states
     certified = True  # it has a certificate; otherwise its V_i and g_i are zero
     timed = False  # its equations depend on the time
     disturbed = False  # it brings a disturbance of its own
-    for_speech = "Remove [broadcast], or choose a model that does."  # if it broadcasts nothing
 
     initial: np.ndarray  # a row per agent
-    weights: np.ndarray  # w_i of the certificate
     state_names: tuple[str, ...]
-    input_names: tuple[str, ...]
+    input_names: tuple[str, ...] = ()
     derived_names: tuple[str, ...] = ()
     couplings: np.ndarray = np.zeros((0, 2), np.int64)  # see Setup
     exposed = 0
 
+    # `make` fills in those of these that the constructor has not set.
+    graph: Graph  # from `choose_graph`
+    weights: np.ndarray  # w_i of the certificate
+    initial_input: np.ndarray
+
     def __init__(self, choices: Choices) -> None:
-        self.choices, scenario = choices, choices.scenario
+        self._choices, scenario = choices, choices.scenario
         if not self.on_road and (scenario.driven or scenario.network.feedforward):
             raise InputError(
                 "[leader] and network.feedforward are for platoons, and model.kind is "
                 f'"{self.kind}". Remove them.'
             )
 
+    @classmethod
+    def make(cls, choices: Choices) -> Self:
+        plant = cls(choices)
+        if not plant.input_names:
+            _choose_no_trigger(choices, cls.kind)
+        if not hasattr(plant, "graph"):
+            plant.graph = choose_graph(choices, plant.agents)
+        if not hasattr(plant, "weights"):
+            plant.weights = np.ones(plant.agents)
+        plant.initial_input = choices.keep("initial_input", plant.control(plant.initial))
+        choices.keep("weights", plant.weights)
+        return plant
+
     @property
     def scenario(self) -> Scenario:
         """As far as it is settled after this step."""
-        return self.choices.scenario
+        return self._choices.scenario
 
     @property
     def agents(self) -> int:
         return len(self.initial)
 
-    @staticmethod
-    def idle(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
-        """A table, those of its keys that have no effect in this scenario, and why."""
-        return iter(())
+    @property
+    def defaults(self) -> PlantDefaults:
+        return self.Defaults(self)
 
-    # The equations, for all agents at once: see usercode.model.Dynamics.
+    @property
+    def advice(self) -> PlantAdvice:
+        return self.Advice(self)
+
+    # The equations in NumPy, for all agents at once: see theory/dynamics.py.
 
     def control(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
-        raise NotImplementedError
+        return np.zeros((len(x), len(self.input_names)))
 
     def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
+        raise InputError(
+            f'model.kind = "{self.kind}" has no equations in continuous time. Use `simulate`.'
+        )
 
     def terms(
         self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
     ) -> np.ndarray:
-        raise NotImplementedError
+        return np.zeros((3, len(x)))
 
     # What is known of its certificate.
 
@@ -96,31 +123,6 @@ class Plant:
         """Its matrices, if it is linear and small enough, with a V that is definite."""
         return None
 
-    # Its advice to the later steps of planning.
-
-    def suited_edges(self) -> np.ndarray | None:
-        """The graph to take where the user has chosen none."""
-        return None
-
-    def connect(self, graph: Graph) -> None:
-        """It is told the graph once that is chosen, and before its equations are used."""
-
-    def suited_rate(self, fastest: float | None) -> float:
-        """`fastest` is the largest rate that is known to be admissible."""
-        if not fastest:
-            raise unknown_rate("give the model its `constants`")
-        return tidy(fastest / 2)
-
-    def choose_floor(self, choices: Choices) -> None:
-        if choices.scenario.performance.tolerance is not None:
-            raise InputError(
-                "performance.tolerance is a platoon's spacing error. Set performance.floor."
-            )
-
-    def needs_leak(self) -> bool:
-        """Whether consensus alone is too slow for the bound; see docs/topics/estimators.md."""
-        return False
-
     # On the clock.
 
     @property
@@ -132,7 +134,7 @@ class Plant:
         """What its agents broadcast, if anything. Its parts then use `Broadcaster.of(builder)`."""
         return None
 
-    def parts(self, sigma: float) -> list[Part]:
+    def parts(self, choices: Choices, sigma: float) -> list[Part]:
         """They write `terms` and `desired` on the hook `observe`, and move `x` on `step`."""
         raise NotImplementedError
 
@@ -156,31 +158,15 @@ class Plant:
     def summary(self, state: State) -> dict[str, Any]:
         return {}
 
-    def doubts(self, summary: dict[str, Any]) -> list[str]:
-        """Warnings that only the finished run can give."""
-        return []
 
-    def for_divergence(self) -> str:
-        """A cause in the plant itself. The trigger's advice follows it."""
-        return ""
-
-    def voided(self) -> str | None:
-        """Which of its keys void the guarantee of its certificate, as a sentence."""
-        return None
-
-    def obstacle(self, notes: Notes, ideal: bool, summary: dict[str, Any]) -> str | None:
-        """Why V may grow even with an update on every tick. An `ideal` run has no delay or loss."""
-        return None
-
-    def explanations(self, notes: Notes, summary: dict[str, Any]) -> list[str]:
-        return []
-
-
-def unknown_rate(remedy: str) -> InputError:
-    return InputError(
-        "performance.rate is unset, and no decay rate is known for this certificate. "
-        f"Set it, or {remedy}."
-    )
+def _choose_no_trigger(choices: Choices, kind: str) -> None:
+    keys = choices.scenario.trigger
+    if "kind" in keys.model_fields_set and keys.kind != "continuous":
+        raise InputError(
+            f'trigger.kind is "{keys.kind}", but model.kind = "{kind}" has no input for a trigger '
+            "to update. Remove [trigger]."
+        )
+    choices.scenario = choices.scenario.changed({"trigger.kind": "continuous"})
 
 
 def choose_duration(choices: Choices, default: float = DURATION) -> float:

@@ -18,14 +18,34 @@ from ...choices import Choices, Notes
 from ...compiler.kernels import Floats, Ints, Memory, inline, kernel
 from ...errors import InputError
 from ...keys import MAX_AGENTS
-from ...network.graphs import Graph
+from .advice import PlantAdvice
 from .base import Plant, State, choose_duration, initial_state, numbered
 
 DIVERGED = 1e9  # times the size of the start: a step past this stops the run
 
 
+class ConsensusAdvice(PlantAdvice):
+    def explanations(self, notes: Notes, summary: dict[str, Any]) -> list[str]:
+        initial = self.plant.initial
+        start = float(np.linalg.norm(initial - initial.mean(axis=0)))
+        found, drift = [], summary["average_drift"]
+        if summary["disagreement"] > 1.001 * start > 0.0:
+            found.append(
+                f"The disagreement |x - mean x| grew from {start:.3g} to "
+                f"{summary['disagreement']:.3g}. Broadcast more often, or shorten the tick and "
+                "any delays."
+            )
+        elif drift > 1e-9 * np.abs(initial).max() and not self.scenario.disturbed:
+            cause = "Neighbours did not act on the same values at the same time"
+            if len(self.plant.graph.uneven):
+                cause = "The graph is not weight-balanced"
+            found.append(f"{cause}, so the average moved by {drift:.3g} from that of the start.")
+        return found
+
+
 class Consensus(Plant):
     kind = "consensus"
+    Advice = ConsensusAdvice
     certified = False
 
     def __init__(self, choices: Choices) -> None:
@@ -43,30 +63,22 @@ class Consensus(Plant):
         if count < 2:
             raise InputError("Consensus needs at least 2 agents. Raise model.agents.")
         size = max(len(rows[0]), 1) if rows and isinstance(rows[0], list) else 1
-        self.initial, self.weights = initial_state(choices, count, size), np.ones(count)
+        self.initial = initial_state(choices, count, size)
         self.state_names, self.input_names = numbered("x", size), numbered("u", size)
-
-    def connect(self, graph: Graph) -> None:
-        self._graph = graph
 
     def control(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
         """When every value has just been sent."""
-        sender, listener = (self._graph.links - 1).T
-        pulls = self._graph.weights * (x[sender] - x[listener]).T
+        sender, listener = (self.graph.links - 1).T
+        pulls = self.graph.weights * (x[sender] - x[listener]).T
         return np.column_stack([np.bincount(listener, pull, len(x)) for pull in pulls]) + 0.0
 
     def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         return u
 
-    def terms(
-        self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
-    ) -> np.ndarray:
-        return np.zeros((3, len(x)))
-
     def content(self) -> Content:
         return Content(self.state_names, self.initial)
 
-    def parts(self, sigma: float) -> list[Part]:
+    def parts(self, choices: Choices, sigma: float) -> list[Part]:
         largest = DIVERGED * (1.0 + np.abs(self.initial).max()) / self.scenario.tick
         return [partial(Integrators, largest=largest, continuous=self.continuous)]
 
@@ -77,22 +89,6 @@ class Consensus(Plant):
             "disagreement": float(np.linalg.norm(x - mean)),
             "average_drift": float(np.linalg.norm(mean - self.initial.mean(axis=0))),
         }
-
-    def explanations(self, notes: Notes, summary: dict[str, Any]) -> list[str]:
-        start = float(np.linalg.norm(self.initial - self.initial.mean(axis=0)))
-        found, drift = [], summary["average_drift"]
-        if summary["disagreement"] > 1.001 * start > 0.0:
-            found.append(
-                f"The disagreement |x - mean x| grew from {start:.3g} to "
-                f"{summary['disagreement']:.3g}. Broadcast more often, or shorten the tick and "
-                "any delays."
-            )
-        elif drift > 1e-9 * np.abs(self.initial).max() and not self.scenario.disturbed:
-            cause = "Neighbours did not act on the same values at the same time"
-            if len(self._graph.uneven):
-                cause = "The graph is not weight-balanced"
-            found.append(f"{cause}, so the average moved by {drift:.3g} from that of the start.")
-        return found
 
 
 def _highest(edges: Any) -> int:

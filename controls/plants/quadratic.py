@@ -44,6 +44,19 @@ def require(name: str, matrix: np.ndarray, shape: tuple[int, int], reason: str) 
         )
 
 
+def loop_matrices(keys: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A, B and K, with shapes that fit."""
+    A = matrix_of("A", keys.A)
+    n = len(A)
+    require("A", A, (n, n), "square")
+    B = matrix_of("B", keys.B)
+    B = B.T if B.shape == (1, n) else B  # a row stands for the column of a single input
+    require("B", B, (n, B.shape[1]), f"as tall as A, which is {n} x {n}")
+    m, K = B.shape[1], matrix_of("K", keys.K)
+    require("K", K, (m, n), f"the shape of B transposed, and B is {n} x {m}")
+    return A, B, K
+
+
 def certify(choices: Choices, A: np.ndarray, BK: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """P and Q, with V' = -x' Q x along x' = (A + BK) x."""
     keys, closed = choices.scenario.model, A + BK

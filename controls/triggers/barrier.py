@@ -9,13 +9,14 @@ from typing import Any
 
 from ...agents.block import Block, V, now
 from ...agents.coordinator import order_if
+from ...choices import Choices
 from ...compiler.kernels import kernel
 from ...keys import Code, Section
 from ...usercode.exceptions import odd
 from ...usercode.imports import named_function
 from ...usercode.trigger import Reading, Trigger
 from .central import Central, Decision, excess
-from .guarantees import Facts, Interval, best_interval
+from .guarantees import BarrierGuarantees
 
 
 @dataclass(frozen=True)
@@ -42,18 +43,21 @@ class BarrierKernel(Decision):
 class Barrier(Central):
     kind = "barrier"
     sides = ("g + r V", "c_beta (S - V)")
+    uses: tuple[str, ...] = ("rate", "sigma", "g", "c_beta")
     decision = BarrierKernel
+    Claims = BarrierGuarantees
 
     class Keys(Section):
         beta: Code = None
 
-    @property
-    def spends_margin(self) -> bool:  # type: ignore[override]
-        return self.scenario.trigger.beta is None
+    def __init__(self, choices: Choices, *settled: Any) -> None:
+        if choices.scenario.trigger.beta is not None:
+            self.uses = Central.uses
+        super().__init__(choices, *settled)
 
     @property
     def evaluated(self) -> bool:
-        return super().evaluated or not self.spends_margin
+        return super().evaluated or "c_beta" not in self.uses
 
     def statement(self) -> Trigger:
         beta = self.scenario.trigger.beta
@@ -61,8 +65,5 @@ class Barrier(Central):
             self.c_beta, None if beta is None else named_function("trigger.beta", beta)
         )
 
-    def numbers(self) -> dict[str, Any]:
+    def numbers(self, choices: Choices) -> dict[str, Any]:
         return {"c_beta": self.c_beta}
-
-    def interval(self, facts: Facts) -> Interval:
-        return best_interval(self.scenario, self.plant, facts, waits_longer=True)

@@ -11,12 +11,13 @@ import numpy as np
 from ...agents.block import ERROR, Block
 from ...agents.builder import Builder
 from ...agents.setup import Part
-from ...choices import Notes
+from ...choices import Choices, Notes
 from ...compiler.kernels import Memory, kernel
 from ...errors import InputError
 from ..theory.rules import Watched
+from .advice import TriggerAdvice
 from .base import TriggerRule
-from .guarantees import Interval
+from .guarantees import Guarantees, Interval
 
 
 class Follower(Memory):
@@ -45,27 +46,34 @@ class Follower(Memory):
             error[i] = 0.0
 
 
+class ContinuousAdvice(TriggerAdvice):
+    def divergence_remedy(self) -> str:
+        if self.scenario.broadcast.kind is None:
+            return super().divergence_remedy().removesuffix(f" {self.no_promise}")
+        late = ", or shorten the delays" * (not self.network.ideal)
+        return f"Let [broadcast] send more often, or shorten the tick{late}."
+
+    def zeno_remedy(self, notes: Notes) -> None:
+        return None
+
+
+class ContinuousGuarantees(Guarantees):
+    def fixed_interval(self) -> Interval:
+        return None, "The input is continuous, so there are no updates to keep apart."
+
+
 class Continuous(TriggerRule):
     kind = "continuous"
-    asks = keeps_bound = follows_rate = reads_g = needs_certificate = False
+    Advice = ContinuousAdvice
+    Claims = ContinuousGuarantees
+    uses, flooding = (), None
+    keeps_bound = needs_certificate = False
 
-    def deciders(self) -> list[Part]:
+    def parts(self, choices: Choices) -> list[Part]:
         return [partial(Follower, certified=self.plant.certified)]
 
-    def continuous(self) -> Watched:
+    def unclocked(self) -> Watched:
         raise InputError(
             '`solve` locates updates, and trigger.kind = "continuous" has none. Use `simulate`, '
             "and shorten the tick until the result stops changing."
         )
-
-    def fixed_interval(self) -> Interval:
-        return None, "The input is continuous, so there are no updates to keep apart."
-
-    def for_divergence(self) -> str:
-        if self.scenario.broadcast.kind is None:
-            return super().for_divergence().removesuffix(f" {self.no_promise}")
-        late = ", or shorten the delays" * (not self.wiring.ideal)
-        return f"Let [broadcast] send more often, or shorten the tick{late}."
-
-    def for_zeno(self, notes: Notes) -> None:
-        return None

@@ -12,11 +12,12 @@ from ...agents.block import ERROR, NOMINAL, Block, V, now
 from ...agents.builder import Builder
 from ...agents.coordinator import order_if
 from ...agents.setup import MEMORY
+from ...choices import Choices
 from ...compiler.kernels import Floats, kernel
 from ...keys import NonNegative, Section
 from ...usercode.trigger import Reading, Trigger
 from .central import Central, Decision
-from .guarantees import Facts, Verdict
+from .guarantees import Facts, Guarantees, Verdict
 
 EULER = 0.1  # the largest decay x tick for which eta takes Euler's step, and not the exact one
 
@@ -59,40 +60,44 @@ class DynamicKernel(Decision):
         )
 
 
+class DynamicGuarantees(Guarantees):
+    def linear_interval(self, loop: Any) -> float:
+        """It waits at least until g >= 0."""
+        return loop.barrier(self.performance.sigma, 0.0, 0.0, self.performance.iss)
+
+    def bound(self, facts: Facts) -> Verdict:
+        if self.scenario.performance.kind == "online":
+            return True, "S is V + eta, and the dynamic trigger keeps eta from going negative."
+        return super().bound(facts)
+
+
 class Dynamic(Central):
     kind = "dynamic"
+    Claims = DynamicGuarantees
     sides = ("theta g", "eta")
     decision = DynamicKernel
-    keeps_bound = follows_rate = False
-    has_online_bound = True
+    uses = ("sigma", "g")
+    bound_kinds = (*Central.bound_kinds, "online")
+    keeps_bound = False
 
     class Keys(Section):
         decay: NonNegative = 1.0
         theta: NonNegative = 1.0
 
-    def numbers(self) -> dict[str, Any]:
+    def numbers(self, choices: Choices) -> dict[str, Any]:
         """On a clock, theta must look as far ahead as the next update that could come.
 
         With less, eta steps below zero, and the rule then holds on every tick until it recovers.
         """
         decay, theta = self.scenario.trigger.decay, self.scenario.trigger.theta
         tick = self.scenario.tick
-        if not self.choices.context.arithmetic.guarded_eta:
+        if not choices.context.arithmetic.guarded_eta:
             return {"decay": decay, "theta": theta, "step": tick, "floor": 0.0}
         step = tick if decay * tick <= EULER else -expm1(-decay * tick) / decay
-        step = self.choices.keep_number("eta_step", step)
-        ahead = (self.wiring.lead + self.wiring.delay) * tick + step / max(1 - decay * step, 1e-9)
+        step = choices.keep_number("eta_step", step)
+        ahead = (self.network.lead + self.network.delay) * tick + step / max(1 - decay * step, 1e-9)
         return {"decay": decay, "theta": max(theta, ahead), "step": step}
 
     def statement(self) -> Trigger:
         keys = self.scenario.trigger
-        return DynamicStatement(keys.decay, keys.theta, self.goal.specification.floor)
-
-    def linear_interval(self, loop: Any) -> float:
-        """It waits at least until g >= 0."""
-        return loop.barrier(self.goal.sigma, 0.0, 0.0, self.goal.iss)
-
-    def performance(self, facts: Facts) -> Verdict:
-        if self.scenario.performance.kind == "online":
-            return True, "S is V + eta, and the dynamic trigger keeps eta from going negative."
-        return super().performance(facts)
+        return DynamicStatement(keys.decay, keys.theta, self.performance.specification.floor)

@@ -14,6 +14,7 @@ from ...agents.coordinator import Coordinator, order
 from ...agents.norms import Norms
 from ...agents.requests import fire
 from ...agents.setup import MEMORY, Part
+from ...choices import Choices
 from ...compiler.kernels import Floats, Floats2, Hook, Memory, kernel
 from ...compiler.tracing.routine import Routine
 from ...compiler.tracing.tape import Shape
@@ -23,19 +24,17 @@ from ...usercode.trigger import Trigger, first_memory
 from .base import TriggerRule
 
 
-def plan_evaluation(rule: TriggerRule, trigger: Trigger, vectors: bool) -> tuple[Part, bool]:
-    """The part, and whether it runs Python. `vectors` says that it may read x, e and u."""
-    plant, wiring, scenario = rule.plant, rule.wiring, rule.scenario
-    x, u, instant = (
-        plant.initial.T,
-        plant.choices.constants["initial_input"].T,
-        not wiring.lead + wiring.delay,
-    )
-    timing = scenario.tick, wiring.lead, instant
-    bound = rule.goal.specification
+def plan_evaluation(choices: Choices, rule: TriggerRule, trigger: Trigger, vectors: bool) -> Part:
+    """`vectors` says that the trigger may read x, e and u."""
+    plant, network, scenario = rule.plant, rule.network, rule.scenario
+    x, u, instant = plant.initial.T, plant.initial_input.T, not network.lead + network.delay
+    timing = scenario.tick, network.lead, instant
+    bound = rule.performance.specification
     judge = Judge(trigger, bound, rule.shares, *timing, plant.certified, len(x), len(u))
     none = np.zeros(plant.agents)
-    terms = np.array([rule.goal.values, rule.goal.nominal, none, (x * x).sum(axis=0), none])
+    terms = np.array(
+        [rule.performance.values, rule.performance.nominal, none, (x * x).sum(axis=0), none]
+    )
     if not trigger.local:
         x, u, terms = x.reshape(-1, 1), u.reshape(-1, 1), terms.sum(axis=1, keepdims=True)
     memory = np.zeros((1, judge.count))
@@ -45,14 +44,13 @@ def plan_evaluation(rule: TriggerRule, trigger: Trigger, vectors: bool) -> tuple
         readings = [judge.reading(k, columns_of(start, k)) for k in range(judge.count)]
         first = first_memory(trigger, readings)
         judge = replace(judge, memory=first.shape[1:])
-        start["memory"] = memory = rule.choices.keep("memory", first.reshape(judge.count, -1).T)
+        start["memory"] = memory = choices.keep("memory", first.reshape(judge.count, -1).T)
     trace = partial(judge.trace, start, scenario.last_tick)
-    shapes = choose_shapes(rule.choices, "trigger", trigger, trace)
+    shapes = choose_shapes(choices, "trigger", trigger, trace)
     if shapes:
         vectors = any(shape.tape.reads(name) for shape in shapes for name in ("x", "u"))
-    return partial(
-        Evaluation, judge=judge, shapes=shapes, memory=memory, vectors=vectors
-    ), not shapes
+    choices.interpreted = not shapes
+    return partial(Evaluation, judge=judge, shapes=shapes, memory=memory, vectors=vectors)
 
 
 class Evaluation(Memory):

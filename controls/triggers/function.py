@@ -7,7 +7,7 @@ from ...agents.coordinator import order_if
 from ...compiler.kernels import kernel
 from ...usercode.trigger import Reading, Trigger
 from .central import Central, Decision, excess
-from .guarantees import Facts, Interval, best_interval
+from .guarantees import BarrierGuarantees
 
 
 class FunctionStatement(Trigger):
@@ -22,16 +22,16 @@ class FunctionKernel(Decision):
         order_if(self.coordinator, b, ahead, b.bound[now(b)])
 
 
+class FunctionGuarantees(BarrierGuarantees):
+    def linear_interval(self, loop: Any) -> float:
+        return loop.function(self.performance.rate)
+
+
 class Function(Central):
     kind = "function"
+    Claims = FunctionGuarantees
     sides = ("V a tick on", "S")
     decision = FunctionKernel
 
     def statement(self) -> Trigger:
         return FunctionStatement()
-
-    def linear_interval(self, loop: Any) -> float:
-        return loop.function(self.goal.rate)
-
-    def interval(self, facts: Facts) -> Interval:
-        return best_interval(self.scenario, self.plant, facts, waits_longer=True)

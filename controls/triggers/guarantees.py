@@ -1,10 +1,10 @@
-"""The arguments that several triggers' guarantees share, in plain words."""
+"""What `check` can promise of a trigger, in plain words. A trigger's file says where it differs."""
 
 from typing import Any
 
-from ...keys import Scenario
-from ..plants.base import LARGEST_LOOP, Plant
+from ..plants.base import LARGEST_LOOP
 from ..theory.probing import FRESH
+from .advice import Companion
 
 Facts = dict[str, Any]
 Verdict = tuple[bool, str]
@@ -17,34 +17,93 @@ TOO_FAST = (
 )
 
 
-def enforced(scenario: Scenario, facts: Facts) -> Verdict:
-    """V <= S, for a trigger that enforces it."""
-    exact = facts["exact_decay_rate"]
-    if exact is not None and facts["rate"] > exact and scenario.performance.kind == "exponential":
-        return False, (
-            f"Even with no hold error V can decay as slowly as {exact:.3g}, and "
-            f"r = {facts['rate']:g} asks for more. Lower performance.rate."
+class Guarantees(Companion):
+    """Those of a trigger that enforces V <= S, and fires no sooner than the derivative trigger."""
+
+    waits_longer = False  # it fires no sooner than the barrier, and so has tau^exp
+
+    def facts(self, known: Facts, trusted: bool) -> Facts:
+        """Its figures. The plant's constants are `trusted` unless sampling has refuted them."""
+        facts: Facts = {}
+        if trusted and (bounds := self.rule.bounds()) and bounds.admissible:
+            facts |= {"tau_d": bounds.tau_d, "tau_exp": bounds.tau_exp}
+        if (loop := self.plant.linear_loop()) and self.scenario.performance.kind != "class-k":
+            facts["tau_linear"] = self.linear_interval(loop)
+        return facts
+
+    def linear_interval(self, loop: Any) -> float:
+        """The shortest time between updates on a LinearLoop, or that of its central form."""
+        c_beta = self.rule.c_beta * ("c_beta" in self.rule.uses)
+        return loop.barrier(
+            self.performance.sigma, self.performance.rate, c_beta, self.performance.iss
         )
-    sampled = facts["sampled_decay_rate"]
-    if FRESH in facts["refuted"] or (sampled is not None and sampled <= 0.0):
-        return False, TOO_FAST
-    return True, "The trigger enforces it, for as long as it meets no Zeno point."
+
+    def bound(self, facts: Facts) -> Verdict:
+        """Whether V <= S is guaranteed, given that the theory applies."""
+        if not self.rule.keeps_bound:
+            return False, self.rule.advice.no_promise
+        exact = facts["exact_decay_rate"]
+        if (
+            exact is not None
+            and facts["rate"] > exact
+            and self.scenario.performance.kind == "exponential"
+        ):
+            return False, (
+                f"Even with no hold error V can decay as slowly as {exact:.3g}, and "
+                f"r = {facts['rate']:g} asks for more. Lower performance.rate."
+            )
+        sampled = facts["sampled_decay_rate"]
+        if FRESH in facts["refuted"] or (sampled is not None and sampled <= 0.0):
+            return False, TOO_FAST
+        return True, "The trigger enforces it, for as long as it meets no Zeno point."
+
+    def fixed_interval(self) -> Interval | None:
+        """A minimum time between updates that needs no theory."""
+        return None
+
+    def interval(self, facts: Facts) -> Interval:
+        """The longest minimum time between updates that is proved."""
+        found = {
+            "from M(tau)": facts["tau_linear"],
+            "which is tau^exp": facts["tau_exp"] if self.waits_longer else None,
+            "which is tau^d": facts["tau_d"],
+            "from the Lipschitz constant": facts["tau_relative"],
+        }
+        source = max(found, key=lambda name: found[name] or 0.0)
+        if (best := found[source]) and best >= 1e300:
+            return best, "The trigger never fires."
+        if best:
+            return best, f"{best:.5g} s, {source}."
+        return None, inadmissible(facts) or self._unknown(facts)
+
+    def verdicts(self, facts: Facts) -> dict[str, Verdict]:
+        """Any further claims."""
+        return {}
+
+    def _unknown(self, facts: Facts) -> str:
+        if self.scenario.performance.kind == "class-k":
+            return (
+                "For a class-K bound the paper proves that there is one where F, kappa, gamma and "
+                "the inverse of alpha are locally Lipschitz, but gives no figure that can be "
+                "checked here."
+            )
+        if c := facts["constants"]:
+            limit = (1.0 - facts["sigma"]) * c["c_alpha"] / c["c2"]
+            if facts["rate"] >= limit:
+                return (
+                    "The constants prove one only for r under (1 - sigma) c_alpha / c2 = "
+                    f"{limit:.3g}."
+                )
+        if self.plant.user_written:
+            return f"No bound can be computed. {NO_CONSTANTS}"
+        return (
+            f"No bound is computed: M(tau) needs a definite V and at most {LARGEST_LOOP} states, "
+            "and this certificate gives no ISS constants at this size."
+        )
 
 
-def best_interval(scenario: Scenario, plant: Plant, facts: Facts, waits_longer: bool) -> Interval:
-    """The longest that is proved. A trigger that `waits_longer` than the barrier has tau^exp."""
-    found = {
-        "from M(tau)": facts["tau_linear"],
-        "which is tau^exp": facts["tau_exp"] if waits_longer else None,
-        "which is tau^d": facts["tau_d"],
-        "from the Lipschitz constant": facts["tau_relative"],
-    }
-    source = max(found, key=lambda name: found[name] or 0.0)
-    if (best := found[source]) and best >= 1e300:
-        return best, "The trigger never fires."
-    if best:
-        return best, f"{best:.5g} s, {source}."
-    return None, inadmissible(facts) or unknown(scenario, plant, facts)
+class BarrierGuarantees(Guarantees):
+    waits_longer = True
 
 
 def inadmissible(facts: Facts) -> str | None:
@@ -56,23 +115,3 @@ def inadmissible(facts: Facts) -> str | None:
             + (f", or take trigger.sigma under {smaller:.3g}." if smaller else ".")
         )
     return TOO_FAST if FRESH in facts["refuted"] else None
-
-
-def unknown(scenario: Scenario, plant: Plant, facts: Facts) -> str:
-    if scenario.performance.kind == "class-k":
-        return (
-            "For a class-K bound the paper proves that there is one where F, kappa, gamma and the "
-            "inverse of alpha are locally Lipschitz, but gives no figure that can be checked here."
-        )
-    if c := facts["constants"]:
-        limit = (1.0 - facts["sigma"]) * c["c_alpha"] / c["c2"]
-        if facts["rate"] >= limit:
-            return (
-                f"The constants prove one only for r under (1 - sigma) c_alpha / c2 = {limit:.3g}."
-            )
-    if plant.foreign:
-        return f"No bound can be computed. {NO_CONSTANTS}"
-    return (
-        f"No bound is computed: M(tau) needs a definite V and at most {LARGEST_LOOP} states, and "
-        "this certificate gives no ISS constants at this size."
-    )

@@ -1,6 +1,7 @@
 """The partitioned trigger: update when g_i + r V_i >= 0 for any one agent."""
 
 from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -8,17 +9,19 @@ from ...agents.block import ERROR, NOMINAL, Block, V
 from ...agents.builder import Builder
 from ...agents.requests import fire
 from ...agents.setup import Part
-from ...choices import Notes
+from ...choices import Choices, Notes
 from ...compiler.kernels import Floats, Memory, kernel
 from ..theory.rules import Instant, Watched
-from .base import Goal, TriggerRule
-from .guarantees import Facts, Interval
+from .advice import TriggerAdvice
+from .base import TriggerRule
+from .guarantees import Facts, Guarantees, Interval
+from .settled import PerformancePlan
 
 
 class UnclockedPartitioned(Watched):
-    def __init__(self, goal: Goal, shares: np.ndarray) -> None:
-        self._rate, self._shares = goal.rate, shares
-        self._allowed = shares * goal.rate * goal.specification.floor
+    def __init__(self, performance: PerformancePlan, shares: np.ndarray) -> None:
+        self._rate, self._shares = performance.rate, shares
+        self._allowed = shares * performance.rate * performance.specification.floor
 
     def margins(self, now: Instant, memory: np.ndarray) -> np.ndarray:
         return now.nominal + now.error + self._rate * now.V - self._allowed
@@ -47,28 +50,35 @@ class Budgets(Memory):
                 fire(b, i, value, allowed)
 
 
-class Partitioned(TriggerRule):
-    kind = "partitioned"
-    sides = ("g_i + r V_i", "budget")
+class PartitionedAdvice(TriggerAdvice):
     imitates = "derivative"
-    needs_exponential = True
 
-    @property
-    def splits_threshold(self) -> bool:  # type: ignore[override]
-        """All that it has to split is what a floor allows."""
-        return bool(self.scenario.performance.floor)
+    def zeno_remedy(self, notes: Notes) -> str | None:
+        return 'One agent\'s share held on its own. Set trigger.kind = "distributed".'
 
-    def deciders(self) -> list[Part]:
-        rate, floor = self.goal.rate, self.goal.specification.floor
-        return [partial(Budgets, shares=self.shares, rate=rate, floor=floor)]
 
-    def continuous(self) -> Watched:
-        return UnclockedPartitioned(self.goal, self.shares)
-
+class PartitionedGuarantees(Guarantees):
     def interval(self, facts: Facts) -> Interval:
         if self.plant.agents == 1:
             return super().interval(facts)
         return None, "One agent's share can hold on its own, so Zeno behaviour is to be expected."
 
-    def for_zeno(self, notes: Notes) -> str | None:
-        return 'One agent\'s share held on its own. Set trigger.kind = "distributed".'
+
+class Partitioned(TriggerRule):
+    kind = "partitioned"
+    Advice: ClassVar[type[TriggerAdvice]] = PartitionedAdvice
+    Claims = PartitionedGuarantees
+    sides = ("g_i + r V_i", "budget")
+    bound_kinds = ("exponential",)
+
+    def __init__(self, choices: Choices, *settled: Any) -> None:
+        if choices.scenario.performance.floor:  # all that it has to share out is what that allows
+            self.uses = (*TriggerRule.uses, "shares")
+        super().__init__(choices, *settled)
+
+    def parts(self, choices: Choices) -> list[Part]:
+        rate, floor = self.performance.rate, self.performance.specification.floor
+        return [partial(Budgets, shares=self.shares, rate=rate, floor=floor)]
+
+    def unclocked(self) -> Watched:
+        return UnclockedPartitioned(self.performance, self.shares)

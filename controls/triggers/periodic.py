@@ -13,8 +13,9 @@ from ...errors import InputError
 from ...keys import Positive, Section
 from ...usercode.trigger import Reading, Trigger
 from ..theory.rules import Evaluated, Watched
+from .advice import TriggerAdvice
 from .base import TriggerRule
-from .guarantees import Interval
+from .guarantees import Guarantees, Interval
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,26 @@ class Clock(Memory):
                 me.number, me.due = b.tick // self.period, b.tick
 
 
+class PeriodicAdvice(TriggerAdvice):
+    def divergence_remedy(self) -> str:
+        shorter = "trigger.period" + " or the actuator's delay" * bool(self.network.delay)
+        return f"Shorten {shorter}, or check that the controller stabilises the plant."
+
+    def zeno_remedy(self, notes: Notes) -> None:
+        return None
+
+
+class PeriodicGuarantees(Guarantees):
+    def fixed_interval(self) -> Interval:
+        return self.rule.period, f"{self.rule.period:g} s, the period."
+
+
 class Periodic(TriggerRule):
     kind = "periodic"
-    asks = keeps_bound = follows_rate = reads_g = needs_certificate = False
+    Advice = PeriodicAdvice
+    Claims = PeriodicGuarantees
+    uses, flooding = (), None
+    keeps_bound = needs_certificate = False
 
     class Keys(Section):
         period: Positive = 0.1
@@ -56,22 +74,14 @@ class Periodic(TriggerRule):
                 f"{scenario.tick:g} s. Change one of the two."
             )
 
-    def deciders(self) -> list[Part]:
+    def parts(self, choices: Choices) -> list[Part]:
         return [partial(Clock, period=int(min(self.scenario.ticks(self.period), 2**31)))]
 
-    def continuous(self) -> Watched:
+    def unclocked(self) -> Watched:
         if self.scenario.actuator.delay + (self.scenario.network.lead or 0.0) >= self.period:
             raise InputError(
                 "The solver needs an actuator.delay under trigger.period. Use `simulate`."
             )
-        return Evaluated(PeriodicStatement(self.period), self.goal.specification, self.shares)
-
-    def fixed_interval(self) -> Interval:
-        return self.period, f"{self.period:g} s, the period."
-
-    def for_divergence(self) -> str:
-        shorter = "trigger.period" + " or the actuator's delay" * bool(self.wiring.delay)
-        return f"Shorten {shorter}, or check that the controller stabilises the plant."
-
-    def for_zeno(self, notes: Notes) -> None:
-        return None
+        return Evaluated(
+            PeriodicStatement(self.period), self.performance.specification, self.shares
+        )

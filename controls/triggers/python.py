@@ -7,11 +7,17 @@ from ...keys import Code, Options, Section
 from ...usercode.imports import named_instance
 from ...usercode.trigger import Trigger
 from .central import Central
-from .guarantees import Facts, Interval
+from .guarantees import Facts, Guarantees, Interval
+
+
+class UserTriggerGuarantees(Guarantees):
+    def interval(self, facts: Facts) -> Interval:
+        return None, "Nothing is known of your own trigger. `solve` finds its Zeno points."
 
 
 class UserTrigger(Central):
     kind = "python"
+    Claims = UserTriggerGuarantees
     keeps_bound = needs_certificate = False
     evaluated = reads_vectors = True
 
@@ -27,6 +33,3 @@ class UserTrigger(Central):
 
     def statement(self) -> Trigger:
         return self._trigger
-
-    def interval(self, facts: Facts) -> Interval:
-        return None, "Nothing is known of your own trigger. `solve` finds its Zeno points."

@@ -18,16 +18,17 @@ from ...keys import NonNegative, Section
 from ...network.messages import ORDER, Flow
 from ..theory.rules import Instant, Watched
 from . import partitioned
-from .base import Goal, TriggerRule
+from .advice import TriggerAdvice
 from .guarantees import Facts, Interval, Verdict
 from .offset_grid import even_out, rounder
+from .settled import PerformancePlan
 
 
 class UnclockedRegularized(partitioned.UnclockedPartitioned):
     """The memory holds the budgets b_i."""
 
-    def __init__(self, goal: Goal, shares: np.ndarray, dwell: float) -> None:
-        super().__init__(goal, shares)
+    def __init__(self, performance: PerformancePlan, shares: np.ndarray, dwell: float) -> None:
+        super().__init__(performance, shares)
         self._dwell = dwell
 
     def start(self, now: Instant) -> np.ndarray:
@@ -67,10 +68,32 @@ class Rebalanced(partitioned.Budgets):
         log_order(b, i, self.slack)
 
 
+class RegularizedAdvice(TriggerAdvice):
+    imitates = "derivative"
+
+
+class RegularizedGuarantees(partitioned.PartitionedGuarantees):
+    def bound(self, facts: Facts) -> Verdict:
+        if self.rule.dwell <= (safe := max(facts["tau_d"] or 0.0, facts["tau_linear"] or 0.0)):
+            return super().bound(facts)
+        return False, (
+            f"The trigger is ignored for trigger.dwell = {self.rule.dwell:g} s, and that is known "
+            "to be " + (f"safe only up to {safe:.3g} s." if safe else "safe for no time at all.")
+        )
+
+    def fixed_interval(self) -> Interval | None:
+        return (
+            (self.rule.dwell, f"{self.rule.dwell:g} s, the dwell time.")
+            if self.rule.dwell
+            else None
+        )
+
+
 class Regularized(partitioned.Partitioned):
     kind = "regularized"
-    splits_threshold = True
-    for_zeno = TriggerRule.for_zeno
+    Advice = RegularizedAdvice
+    Claims = RegularizedGuarantees
+    uses = ("rate", "sigma", "g", "shares")
 
     class Keys(Section):
         dwell: NonNegative | None = None
@@ -81,29 +104,20 @@ class Regularized(partitioned.Partitioned):
         safe = tidy(bounds.tau_d, 3) if bounds and bounds.admissible else 0.0
         self.dwell = choices.choose("trigger.dwell", max(self.scenario.tick, safe))
 
-    def deciders(self) -> list[Part]:
-        goal, bound = self.goal, self.goal.specification
+    def parts(self, choices: Choices) -> list[Part]:
+        performance, bound = self.performance, self.performance.specification
         leaks = bool(self.scenario.trigger.leak)  # it has only ever turned the grid off
-        grid = 0.0 if leaks else float(rounder(bound.start, self.c_beta + goal.rate))
-        offsets = even_out(goal.nominal + goal.rate * goal.values, self.shares, grid)
-        budgets = -self.choices.keep("offsets", offsets)
+        grid = 0.0 if leaks else float(rounder(bound.start, self.c_beta + performance.rate))
+        offsets = even_out(
+            performance.nominal + performance.rate * performance.values, self.shares, grid
+        )
+        budgets = -choices.keep("offsets", offsets)
         dwell = int(np.ceil(min(self.scenario.ticks(self.dwell), 2**31)))
-        numbers: Any = {"shares": self.shares, "rate": goal.rate, "floor": bound.floor}
+        numbers: Any = {"shares": self.shares, "rate": performance.rate, "floor": bound.floor}
         return [partial(Rebalanced, budgets=budgets, dwell=dwell, **numbers)]
 
     def flows(self) -> list[Flow]:
-        return [*super().flows(), Flow(ORDER, 0.0)]
+        return [Flow(ORDER, 0.0)]
 
-    def continuous(self) -> Watched:
-        return UnclockedRegularized(self.goal, self.shares, self.dwell)
-
-    def performance(self, facts: Facts) -> Verdict:
-        if self.dwell <= (safe := max(facts["tau_d"] or 0.0, facts["tau_linear"] or 0.0)):
-            return super().performance(facts)
-        return False, (
-            f"The trigger is ignored for trigger.dwell = {self.dwell:g} s, and that is known to be "
-            + (f"safe only up to {safe:.3g} s." if safe else "safe for no time at all.")
-        )
-
-    def fixed_interval(self) -> Interval | None:
-        return (self.dwell, f"{self.dwell:g} s, the dwell time.") if self.dwell else None
+    def unclocked(self) -> Watched:
+        return UnclockedRegularized(self.performance, self.shares, self.dwell)

@@ -1,6 +1,5 @@
 """Tabuada's relative trigger: update when |e| >= sigma |x|."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +11,9 @@ from ...choices import Choices, Notes
 from ...compiler.kernels import kernel
 from ...usercode.trigger import Reading, Trigger
 from ..theory.bounds import hold_time
-from .central import Central, Decision
-from .guarantees import Facts, Interval, Verdict
+from .advice import TriggerAdvice
+from .central import Central, CentralDefaults, Decision
+from .guarantees import Facts, Guarantees, Interval, Verdict
 
 
 @dataclass(frozen=True)
@@ -33,30 +33,26 @@ class RelativeKernel(Decision):
         order_if(self.coordinator, b, np.sqrt(totals[E_NORM]), self.sigma * np.sqrt(totals[X_NORM]))
 
 
-class Relative(Central):
-    kind = "relative"
-    sides = ("|e|", "sigma |x|")
-    decision = RelativeKernel
-    keeps_bound = follows_rate = needs_certificate = False
-    reads_norms = True
-
-    @classmethod
-    def choose_sigma(cls, choices: Choices) -> float:
+class RelativeDefaults(CentralDefaults):
+    @staticmethod
+    def choose_sigma(choices: Choices) -> float:
         """Here it is no fraction of the decay, and may be 1 or more."""
         return choices.choose("trigger.sigma", 0.05)
 
-    def idle(self) -> Iterator[tuple[str, str, str]]:
-        yield from super().idle()
-        yield "trigger", "g", "on the relative trigger"
 
-    def numbers(self) -> dict[str, Any]:
-        return {"sigma": self.goal.sigma}
+class RelativeAdvice(TriggerAdvice):
+    def zeno_remedy(self, notes: Notes) -> str | None:
+        if not self.scenario.disturbed:
+            return super().zeno_remedy(notes)
+        return (
+            f"The {self.rule.kind} trigger knows of no floor, so it chases the disturbance. "
+            "Use `barrier`."
+        )
 
-    def statement(self) -> Trigger:
-        return RelativeStatement(self.goal.sigma)
 
+class RelativeGuarantees(Guarantees):
     def facts(self, known: Facts, trusted: bool) -> Facts:
-        sigma, c = self.goal.sigma, self.plant.constants
+        sigma, c = self.performance.sigma, self.plant.constants
         facts: Facts = dict.fromkeys(("largest_rate", "largest_sigma", "admissible"))
         if c and trusted:
             kept = c.c_alpha - c.c_gamma * sigma**2
@@ -67,24 +63,34 @@ class Relative(Central):
             facts["relative_rate"] = loop.relative_decay(sigma)
         return facts
 
-    def performance(self, facts: Facts) -> Verdict:
+    def bound(self, facts: Facts) -> Verdict:
         rate = facts["relative_rate"]
         if rate is None or self.scenario.performance.kind != "exponential":
-            return super().performance(facts)
+            return super().bound(facts)
         if rate >= facts["rate"]:
             return True, f"With |e| <= sigma |x|, V decays at the rate {rate:.3g} or faster."
         proved = f"only the rate {rate:.3g}" if rate > 0.0 else "no decay"
         return False, f"With |e| <= sigma |x|, {proved} can be proved. Lower trigger.sigma."
 
     def interval(self, facts: Facts) -> Interval:
-        if not self.goal.sigma:
+        if not self.performance.sigma:
             return None, "With trigger.sigma = 0 the trigger always holds. Raise it."
         return super().interval(facts)
 
-    def for_zeno(self, notes: Notes) -> str | None:
-        if not self.scenario.disturbed:
-            return super().for_zeno(notes)
-        return (
-            f"The {self.kind} trigger knows of no floor, so it chases the disturbance. "
-            "Use `barrier`."
-        )
+
+class Relative(Central):
+    kind = "relative"
+    Defaults = RelativeDefaults
+    Advice = RelativeAdvice
+    Claims = RelativeGuarantees
+    sides = ("|e|", "sigma |x|")
+    decision = RelativeKernel
+    uses = ("sigma",)
+    keeps_bound = needs_certificate = False
+    reads_norms = True
+
+    def numbers(self, choices: Choices) -> dict[str, Any]:
+        return {"sigma": self.performance.sigma}
+
+    def statement(self) -> Trigger:
+        return RelativeStatement(self.performance.sigma)

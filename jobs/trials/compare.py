@@ -136,7 +136,7 @@ def _designs(own: Plan, triggers: str | Sequence[str] | None) -> list[str]:
 def _alike(one: Plan, other: Plan) -> bool:
     """Whether plans that differ only in their seed give the same run."""
     return (
-        not (one.wiring.radio.faulty or one.scenario.actuator.disturbance or one.plant.disturbed)
+        not (one.network.radio.faulty or one.scenario.actuator.disturbance or one.plant.disturbed)
         and not (one.broadcast_rule and one.scenario.broadcast.random_phase)
         and np.array_equal(one.plant.initial, other.plant.initial)
         and np.array_equal(one.graph.links, other.graph.links)

@@ -90,7 +90,7 @@ def test_g_is_the_rate_of_v_for_any_car(keys):
     rate = np.gradient(samples["V"], samples["time"])
     assert np.median(np.abs(rate - samples["g"])) < 1e-3 * np.abs(rate).mean()
     plan = quiet_plan("platoon", keys)
-    assert plan.goal.values.sum() == pytest.approx(samples["V"][0])
+    assert plan.performance.values.sum() == pytest.approx(samples["V"][0])
 
 
 def test_under_continuous_control_the_closed_loop_is_integrated():

@@ -1,90 +1,49 @@
-"""The second choice of planning: from the keys of [network] to a graph and a radio."""
+"""The second choice of planning: from the keys of [network] to a radio on the plant's graph."""
 
 import numpy as np
 
-from ..choices import Choices
+from ..choices import Choices, UnusedKeys
 from ..controls.plants.base import Plant
-from ..controls.triggers.base import TriggerRule, Wiring
+from ..controls.plants.graph import graph_name
+from ..controls.triggers.base import TriggerRule
+from ..controls.triggers.settled import NetworkPlan
 from ..errors import InputError
 from ..keys import MAX_TICKS, LinkKeys, Outage, Scenario
-from ..network import graphs
 from ..network.graphs import Graph
+from ..network.messages import BY_RADIO, INPUT, Flow
 from ..network.radio import LINK, MAX_WAIT, Radio
-from ..readers.edges import read_edges
 from .capacity import choose_capacity
 from .timing import time_requests
 
+GRAPH_KEYS = "topology k degree rewire edges directed weighted"
+RADIO_KEYS = "latency jitter loss burst links outages bit_rate queue overhead"
 
-def choose_wiring(choices: Choices, plant: Plant, rule: type[TriggerRule]) -> Wiring:
-    if stored := choices.context.stored:
-        graph = Graph(plant.agents, stored["links"], stored["link_weights"])
-    else:
-        _offer_edges(choices, plant)
-        graph = _graph(choices, plant.agents, rule)
-    choices.keep("links", graph.links)
-    choices.keep("link_weights", graph.weights)
-    scenario = choices.scenario
+
+def choose_network(choices: Choices, plant: Plant, rule: type[TriggerRule]) -> NetworkPlan:
+    scenario, graph = choices.scenario, plant.graph
+    if not choices.context.stored:
+        _require_links(choices, graph, rule)
     radio = choose_capacity(choices, _radio(scenario, graph))
     delay = int(np.ceil(waited(scenario, "delay", scenario.actuator.delay, "actuator")))
     return time_requests(choices, graph, radio, plant, rule, delay)
 
 
-def _offer_edges(choices: Choices, plant: Plant) -> None:
+def _require_links(choices: Choices, graph: Graph, rule: type[TriggerRule]) -> None:
     keys = choices.scenario.network
-    chosen = keys.edges is not None or keys.directed or "topology" in keys.model_fields_set
-    if (edges := plant.suited_edges()) is not None:
-        choices.suited["network.edges"] = rows = edges.astype(float).tolist()
-        if not chosen:
-            choices.impose("network.edges", rows, "the model's neighbours")
-
-
-def _graph(choices: Choices, agents: int, rule: type[TriggerRule]) -> Graph:
-    scenario, keys = choices.scenario, choices.scenario.network
-    if keys.edges is None:
-        if keys.directed:
-            raise InputError("network.directed needs network.edges, a list or a file of links.")
-        name = f"The {keys.topology} graph"
-        graph = graphs.named(keys.topology, agents, keys.k, keys.degree, keys.rewire, scenario.seed)
-    elif isinstance(keys.edges, str):
-        name, found = keys.edges, read_edges(keys, agents)
-        choices.adopt(found.reading)
-        graph = Graph.of(agents, found.pairs, found.weights, found.directed)
-    else:
-        name = "network.edges"
-        graph = _listed(name, keys.edges, agents, keys.directed)
-    if rule.asks:  # a request must reach everyone
+    name = graph_name(keys)
+    if rule.flooding:  # a request must reach everyone
         graph.require_connected(name)
     elif apart := graph.cut_off("weak"):
         choices.warnings.append(f"{name} falls into pieces, with {apart} cut off from agent 1.")
     if rule.has_estimates:
         graph.require_balanced(name)
     if keys.feedforward:
-        ahead = np.arange(1, agents)
+        ahead = np.arange(1, graph.agents)
         if len(missing := ahead[~graph.has(ahead, ahead + 1)]):
             raise InputError(
                 f"network.feedforward needs a link from each vehicle to the next, and there is "
                 f"none from {missing[0]} to {missing[0] + 1}. Add it, or choose another topology."
             )
-    return graph
-
-
-def _listed(name: str, rows: list[list[float]], agents: int, directed: bool) -> Graph:
-    weights: dict[tuple[float, ...], float] = {}
-    for row in rows:
-        shown = ", ".join(f"{value:g}" for value in row)
-        if len(row) not in (2, 3) or (len(row) == 3 and not 0.0 < row[2] < 1e12):
-            raise InputError(
-                f"{name} has the edge ({shown}). Give two agents, or those and a weight > 0."
-            )
-        if not all(1 <= end <= agents and end == int(end) for end in row[:2]):
-            raise InputError(
-                f"{name} has the edge ({shown}), but the agents are 1 to {agents}. "
-                "Count them from 1, or change model.agents."
-            )
-        weight = row[2] if len(row) == 3 else 1.0
-        if weights.setdefault(tuple(row[:2] if directed else sorted(row[:2])), weight) != weight:
-            raise InputError(f"{name} has the edge ({shown}) with another weight too. Keep one.")
-    return Graph.of(agents, list(weights), list(weights.values()), directed)
 
 
 def _radio(scenario: Scenario, graph: Graph) -> Radio:
@@ -133,3 +92,34 @@ def _named(graph: Graph, key: str, entry: LinkKeys | Outage) -> np.ndarray:
     if not chosen.any():
         raise InputError(f"{key} names between = {pair}, which is not a link of the graph.")
     return chosen
+
+
+def network_uses_seed(scenario: Scenario, radio: Radio) -> bool:
+    keys = scenario.network
+    drawn = keys.edges is None and keys.topology in ("regular", "small_world")
+    return bool(drawn or radio.links["jitter"].any() or radio.links["loss"].any())
+
+
+def unused_network_keys(rule: TriggerRule, flows: tuple[Flow, ...]) -> UnusedKeys:
+    radio, both = rule.network.radio, f"{GRAPH_KEYS} {RADIO_KEYS}"
+    if rule.plant.agents == 1:
+        yield "network", f"{both} repeats", "on a single agent, which has no links"
+    elif not (sent := {flow.kind for flow in flows} & BY_RADIO):
+        yield "network", both, "here, since nothing crosses the radio"
+    elif sent == {INPUT}:
+        yield "network", GRAPH_KEYS, "here, since each car sends only to the one behind it"
+    elif not rule.flooding and _has_spare_links(rule.plant):
+        yield "network", GRAPH_KEYS, "here, since the controller says who hears whom"
+    if not radio.limited:
+        yield "network", "queue overhead", "without network.bit_rate"
+    if not radio.links["loss"].any():
+        yield "network", "burst", "without network.loss"
+
+
+def _has_spare_links(plant: Plant) -> bool:
+    """Whether the plant names who hears whom, and the graph joins others too."""
+    content = plant.content()
+    if content is None or content.pairs is None:
+        return False
+    needed, given = (np.unique(np.sort(p), axis=0) for p in (content.pairs, plant.graph.links))
+    return len(given) > len(needed)

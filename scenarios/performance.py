@@ -4,20 +4,24 @@ docs/topics/estimators.md gives the reasons for the choices.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..choices import Choices
+from ..choices import Choices, UnusedKeys
 from ..controls.plants.base import Plant
 from ..controls.theory.specifications import SMALLEST_BOUND, ClassK, Exponential, Specification
-from ..controls.triggers.base import Goal, TriggerRule
+from ..controls.triggers.advice import DEFAULT_SIGMA
+from ..controls.triggers.base import TriggerRule
+from ..controls.triggers.settled import PerformancePlan
 from ..errors import InputError
+from ..keys import Scenario
 from ..usercode.imports import named_function
 
 
-def choose_goal(choices: Choices, plant: Plant, rule: type[TriggerRule], u: np.ndarray) -> Goal:
-    """`u` is the input at the start."""
-    sigma, g, x = rule.choose_sigma(choices), choices.scenario.trigger.g, plant.initial
+def choose_performance(choices: Choices, plant: Plant, rule: type[TriggerRule]) -> PerformancePlan:
+    sigma, g = rule.Defaults.choose_sigma(choices), choices.scenario.trigger.g
+    x, u = plant.initial, plant.initial_input
     if g == "iss" and plant.constants is None:
         raise InputError(
             'trigger.g = "iss" needs ISS constants, which this model lacks. Use "lie".'
@@ -34,7 +38,7 @@ def choose_goal(choices: Choices, plant: Plant, rule: type[TriggerRule], u: np.n
         raise InputError("V must be finite and not negative at the start. Check model.initial.")
     if iss:
         nominal = (sigma - 1.0) * iss.c_alpha * (x**2).sum(axis=1)
-    plant.choose_floor(choices)
+    plant.defaults.choose_floor(choices)
     start = float(values.sum() * (1.0 + choices.scenario.performance.headroom))
     disturbed = choices.scenario.disturbed or plant.disturbed
     if disturbed and plant.certified and not choices.scenario.performance.floor:
@@ -43,7 +47,7 @@ def choose_goal(choices: Choices, plant: Plant, rule: type[TriggerRule], u: np.n
             "Set performance.floor."
         )
     bound = _specification(choices, rule, start, rate)
-    return Goal(sigma, rate, fastest, bound, iss, values, nominal)
+    return PerformancePlan(sigma, rate, fastest, bound, iss, values, nominal)
 
 
 def fastest_rate(plant: Plant, g: str, sigma: float) -> float | None:
@@ -67,8 +71,13 @@ def _rate(choices: Choices, plant: Plant, rule: type[TriggerRule], fastest: floa
         return choices.choose("performance.rate", 0.0, tell=False)
     rate = keys.rate
     if rate is None:
-        rate = choices.choose("performance.rate", plant.suited_rate(fastest))
-    if fastest is not None and rate > fastest and keys.kind == "exponential" and rule.follows_rate:
+        rate = choices.choose("performance.rate", plant.defaults.rate(fastest))
+    if (
+        fastest is not None
+        and rate > fastest
+        and keys.kind == "exponential"
+        and "rate" in rule.uses
+    ):
         choices.warnings.append(
             f"performance.rate = {rate:g} exceeds {fastest:.3g}, which is 1 - sigma times the "
             "certificate's decay rate, so no minimum time between updates is guaranteed."
@@ -83,13 +92,13 @@ def _specification(
     scenario, keys = choices.scenario, choices.scenario.performance
     floor, duration = max(keys.floor or 0.0, SMALLEST_BOUND), scenario.duration or 0.0
     start = float(choices.keep("start", np.array([max(value, floor)]))[0])
-    if keys.kind == "online" and not rule.has_online_bound:
+    if keys.kind == "online" and "online" not in rule.bound_kinds:
         raise InputError(
             'performance.kind = "online" is the bound that the dynamic trigger keeps. '
             'Set trigger.kind = "dynamic".'
         )
     if keys.kind == "class-k":
-        if rule.needs_exponential:
+        if "class-k" not in rule.bound_kinds:
             raise InputError(
                 f"The {rule.kind} trigger needs an exponential bound, and performance.kind is "
                 '"class-k". Set trigger.kind = "barrier".'
@@ -114,3 +123,55 @@ def _specification(
 
 def _power(rate: float, power: float, value: float) -> float:
     return rate * value**power
+
+
+def unused_performance_keys(
+    given: Scenario, rule: TriggerRule, defaults: dict[str, Any]
+) -> UnusedKeys:
+    """`given` is the scenario as the user wrote it."""
+    keys, plant, settled = given.performance, rule.plant, rule.performance
+    if not plant.certified:
+        yield "performance", "kind rate floor headroom power h", "without a certificate"
+        yield "trigger", "g c_beta shares", "without a certificate"
+    elif (1.0 + keys.headroom) * settled.values.sum() <= settled.specification.floor:
+        yield "performance", "headroom", "where the bound starts at its floor"
+    if not _rate_matters(rule) and settled.rate != _default_rate(
+        plant, given.trigger.g, settled.sigma
+    ):
+        yield "performance", "rate", f"on the {rule.kind} trigger, with a bound that stays level"
+    if keys.floor not in (None, defaults.get("performance.floor")):
+        yield "performance", "tolerance", "beside performance.floor"
+    if keys.kind == "online":
+        yield "performance", "rate headroom", "on the online bound"
+    if keys.kind == "class-k" and keys.h is not None:
+        yield "performance", "rate", "beside performance.h"
+    if keys.kind != "class-k":
+        yield "performance", "power h", 'unless performance.kind = "class-k"'
+
+
+def _rate_matters(rule: TriggerRule) -> bool:
+    bound = rule.performance.specification
+    return "rate" in rule.uses or bound.start > bound.floor
+
+
+def _default_rate(plant: Plant, g: str, sigma: float) -> float | None:
+    try:
+        return plant.defaults.rate(fastest_rate(plant, g, sigma))
+    except InputError:
+        return None
+
+
+def keys_behind_the_rate(scenario: Scenario, rule: TriggerRule) -> set[str]:
+    """Keys that a trigger may not read, but that have moved the choice of performance.rate."""
+    performance, given = rule.performance, (scenario.trigger.g, rule.performance.sigma)
+    if scenario.performance.rate is not None or not (performance.rate and _rate_matters(rule)):
+        return set()
+    usual = {
+        "trigger.g": ("lie", performance.sigma),
+        "trigger.sigma": (scenario.trigger.g, DEFAULT_SIGMA),
+    }
+    return {
+        key
+        for key, other in usual.items()
+        if other != given and _default_rate(rule.plant, *other) != performance.rate
+    }
