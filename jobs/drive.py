@@ -129,7 +129,8 @@ def _require_bounded(plan: Plan, reports: list[Report]) -> None:
         tick, agent = min(diverged)
         raise Diverged(
             f"The state of agent {agent} diverged at t = {tick * plan.scenario.tick:g} s (tick "
-            f"{tick}). {plan.plant.for_divergence()}{plan.rule.for_divergence()}"
+            f"{tick}). {plan.plant.advice.divergence_cause()}"
+            f"{plan.rule.advice.divergence_remedy()}"
         )
 
 

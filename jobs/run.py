@@ -100,7 +100,7 @@ def simulate(
     _warn(plan.notes.warnings)
     with progress(plan.scenario.name, plan.ticks, "ticks") as advance:
         result = simulate_plan(plan, advance=advance)
-    _warn(plan.plant.doubts(result.summary))
+    _warn(plan.plant.advice.warnings(result.summary))
     return result
 
 
@@ -198,7 +198,7 @@ def _execute(
     finally:
         with suppress(OSError):  # the error that ended the run matters more
             writer.end(driver.tally.tick - 1, finished=False)
-    _warn(plan.plant.doubts(summary))
+    _warn(plan.plant.advice.warnings(summary))
 
 
 def _logged(plan: Plan) -> list[int]:

@@ -120,7 +120,7 @@ def _design(plan: Plan) -> dict[str, Any]:
         "trigger": rule.kind,
         "specification": plan.scenario.performance.kind if plan.plant.certified else "none",
         "central": rule.central,
-        "rate": float(plan.goal.rate),
+        "rate": float(plan.performance.rate),
         "c_beta": float(rule.c_beta),
         "floor": float(plan.specification.floor),
         "lead": setup.lead,
@@ -129,7 +129,7 @@ def _design(plan: Plan) -> dict[str, Any]:
         "road": plan.plant.on_road,
         "estimates": rule.has_estimates,
         "sides": rule.sides,
-        "imitates": [rule.imitates, *TRIGGER_RULES[rule.imitates].sides],
+        "imitates": [rule.advice.imitates, *TRIGGER_RULES[rule.advice.imitates].sides],
     }
 
 

@@ -59,7 +59,7 @@ def summarise(
     }
     if not plan.plant.certified:
         summary |= dict.fromkeys(("max_ratio", "met", "violation"))
-    summary["warnings"] = [*plan.notes.warnings, *plan.plant.doubts(summary)]
+    summary["warnings"] = [*plan.notes.warnings, *plan.plant.advice.warnings(summary)]
     long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
     long |= traffic(plan, state)
     notes = [*explanations(plan, summary | long), *traffic_notes(plan, state)]

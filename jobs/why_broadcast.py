@@ -118,7 +118,7 @@ def _listeners(
     tick, pairs = int(air.sent_tick[i]), plan.broadcast_rule.pairs
     if not (listeners := sorted(pairs[pairs[:, 0] == i + 1, 1].tolist())):
         return []
-    last = tick + int(plan.wiring.radio.waits.max())
+    last = tick + int(plan.network.radio.waits.max())
     wanted = Filter(listeners, frozenset([BROADCAST]), tick, last, frozenset([i + 1]))
     found = {}
     for event, when, _, message in chain.from_iterable(

@@ -5,7 +5,6 @@ derivative under the held and under a fresh input. With those it continues the s
 and differentiates a V_i that depends on neighbours, so one hop is enough.
 """
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -15,8 +14,8 @@ from ...agents.broadcaster import Content
 from ...agents.sensors import Sensors
 from ...agents.setup import Part
 from ...choices import Choices
-from ...errors import InputError, RunError
-from ...keys import MAX_AGENTS, Code, Options, Scenario
+from ...errors import InputError
+from ...keys import MAX_AGENTS, Code, Options
 from ...network.graphs import Graph
 from ...network.messages import SENSOR, Flow
 from ...usercode.compiling import choose_shapes
@@ -36,17 +35,18 @@ from ...usercode.models.queries import (
 from ...usercode.models.stepping import Stepping
 from ...usercode.models.tapes import Hearing, trace_model
 from .base import Plant, State, choose_duration, initial_state, numbered
+from .graph import choose_graph
+from .python_advice import UserPlantAdvice, UserPlantDefaults
 from .quadratic import FeedbackKeys
 from .toolboxes import closed_by_gain
 
 RESERVED_NAMES = {"time", "agent", "V", "W", "a", "z"}
-SHORT = 20  # agents up to which consensus keeps up with the bound without a leak
 
 
 class UserPlant(Plant):
     kind = "python"
-    foreign = True
-    for_speech = "Give its `control` or `dynamics` a parameter `heard`, or remove [broadcast]."
+    user_written = True
+    Defaults, Advice = UserPlantDefaults, UserPlantAdvice
 
     class Keys(FeedbackKeys):
         source: Code = None
@@ -56,9 +56,9 @@ class UserPlant(Plant):
         super().__init__(choices)
         choose_duration(choices)
         scenario, keys = self.scenario, self.scenario.model
-        source, self._local_rate = named_object("model.source", keys.source), None
+        source, self.local_rate = named_object("model.source", keys.source), None
         if is_nlsys(source):
-            source, self._local_rate = closed_by_gain(choices, source)
+            source, self.local_rate = closed_by_gain(choices, source)
         model = named_instance("model.source", source, Model, keys.options, agents=keys.agents)
         self.model, count, name = model, model.agents, type(model).__name__
         if not (isinstance(count, int | np.integer) and 1 <= count <= MAX_AGENTS):
@@ -80,13 +80,15 @@ class UserPlant(Plant):
         self.couplings, self.exposed = pairs_of(self._near), 2 * n
         self.certified, self.timed, self.disturbed = methods.certified, methods.timed, methods.own_w
         choices.choose("model.agents", self.agents, tell=False)
+        self.graph = choose_graph(choices, count, self._default_edges())
+        self._trace(choices, self.graph)
 
-    def connect(self, graph: Graph) -> None:
-        """The methods are called and traced only now, since the graph may say who hears whom."""
+    def _trace(self, choices: Choices, graph: Graph) -> None:
+        """It needs the graph, which may say who hears whom."""
         model, methods, x, n = self.model, self._methods, self.initial, self.initial.shape[1]
         first, self._hearing = AgentCalls(model, methods, 1, (n, None, None)), None
         if methods.speaks:
-            self._messages = sent = self.choices.keep("messages", first_messages(model, methods, x))
+            self._messages = sent = choices.keep("messages", first_messages(model, methods, x))
             senders = senders_of(graph.links if self._hears is None else self._hears, self.agents)
             self._hearing = Hearing(senders, sent.shape[1], self.scenario.tick)
             heard = {j: sent[j - 1] for j in senders[0]}
@@ -99,8 +101,8 @@ class UserPlant(Plant):
         self.state_names = names_of(model, "state_names", numbered("x", n), taken)
         known = self._near, self._sizes, self._hearing
         trace = partial(trace_model, model, *known, x, self.scenario.duration or 0.0)
-        shapes = choose_shapes(self.choices, "model", model, trace)
-        self.interpreted = shapes is None
+        shapes = choose_shapes(choices, "model", model, trace)
+        choices.interpreted = shapes is None
         self._whole = (
             traced.TracedPlant(shapes, *known)
             if shapes
@@ -115,17 +117,7 @@ class UserPlant(Plant):
         names = names_of(self.model, "message_names", usual, RESERVED_NAMES)
         return Content(names, self._messages, self._hears)
 
-    def idle(self, scenario: Scenario) -> Iterator[tuple[str, str, str]]:  # type: ignore[override]
-        if self._local_rate is None:
-            yield "model", "K Q P", "on a model that has its own feedback and certificate"
-
-    def suited_rate(self, fastest: float | None) -> float:
-        return super().suited_rate(fastest or self._local_rate)
-
-    def needs_leak(self) -> bool:
-        return self.agents > SHORT
-
-    def suited_edges(self) -> np.ndarray | None:
+    def _default_edges(self) -> np.ndarray | None:
         """Let coupled agents talk, if that joins them all. Those that hear always get links."""
         hears = self.couplings[:0] if self._hears is None else self._hears
         pairs = np.unique(np.sort(np.vstack([self.couplings, hears]), axis=1), axis=0)
@@ -134,10 +126,10 @@ class UserPlant(Plant):
         line = np.arange(1, self.agents)[:, None] + [0, 1]
         return np.unique(np.vstack([pairs, line]), axis=0) if len(hears) else None
 
-    def parts(self, sigma: float) -> list[Part]:
+    def parts(self, choices: Choices, sigma: float) -> list[Part]:
         n, m, _ = self._sizes
         sensors = partial(Sensors, public=[*range(n), *range(n + m, 3 * n + m)])
-        scenario, checked = self.scenario, self.choices.context.arithmetic.checked_steps
+        scenario, checked = self.scenario, choices.context.arithmetic.checked_steps
         noisy = scenario.actuator.disturbance > 0.0
         how = Stepping(scenario.tick, checked, noisy, self._methods.noise_is_w, self.continuous)
         if isinstance(self._whole, traced.TracedPlant):
@@ -148,18 +140,6 @@ class UserPlant(Plant):
     def summary(self, state: State) -> dict[str, Any]:
         checked = "most_steps" in state
         return {"integration": accuracy.assess(state, self.scenario.tick)} if checked else {}
-
-    def doubts(self, summary: dict[str, Any]) -> list[str]:
-        return accuracy.doubts(summary["integration"]) if "integration" in summary else []
-
-    def for_divergence(self) -> str:
-        if not len(self.couplings):
-            return ""
-        rates = partial(self.rates, 0.0, u=self.control(self.initial))
-        try:
-            return accuracy.for_divergence(rates, self.initial, self.scenario.tick)
-        except RunError:  # the user's code does not allow states beside the start
-            return ""
 
     def flows(self) -> list[Flow]:
         rates = ("", "_rate", "_fresh_rate")

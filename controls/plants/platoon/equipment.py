@@ -3,7 +3,6 @@
 This is their planning. real_cars.py and controllers.py have the kernels.
 """
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -12,7 +11,7 @@ from ....agents.broadcaster import Content
 from ....agents.feedforward import Feedforward
 from ....agents.sensors import Sensors
 from ....agents.setup import Part
-from ....choices import Choices
+from ....choices import Choices, UnusedKeys
 from ....errors import InputError
 from ....keys import ModelKeys, Scenario
 from . import car_equations as equations
@@ -69,7 +68,7 @@ def _pairs(scenario: Scenario) -> np.ndarray:
     return np.column_stack([np.append(cars - 1, np.ones_like(far)), np.append(cars, far)])
 
 
-def idle(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
+def unused_keys(scenario: Scenario) -> UnusedKeys:
     keys = scenario.model
     if keys.controller == "path":
         yield "model", "kp kd time_gap", "on the path controller, which keeps model.standstill"
@@ -88,7 +87,7 @@ def noises(keys: ModelKeys) -> list[str]:
 
 class Equipment:
     def __init__(self, choices: Choices) -> None:
-        self._choices, self._scenario = choices, choices.scenario
+        self._arithmetic, self._scenario = choices.context.arithmetic, choices.scenario
         keys = self._keys = choices.scenario.model
         self.path, self.cruise = keys.controller == "path", choices.scenario.leader.cruise
         self.length, self.lag = per_car(keys, "length"), per_car(keys, "lag")
@@ -183,7 +182,7 @@ class Equipment:
     def senses_input(self) -> bool:
         return self._keys.controller == "ploeg" and not self._scenario.network.feedforward
 
-    def parts(self, fleet: Fleet) -> list[Part]:
+    def parts(self, choices: Choices, fleet: Fleet) -> list[Part]:
         keys, scenario = self._keys, self._scenario
         public = PUBLIC if self.senses_input else PUBLIC[:-1]
         parts: list[Part] = [partial(Sensors, public=public, fields=len(PUBLIC))]
@@ -194,14 +193,14 @@ class Equipment:
             parts.append(Acc)
         else:
             refreshed = bool(self.cruise and scenario.leader.refresh)
-            jumps = refreshed and self._choices.context.arithmetic.second_order_cars
+            jumps = refreshed and self._arithmetic.second_order_cars
             parts += [partial(Feedforward, row=3)] * scenario.network.feedforward
             parts.append(partial(Ploeg, jumps=jumps))
         if noises(keys):
             from scipy.special import ndtri
 
             normal = ndtri((np.arange(QUANTILES) + 0.5) / QUANTILES)
-            quantiles = self._choices.keep("quantiles", normal / normal.std())
+            quantiles = choices.keep("quantiles", normal / normal.std())
             scales = [self.kp * keys.gap_noise, self.kd * keys.speed_noise * (not self.path)]
             hold = max(1, round(min(scenario.ticks(keys.noise_hold), scenario.last_tick + 1)))
             parts.append(partial(Noise, scales=np.array(scales), quantiles=quantiles, hold=hold))

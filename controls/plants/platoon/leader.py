@@ -209,7 +209,7 @@ def _trace(choices: Choices, lag: float) -> Profile:
         times, speeds = trace.times, np.maximum(trace.speeds, 0.0)
     choices.keep("trace_times", times)
     choices.keep("trace_speeds", speeds)
-    choices.suited["model.speed"] = float(speeds[0])
+    choices.defaults["model.speed"] = float(speeds[0])
     if scenario.model.speed != speeds[0]:
         choices.impose("model.speed", float(speeds[0]))
     if (duration := choose_duration(choices, length := float(times[-1]))) < length:

@@ -1,6 +1,5 @@
 """The platoon as a Plant. It chooses between the kernels of ideal cars and those of real ones."""
 
-from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,13 +9,13 @@ from ....agents.broadcaster import Content
 from ....agents.feedforward import Feedforward
 from ....agents.sensors import Sensors
 from ....agents.setup import Part
-from ....choices import Choices, Notes
+from ....choices import Choices
 from ....errors import InputError
-from ....keys import Scenario
 from ....network.messages import INPUT, SENSOR, Flow
 from ....records.result import times
 from ....usercode.model import Constants
 from ...theory.intervals import LinearLoop
+from ..advice import PlantDefaults
 from ..base import LARGEST_LOOP, Plant, State, initial_state, keep_coefficients
 from . import advice, car_equations, equipment, ideal_cars, real_cars, road, tuning
 from .certificate import Certificate
@@ -26,11 +25,34 @@ from .leader import choose_leader
 from .linear import LinearCars, ahead
 
 
+class PlatoonDefaults(PlantDefaults):
+    plant: "Platoon"
+    c_beta = 10.0
+
+    def rate(self, fastest: float | None) -> float:
+        plant = self.plant
+        if plant.certificate.unproven:
+            alike = plant.scenario.changed({"model.lag": float(plant._cars.lag.max())})
+            return tuning.cautious_rate(Platoon(Choices(alike, plant._choices.context)).certificate)
+        if not plant._ploeg:  # ask of it what suits Ploeg's
+            fastest = 0.75 * plant.certificate.decay_rate
+        return tuning.rate_within(fastest, plant._restless)
+
+    def choose_floor(self, choices: Choices) -> None:
+        tuning.choose_floor(choices, self.plant.certificate, self.plant._restless)
+
+    def needs_leak(self) -> bool:
+        plant = self.plant
+        return plant._restless or (
+            plant.certificate.kind == "string" and plant.agents > tuning.SHORT
+        )
+
+
 class Platoon(Plant):
     kind = "platoon"
     Keys = PlatoonKeys
+    Defaults, Advice = PlatoonDefaults, advice.PlatoonAdvice
     on_road = True
-    usual_c_beta = 10.0
     state_names = ("spacing_error", "speed_error", "acceleration", "u")
     input_names = ("applied",)
     derived_names = ("position", "speed", "gap")
@@ -46,6 +68,7 @@ class Platoon(Plant):
 
         self._keys = self.scenario.model
         fitted = self._fitted = Equipment(choices)
+        self.departures = fitted.departures
         self._ideal = not (fitted.departures or self.scenario.trigger.kind == "continuous")
         self._second_order = choices.context.arithmetic.second_order_cars
         self._jumps = self.leader.jumps and self._second_order
@@ -58,12 +81,6 @@ class Platoon(Plant):
         self.certificate = Certificate(choices, self._cars)
         self.weights = self.certificate.weights
         tuning.warn_of_certificate(choices, self.certificate)
-
-    @staticmethod
-    def idle(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
-        if scenario.model.certificate == "cascade":
-            yield "model", "kappa", "on the cascade certificate"
-        yield from equipment.idle(scenario)
 
     # The equations.
 
@@ -132,42 +149,32 @@ class Platoon(Plant):
         return super().bounded_decay_rate()
 
     def linear_loop(self) -> LinearLoop | None:
-        if self.initial.size > LARGEST_LOOP or self.certificate.kind == "spacing" or self.voided():
+        if (
+            self.initial.size > LARGEST_LOOP
+            or self.certificate.kind == "spacing"
+            or self.departures
+        ):
             return None
         return LinearLoop(*(matrix.toarray() for matrix in self.matrices()))
 
     def matrices(self) -> tuple[Any, ...]:
         return self.certificate.matrices()
 
-    # Its advice to the later steps of planning.
-
-    def suited_rate(self, fastest: float | None) -> float:
-        if self.certificate.unproven:
-            alike = self.scenario.changed({"model.lag": float(self._cars.lag.max())})
-            return tuning.cautious_rate(Platoon(Choices(alike, self.choices.context)).certificate)
-        if not self._ploeg:  # ask of it what suits Ploeg's
-            fastest = 0.75 * self.certificate.decay_rate
-        return tuning.rate_within(fastest, self._restless)
-
-    def choose_floor(self, choices: Choices) -> None:
-        tuning.choose_floor(choices, self.certificate, self._restless)
-
-    def needs_leak(self) -> bool:
-        return self._restless or (self.certificate.kind == "string" and self.agents > tuning.SHORT)
-
     # On the clock.
 
     def content(self) -> Content | None:
         return self._fitted.content(self.initial)
 
-    def parts(self, sigma: float) -> list[Part]:
-        return self._ideal_parts(sigma) if self._ideal else self._fitted.parts(self._fleet(sigma))
+    def parts(self, choices: Choices, sigma: float) -> list[Part]:
+        if self._ideal:
+            return self._ideal_parts(choices, sigma)
+        return self._fitted.parts(choices, self._fleet(choices, sigma))
 
-    def _ideal_parts(self, sigma: float) -> list[Part]:
+    def _ideal_parts(self, choices: Choices, sigma: float) -> list[Part]:
         coefficients = ideal_cars.coefficients(self.scenario, self._cars, self.certificate.P)
         cars = partial(
             ideal_cars.Cars,
-            coefficients=keep_coefficients(self.choices, coefficients),
+            coefficients=keep_coefficients(choices, coefficients),
             types=self._cars.types,
             weights=self.weights,
             sigma=sigma,
@@ -180,12 +187,12 @@ class Platoon(Plant):
             return [partial(Sensors, public=public), cars]
         return [partial(Sensors, public=public[:3], fields=4), partial(Feedforward, row=3), cars]
 
-    def _fleet(self, sigma: float) -> real_cars.Fleet:
+    def _fleet(self, choices: Choices, sigma: float) -> real_cars.Fleet:
         cars = self._car_constants
         changes = np.append(True, (cars[1:] != cars[:-1]).any(axis=1))
         fitted, unheld = self._fitted, self.scenario.trigger.kind == "continuous"
         return real_cars.Fleet(
-            constants=keep_coefficients(self.choices, cars[changes]),
+            constants=keep_coefficients(choices, cars[changes]),
             types=np.cumsum(changes) - 1,
             weights=self._counted,
             rest=self._keys.standstill + self._cars.time_gap * self._keys.speed,
@@ -247,12 +254,3 @@ class Platoon(Plant):
             at_limits = dict(zip(real_cars.LIMITS, seconds, strict=True))
         beyond = {"voided_by": self._fitted.departures, "seconds_at_limits": at_limits}
         return road.summary(self.scenario, self.totals(state), distance) | beyond
-
-    def voided(self) -> str | None:
-        return advice.voided(self._fitted.departures)
-
-    def obstacle(self, notes: Notes, ideal: bool, summary: dict[str, Any]) -> str | None:
-        return advice.obstacle(self.scenario, self.continuous, notes, ideal, summary)
-
-    def explanations(self, notes: Notes, summary: dict[str, Any]) -> list[str]:
-        return advice.explanations(self.scenario, self.initial, notes, summary)

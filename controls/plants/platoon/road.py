@@ -155,5 +155,5 @@ def _for_collision(
     if not summary["met"]:
         return f"{wider}, or mend the broken specification."
     if scenario.disturbed:
-        return f"{wider}, or lower {notes.looser}."
+        return f"{wider}, or lower {notes.floor_key}."
     return f"{wider}, or start nearer to equilibrium."

@@ -3,7 +3,7 @@
 from ....choices import Choices, tidy
 from ....errors import InputError
 from ....keys import Scenario
-from ..base import unknown_rate
+from ..advice import unknown_rate
 from .certificate import Certificate
 from .equipment import noises
 from .keys import per_car
@@ -89,7 +89,7 @@ def cautious_rate(alike: Certificate) -> float:
 def choose_floor(choices: Choices, certificate: Certificate, restless: bool) -> None:
     keys, disturbed = choices.scenario.performance, _disturbed(choices.scenario)
     if keys.tolerance:
-        choices.suited["performance.floor"] = tidy(certificate.level(keys.tolerance), 3)
+        choices.defaults["performance.floor"] = tidy(certificate.level(keys.tolerance), 3)
     if keys.floor is None and (keys.tolerance or disturbed):
         tolerance = choices.choose("performance.tolerance", 1.0)
         choices.choose("performance.floor", tidy(certificate.level(tolerance), 3))
