@@ -10,10 +10,11 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from ..compiler.kernels import is_compiled
+from ..jobs.footprint import disk_bytes, process_bytes
 from ..jobs.run import Watcher
 from ..records.wording import chosen, size
+from ..runtime.placement import Placement
 from ..scenarios.plan import Plan
-from ..scenarios.sizing import LEVELS, log_bytes, memory_bytes, state_bytes
 
 
 def progress_bar() -> Progress:
@@ -39,15 +40,13 @@ class _Bar(Watcher):
         self.bar = progress_bar()
         self.path: Path | None = None
 
-    def planned(self, plan: Plan, path: Path) -> None:
-        self.path, self._tick, setup = path, plan.scenario.tick, plan.setup
+    def planned(self, plan: Plan, path: Path, placement: Placement) -> None:
+        self.path, self._tick = path, plan.scenario.tick
         if plan.notes.choices:
             print(chosen(plan.notes.choices), file=sys.stderr)
-        records = log_bytes(setup, LEVELS[plan.scenario.log.messages or "none"])
-        records += state_bytes(setup, plan.plant, setup.stride)
         print(
-            f"Writing about {size(records)} to {path}; "
-            f"the agents need about {size(memory_bytes(setup))} of memory.",
+            f"Writing about {size(disk_bytes(plan))} to {path}; "
+            f"the run needs about {size(process_bytes(plan, placement))} of memory.",
             file=sys.stderr,
         )
         self._task = self.bar.add_task(starting(), total=None, start=False)

@@ -39,7 +39,7 @@ def fingerprint() -> str:
 def other_rounding(recording: Recording, plan: Plan) -> str | None:
     """The cause in words, if this machine's rounding makes the run depart from its record."""
     manifest = recording.manifest
-    if not plan.context.arithmetic.kept_rounding and _departs_in_last_bits(recording, plan):
+    if not plan.context.arithmetic.kept_rounding and departs_in_last_bits(recording, plan):
         what = "A folder of format 1 does not keep what its maths library gave"
     elif plan.setup.interpreted and manifest.get("arithmetic", fingerprint()) != fingerprint():
         what = "Its model or trigger runs in Python, on each machine's own libraries"
@@ -52,8 +52,8 @@ def other_rounding(recording: Recording, plan: Plan) -> str | None:
     )
 
 
-def _departs_in_last_bits(recording: Recording, plan: Plan) -> bool:
-    """Format 1 has no fingerprint. So run it again, and see how the states first differ."""
+def departs_in_last_bits(recording: Recording, plan: Plan) -> bool:
+    """Where no fingerprint tells, run it again and see how the states first differ."""
     recorded = (pair for block in samples(recording) for pair in zip(*block, strict=True))
     setup = with_logs(plan.setup, 0 * plan.setup.log_levels, plan.setup.stride)
     host, stop = Host(setup, 1, setup.agents + 1), recording.reached + 1

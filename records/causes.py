@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..network.messages import GRANT, RECEIVED, REQUEST, SENT
+from . import folder
 from .logs import Filter, Record
 from .recording import Recording
 
@@ -19,6 +20,11 @@ def find_update(recording: Recording, update: int | None, time: float | None) ->
     updates, end = recording.timeline["updates"], recording.time(max(recording.reached, 0))
     if (update is None) == (time is None):
         raise InputError("Give either --update K or --time T.")
+    if _may_be_lost(recording, update, time):
+        raise InputError(
+            f"{recording.path / folder.TIMELINE} is missing, cut or damaged, so Motorcade cannot "
+            "tell which updates there were then. Restore it, or run the folder's scenario again."
+        )
     if not len(updates):
         raise InputError(
             f"{recording.path} records no update in its {end:g} s, so there is none to explain. "
@@ -34,6 +40,21 @@ def find_update(recording: Recording, update: int | None, time: float | None) ->
             f"{recording.path} has no record of update {update}. Its updates are {first} to {last}."
         )
     return int(np.flatnonzero(updates["update"] == update)[0])
+
+
+def _may_be_lost(recording: Recording, update: int | None, time: float | None) -> bool:
+    """Whether the update that is asked for may lie in a part of the timeline that is gone."""
+    updates, sampled = recording.timeline["updates"], recording.timeline["samples"]["time"]
+    if recording.path / folder.TIMELINE not in recording.faults.files:
+        return False
+    if time is None:
+        return update not in updates["update"]
+    before, after = (
+        updates["update"][side] for side in (updates["time"] <= time, updates["time"] > time)
+    )
+    if len(after):
+        return bool(after[0] != before.max(initial=0) + 1)
+    return not len(before) or time > sampled.max(initial=0.0)
 
 
 def cause_of(recording: Recording, row: int) -> dict[str, Any]:

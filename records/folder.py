@@ -1,17 +1,18 @@
 """A run folder's files: their names, the format version, the lock, and safe writing."""
 
-import fcntl
 import json
 import os
 import shutil
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..disk import try_lock
+from ..errors import InputError, MotorcadeWarning
 from ..formats.table import FORMAT
 
 FILE_FORMAT = 1  # of a stream, a file of arrays, a sweep or a comparison
@@ -76,26 +77,28 @@ def locked(path: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"The folder {path} cannot be written ({error.strerror}).") from None
     with lock:
-        for attempt in range(5, -1, -1):  # `is_running` holds it for an instant
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        for _ in range(6):  # `is_running` holds it for an instant
+            if (taken := try_lock(lock)) is not False:
                 break
-            except BlockingIOError:
-                if not attempt:
-                    raise InputError(
-                        f"The run in {path} is still going. Let it end, or stop it."
-                    ) from None
-                time.sleep(0.02)
+            time.sleep(0.02)
+        else:
+            raise InputError(f"The run in {path} is still going. Let it end, or stop it.")
+        if not taken:
+            warnings.warn(
+                f"The file system of {path} has no locks. Until this ends, other commands take it "
+                "for stopped: do not resume or overwrite it meanwhile.",
+                MotorcadeWarning,
+                stacklevel=2,
+            )
         yield
 
 
 def is_running(path: Path) -> bool:
     try:
         with (path / LOCK).open() as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+            return try_lock(lock, shared=True) is False
+    except OSError:
+        return False
 
 
 def write_whole(path: Path, data: bytes) -> None:

@@ -17,6 +17,7 @@ from typing import Any
 
 import msgpack
 
+from ..disk import removed_on_failure
 from .folder import FILE_FORMAT, TIMELINE
 
 FLUSH_BYTES = 4 * 2**20
@@ -40,7 +41,8 @@ class Streams:
 
     def begin(self, name: str, kind: str, **fields: Any) -> None:
         header = msgpack.packb({"motorcade": kind, "format": FILE_FORMAT, **fields})
-        (self._folder / name).write_bytes(header)
+        with removed_on_failure(self._folder / name):
+            (self._folder / name).write_bytes(header)
         self.sizes[name] = len(header)
 
     def append(self, name: str, first: int, last: int, count: int, records: bytes) -> None:

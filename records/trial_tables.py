@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..disk import removed_on_failure
 from ..errors import InputError, RunError
 from . import folder
 from .wording import inert
@@ -63,9 +64,10 @@ def save(
     path: Path, files: Mapping[str, bytes], summary_name: str, summary: dict[str, Any]
 ) -> Path:
     try:
-        for name, data in files.items():
-            folder.write_whole(path / name, data)
-        folder.write_json(path / summary_name, summary)
+        with removed_on_failure(*(path / name for name in files)):
+            for name, data in files.items():
+                folder.write_whole(path / name, data)
+            folder.write_json(path / summary_name, summary)
     except OSError as error:
         raise RunError(f"Writing to {path} failed: {error.strerror}. Give another --out.") from None
     return path

@@ -29,6 +29,10 @@ class Placement:
     address: str | None = None
     timeout: float = TIMEOUT
 
+    def expected_actors(self, agents: int) -> int:
+        """On this machine it is exact. A cluster may take more, if it has more cores."""
+        return self.actors or suited_actors(agents, cores(), psutil.virtual_memory().available)
+
     def check(self, agents: int, memory: float) -> None:
         """Refuse at once what cannot work. `memory` is what the hosts' arrays need."""
         if self.engine not in ("ray", "local"):
@@ -67,7 +71,7 @@ def open_engine(placement: Placement, agents: int) -> Iterator[Engine]:
         if placement.engine == "local":
             engine: Engine = LocalEngine(actors or 1, timeout)
         elif placement.address is None:
-            hosts = actors or suited_actors(agents, cores(), psutil.virtual_memory().available)
+            hosts = placement.expected_actors(agents)
             engine = RayEngine(stack.enter_context(local_gateway()), hosts, timeout)
         else:
             cluster = stack.enter_context(connected(membership(placement.address)))

@@ -9,6 +9,7 @@ from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from importlib.machinery import EXTENSION_SUFFIXES
+from importlib.util import find_spec
 from pathlib import Path
 from pickle import PicklingError
 from types import CodeType, ModuleType
@@ -56,14 +57,26 @@ def _dumps(cloudpickle: Any, content: Any) -> bytes:
     return parcel.getvalue()
 
 
-def own_sources(script: Path) -> list[Path]:
-    """A Python file, and those under its folder that it imports, directly or not."""
-    found = [script]
-    for path in found:
-        for stem in _imported(path, script.parent):
+def sources_of(value: str) -> dict[str, Path]:
+    """The file of "file.py:Name" or "module:Name", and then those beside it that it imports,
+    directly or not. Each is under its path from where imports start."""
+    place, depth = value.rpartition(":")[0], 0
+    if not place.lower().endswith(".py"):
+        depth, spec = place.count("."), None
+        with suppress(Exception):  # importing its package failed, which planning reports
+            spec = find_spec(place)
+        place = (spec and spec.origin) or ""
+        depth += place.endswith("__init__.py")
+    if not place.lower().endswith(".py") or not (script := Path(place)).is_file():
+        return {}
+    found, root = [script], script.parents[depth]
+    # What an installed package imports is a library, and no part of an experiment.
+    own = not value.startswith("motorcade.") and _is_own_file(script.stem, place)
+    for path in found if own else ():
+        for stem in _imported(path, root):
             files = (stem.with_name(f"{stem.name}.py"), stem / "__init__.py")
             found += [file for file in files if file not in found and file.is_file()]
-    return found
+    return {str(file.relative_to(root)): file for file in found if file.is_relative_to(root)}
 
 
 def _imported(path: Path, root: Path) -> Iterator[Path]:

@@ -1,5 +1,6 @@
 """Run folders to inspect, and ways to spoil them. Streams are rewritten with msgpack alone."""
 
+import json
 import shutil
 import zlib
 
@@ -106,3 +107,11 @@ def kill(run, share=0.6):
         data = path.read_bytes()
         path.write_bytes(data[: int(share * len(data))])
     return run
+
+
+def without_hashes(path):
+    """Leave a folder with no more to tell a change by than the earlier formats have."""
+    manifest = json.loads((path / "run.json").read_text())
+    del manifest["experiment"]
+    (path / "run.json").write_text(json.dumps(manifest))
+    return path

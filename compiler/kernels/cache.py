@@ -4,7 +4,6 @@ A process of its own keeps Numba out of every run that finds its kernels, and ke
 settings of Numba out of the kernels.
 """
 
-import fcntl
 import os
 import subprocess
 import sys
@@ -17,6 +16,7 @@ from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
+from ...disk import removed_on_failure, try_lock
 from ...errors import RunError
 from . import machine
 from .fingerprint import fingerprint
@@ -44,13 +44,18 @@ def symbol(name: str) -> str:
 
 def is_compiled() -> bool:
     """Whether any kernel has been compiled on this machine."""
-    return any(folder().glob("*.o"))
+    return any(any(place.glob("*.o")) for place in (_usual_folder(), folder()))
+
+
+def _usual_folder() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(home, "motorcade", "kernels")
 
 
 @cache
 def folder() -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    path = Path(home, "motorcade", "kernels")
+    """Where new kernels go. If the usual folder is read-only, those in it are still used."""
+    path = _usual_folder()
     with suppress(OSError):
         path.mkdir(parents=True, exist_ok=True)
     return path if os.access(path, os.W_OK) else Path(_scratch().name)
@@ -63,15 +68,18 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 
 def write(place: Path, name: str, code: bytes) -> None:
     draft = place / f"{name}.{os.getpid()}.part"
-    draft.write_bytes(code + zlib.crc32(code).to_bytes(4))
+    with removed_on_failure(draft):
+        draft.write_bytes(code + zlib.crc32(code).to_bytes(4))
     draft.replace(place / f"{name}.o")
 
 
 def _read(name: str) -> bytes | None:
     """A file that is missing or damaged is made again."""
-    with suppress(OSError):
-        data = (folder() / f"{name}.o").read_bytes()
-        return data[:-4] if zlib.crc32(data[:-4]).to_bytes(4) == data[-4:] else None
+    for place in (folder(), _usual_folder()):
+        with suppress(OSError):
+            data = (place / f"{name}.o").read_bytes()
+            if zlib.crc32(data[:-4]).to_bytes(4) == data[-4:]:
+                return data[:-4]
     return None
 
 
@@ -81,7 +89,8 @@ def _compile(kernels: dict[str, Kernel]) -> None:
     folder().mkdir(parents=True, exist_ok=True)
     with ExitStack() as locks:
         for name in sorted(kernels):
-            _take_turn(locks.enter_context((folder() / f"{name}.lock").open("a")), deadline)
+            with suppress(OSError):  # on a full disk the compiler says what is wrong
+                _take_turn(locks.enter_context((folder() / f"{name}.lock").open("a")), deadline)
         wanted = [kernel.name for name, kernel in kernels.items() if not _read(name)]
         if not wanted:
             return
@@ -103,8 +112,5 @@ def _compile(kernels: dict[str, Kernel]) -> None:
 
 def _take_turn(lock: IO[str], deadline: float) -> None:
     """The lock only saves work, so go on without it if its holder is suspended, as by Ctrl-Z."""
-    while time.monotonic() < deadline:
-        with suppress(BlockingIOError):
-            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    while try_lock(lock) is False and time.monotonic() < deadline:
         time.sleep(0.02)
-    return None

@@ -9,7 +9,6 @@ import secrets
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +16,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...keys import Extended, Section
-from ...runtime.shipping import own_sources
+from ...runtime.shipping import sources_of
 from ...scenarios.loading import Overrides, Source, load, parse_value
-from ...scenarios.schema import CODE_KEYS, FILE_KEYS, file_named
+from ...scenarios.schema import CODE_KEYS, FILE_KEYS
 from ...usercode.imports import named_object
 
 MAX_CASES, MAX_TRIALS = 10_000, 1_000_000
@@ -194,10 +193,7 @@ class _Packer:
 
     def _code(self, key: tuple[str, str], value: str) -> Any:
         found = named_object(".".join(key), value)
-        named = file_named(key, value)
-        spec = None if named else find_spec(value.rpartition(":")[0])
-        path = str(named[0]) if named else (spec and spec.origin) or ""
-        for used in own_sources(Path(path)) if path.endswith(".py") else ():
+        for used in sources_of(value).values():
             self._read(".".join(key), str(used))
         return found
 

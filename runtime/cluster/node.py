@@ -4,7 +4,6 @@ The keeper is the parent of all the node's processes. So stopping it ends them, 
 It reads a Membership from standard input, and answers with a line: empty, or why it failed.
 """
 
-import fcntl
 import json
 import os
 import select
@@ -19,6 +18,7 @@ from typing import Any
 
 import psutil
 
+from ...disk import try_lock
 from ...errors import InputError, MotorcadeError, RunError
 from .. import limits
 from ..cleanup import end_group
@@ -43,10 +43,8 @@ def vacancy() -> Iterator[None]:
             f"{path} cannot be written ({error.strerror}). Set XDG_STATE_HOME to another folder."
         ) from None
     with log:
-        try:
-            fcntl.flock(log, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError("A node is being started on this machine. Wait for it.") from None
+        if try_lock(log) is False:
+            raise InputError("A node is being started on this machine. Wait for it.")
         if (member := recorded()) and member.keeper():
             raise InputError(
                 f"This machine is already in the cluster at {member.head}. See "

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from folders import without_hashes
 from scipy.linalg import expm
 from support import raw_logs
 
@@ -205,7 +206,7 @@ def test_why_gives_the_two_sides_of_the_rule(tmp_path, level):
 
 @pytest.mark.parametrize("unkept", [{"log.messages": "none"}, {"log.states": 0}])
 def test_why_notices_a_scenario_that_has_changed(tmp_path, unkept):
-    stored = folder(tmp_path, unkept).path / "scenario.toml"
+    stored = without_hashes(folder(tmp_path, unkept).path) / "scenario.toml"
     stored.write_text(stored.read_text().replace("c1 = 0.25", "c1 = 0.2"))
     with pytest.raises(RunError, match="changed since"):
         motorcade.why(tmp_path, agent=1, time=1)

@@ -155,12 +155,14 @@ def test_the_differences_are_small_and_a_long_run_needs_none(sent):
 
 
 def test_resume_names_a_folders_python_before_it_runs_it(tmp_path, cli, capsys):
-    (tmp_path / "pendulum.py").write_text(IN_PYTHON)
+    (tmp_path / "pendulum.py").write_text(
+        "import sys; print('imported', file=sys.stderr)" + IN_PYTHON
+    )
     model = {"kind": "python", "source": f"{tmp_path / 'pendulum.py'}:Pendulum"}
     run = made(tmp_path / "run", {"model": model, "performance": {"rate": 0.5}}, duration=0.2)
     (run.path / "summary.json").unlink()
     script = run.path / "inputs/pendulum.py"
-    script.write_text("import sys; print('imported', file=sys.stderr)" + IN_PYTHON)
+    capsys.readouterr()
     motorcade.resume(run.path)
     first, second = capsys.readouterr().err.splitlines()
     assert str(script) in first and second == "imported"

@@ -11,7 +11,7 @@ import msgpack
 import numpy as np
 import pandas as pd
 import pytest
-from folders import RADIO, copied, made, own_model
+from folders import RADIO, copied, made, own_model, without_hashes
 from pyarrow import parquet
 from support import raw_logs, wait_until
 
@@ -172,7 +172,7 @@ def test_regenerated_messages_are_those_that_were_logged(tmp_path, keys):
 
 def test_regeneration_that_departs_from_the_record_is_refused(lossy, tmp_path):
     run = copied(lossy, tmp_path)
-    scenario = run.path / "scenario.toml"
+    scenario = without_hashes(run.path) / "scenario.toml"
     scenario.write_text(scenario.read_text().replace("loss = 0.2", "loss = 0.21"))
     with pytest.raises(RunError, match=r"departs from the record at t = 0\.\d+ s.*scenario.toml"):
         run.logs(2, regenerate=True)
