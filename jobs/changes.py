@@ -94,7 +94,7 @@ def require_same_plan(path: Path, plan: Plan) -> None:
         "model.kind": (design["model"], plan.plant.kind),
         "trigger.kind": (design["trigger"], plan.rule.kind),
         "trigger.c_beta": (design["c_beta"], float(plan.rule.c_beta)),
-        "performance.rate": (design["rate"], float(plan.goal.rate)),
+        "performance.rate": (design["rate"], float(plan.performance.rate)),
         "network.lead, in ticks,": (design["lead"], setup.lead),
         "actuator.delay, in ticks,": (design["delay"], setup.delay),
         "log.states, in ticks,": (design["stride"], setup.stride),
