@@ -6,6 +6,7 @@ from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
+from ..disk import removed_on_failure
 from ..errors import InputError, RunError
 from ..network.messages import BROADCAST
 from ..records import folder
@@ -34,13 +35,16 @@ def report(
     if taken and not place.samefile(recording.path):
         raise InputError(f"{place / taken[0]} exists already. Give another --out, or remove it.")
     try:
-        (place / folder.FIGURES).mkdir(parents=True, exist_ok=True)
-        film = _film(recording, trust)
-        spoken = film.sent(BROADCAST)
-        scenes = Scenes(recording, int(spoken[0, 0]) if len(spoken) else 0)
-        notes = _fill(recording, scenes, trust)
-        drawn = plates(recording, of_messages(recording, trust, film))
-        return write_report(recording, place, drawn, scenes.data() | {"film": film.data()}, notes)
+        with removed_on_failure(*[place / folder.FIGURES] * (not taken)):
+            (place / folder.FIGURES).mkdir(parents=True, exist_ok=True)
+            film = _film(recording, trust)
+            spoken = film.sent(BROADCAST)
+            scenes = Scenes(recording, int(spoken[0, 0]) if len(spoken) else 0)
+            notes = _fill(recording, scenes, trust)
+            drawn = plates(recording, of_messages(recording, trust, film))
+            return write_report(
+                recording, place, drawn, scenes.data() | {"film": film.data()}, notes
+            )
     except OSError as error:
         raise InputError(
             f"The report cannot be written in {place} ({error.strerror}). Give --out DIR."

@@ -24,6 +24,7 @@ from ..scenarios import sizing
 from ..scenarios.loading import Overrides, Source, load
 from ..scenarios.plan import Plan, make_plan
 from .drive import Diverged, Driver
+from .footprint import disk_bytes
 from .opened import Run
 from .progress import progress
 from .stored import resumed_plan, store
@@ -35,7 +36,7 @@ Folder = str | os.PathLike[str]
 class Watcher:
     """Told how a run is getting on."""
 
-    def planned(self, plan: Plan, path: Path) -> None:
+    def planned(self, plan: Plan, path: Path, placement: Placement) -> None:
         """The run is valid and has its folder. Hosts are about to start."""
 
     def progress(self, tick: int) -> None:
@@ -45,7 +46,7 @@ class Watcher:
 class _Line(Watcher, ExitStack):
     """For a call from Python."""
 
-    def planned(self, plan: Plan, path: Path) -> None:
+    def planned(self, plan: Plan, path: Path, placement: Placement) -> None:
         self._advance = self.enter_context(progress(plan.scenario.name, plan.ticks, "ticks"))
 
     def progress(self, tick: int) -> None:
@@ -180,7 +181,7 @@ def _execute(
     driver = Driver(plan, writer, saved, watcher.progress)
     try:
         _warn(plan.notes.warnings)
-        watcher.planned(plan, path)
+        watcher.planned(plan, path, placement)
         with open_engine(placement, plan.plant.agents) as engine:
             driver.run(engine)
             began = time.perf_counter()
@@ -211,10 +212,7 @@ def _warn(texts: list[str]) -> None:
 
 
 def _require_room(plan: Plan, out: Path) -> None:
-    states = sizing.state_bytes(plan.setup, plan.plant, plan.setup.stride)
-    sizes = {
-        name: sizing.log_bytes(plan.setup, level) + states for name, level in sizing.LEVELS.items()
-    }
+    sizes = {name: disk_bytes(plan, name) for name in sizing.LEVELS}
     near = next(
         place for place in (out.absolute(), *out.absolute().parents) if os.path.exists(place)
     )
@@ -233,7 +231,9 @@ def _disk(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        resumable = (path / folder.MANIFEST).exists()
+        if not (resumable := (path / folder.MANIFEST).exists()):
+            with suppress(OSError):
+                folder.clear(path)  # what was written so far would block the next try
         then = f"`motorcade resume {shlex.quote(str(path))}`" if resumable else "run again"
         raise RunError(
             f"Writing {error.filename or path} failed: {error.strerror}. Mend that, then {then}."

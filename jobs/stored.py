@@ -3,8 +3,6 @@
 import platform
 import sys
 import time
-import warnings
-from contextlib import suppress
 from dataclasses import asdict, replace
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -16,19 +14,20 @@ import tomli_w
 from .. import __version__
 from ..agents.setup import SAMPLED_TERMS
 from ..choices import Context
-from ..errors import InputError, MotorcadeWarning
+from ..errors import InputError
 from ..formats.table import FORMAT
 from ..keys import Scenario
 from ..network.messages import KINDS
 from ..records import arrays, folder
-from ..records.recording import Recording
 from ..runtime.placement import Placement
 from ..scenarios.catalogue import list_scenarios
 from ..scenarios.loading import load
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.schema import CODE_KEYS, FILE_KEYS, TRIGGER_RULES, file_named
 from ..usercode.imports import UNSAVED
-from .arithmetic import fingerprint, other_rounding
+from . import changes
+from .arithmetic import fingerprint
+from .repeat import require_same_start
 
 LIBRARIES = ("ray", "numpy", "scipy", "numba", "msgpack", "networkx")
 
@@ -37,6 +36,8 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
     """Replace whatever run was in the folder. Return the manifest."""
     # Before clearing: the inputs may be the folder's own.
     content, inputs = _portable(plan.scenario)
+    code = _code(plan.scenario)
+    inputs = changes.with_imports(inputs, code)
     plant, notes = plan.plant, plan.notes
     manifest = {
         "format": FORMAT,
@@ -68,6 +69,7 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
         (path / name).write_bytes(data)
     folder.write_whole(path / folder.SCENARIO, tomli_w.dumps(content).encode())
     arrays.save(path / folder.CONSTANTS, constants)
+    manifest["experiment"] = changes.experiment(path, content, inputs, code)
     folder.write_json(path / folder.MANIFEST, manifest)
     return manifest
 
@@ -76,12 +78,15 @@ def stored_plan(path: Path, trust: bool) -> Plan:
     """The plan of a run, to the bit. Without `trust` it imports only the built-ins' Python."""
     manifest, scenario = folder.read_manifest(path), load(path / folder.SCENARIO)
     scenario._name = manifest["scenario"]
+    changes.require_same_files(path, manifest, _portable(scenario)[0], scenario)
     if not trust and (foreign := _foreign_code(scenario)):
         raise InputError(
             f"Running {path} again executes the Python that its scenario names: "
             f"{foreign}. If you trust that code, add --trust (trust=True in Python)."
         )
+    changes.require_same_modules(path, manifest, _code(scenario))
     plan = make_plan(scenario, Context(manifest["format"], arrays.load(path / folder.CONSTANTS)))
+    changes.require_same_plan(path, plan)
     notes = replace(plan.notes, choices=manifest["choices"], remarks=manifest["remarks"])
     if "files" in manifest:  # the files are not read again, so what was said of them is kept
         notes = replace(notes, files=manifest["files"], warnings=manifest["warnings"])
@@ -93,10 +98,7 @@ def resumed_plan(path: Path) -> Plan:
     if foreign := _foreign_code(load(path / folder.SCENARIO)):
         print(f"Running the Python that this run names: {foreign}", file=sys.stderr, flush=True)
     plan = stored_plan(path, trust=True)
-    with suppress(InputError):  # a run that was stopped at once has no records to compare
-        if cause := other_rounding(Recording(path), plan):
-            said = f"The run goes on, but will not replay bit for bit anywhere. {cause}"
-            warnings.warn(said, MotorcadeWarning, stacklevel=2)
+    require_same_start(path, plan, own_code=bool(foreign))
     return plan
 
 

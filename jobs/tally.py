@@ -15,12 +15,16 @@ from ..scenarios.sizing import SAMPLE_INTERVAL, stride_of
 TIMELINE_SAMPLES = (2_000, 100_000)  # at least and at most, where the run has the ticks
 
 
+def sample_stride(plan: Plan) -> int:
+    """The ticks between the timeline's samples."""
+    usual, (fewest, most) = stride_of(SAMPLE_INTERVAL, plan.scenario.tick), TIMELINE_SAMPLES
+    return max(min(usual, plan.ticks // fewest), plan.ticks // most, 1)
+
+
 class Tally:
     def __init__(self, plan: Plan, saved: dict[str, Any] | None = None) -> None:
         self._plan = plan
-        usual = stride_of(SAMPLE_INTERVAL, plan.scenario.tick)
-        fewest, most = TIMELINE_SAMPLES
-        self._stride = max(min(usual, plan.ticks // fewest), plan.ticks // most, 1)
+        self._stride = sample_stride(plan)
         self.update_ticks = array("q", saved["update_ticks"].tolist() if saved else ())
         self.totals: dict[str, Any] = saved["totals"] if saved else _nothing()
 

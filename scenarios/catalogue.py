@@ -4,6 +4,7 @@ import os
 from difflib import get_close_matches
 from pathlib import Path
 
+from ..disk import removed_on_failure
 from ..errors import InputError
 
 FOLDER = Path(__file__).parent / "builtin"
@@ -36,8 +37,9 @@ def new(file: str | os.PathLike[str], template: str = "platoon") -> Path:
     path = Path(file)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as copy:
-            copy.write(_builtin(template).read_bytes())
+        path.touch(exist_ok=False)
+        with removed_on_failure(path):
+            path.write_bytes(_builtin(template).read_bytes())
     except FileExistsError:
         raise InputError(f"{path} exists already. Choose another name, or remove it.") from None
     except OSError as error:

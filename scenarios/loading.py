@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..keys import FORMAT, Section
 from ..keys import Scenario as Loaded
 from ..network.graphs import edges_of
+from ..readers.long_lists import refuse_long_lists
 from ..readers.matrices import file_in, parse_matrix, read_matrix
 from ..readers.text import read_text
 from ..usercode.broadcast import Broadcast
@@ -94,6 +95,7 @@ def parse_overrides(settings: Iterable[str] | None) -> dict[str, Any]:
 
 
 def _parse(text: str, label: str) -> dict[str, Any]:
+    refuse_long_lists(text, label)
     try:
         data = tomllib.loads(text)
     except RecursionError:

@@ -23,6 +23,7 @@ def choose_network(choices: Choices, plant: Plant, rule: type[TriggerRule]) -> N
     scenario, graph = choices.scenario, plant.graph
     if not choices.context.stored:
         _require_links(choices, graph, rule)
+        waited(scenario, "lead", scenario.network.lead or 0.0)
     radio = choose_capacity(choices, _radio(scenario, graph))
     delay = int(np.ceil(waited(scenario, "delay", scenario.actuator.delay, "actuator")))
     return time_requests(choices, graph, radio, plant, rule, delay)
