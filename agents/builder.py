@@ -13,6 +13,7 @@ from ..network import mail, radio, wire
 from ..network.mail import INLET, OUTLET, keys_of
 from .block import TERMS, UPDATES, Block
 from .setup import NAMED_FIRINGS, SAMPLED_TERMS, TRACE_WIDTH, Setup
+from .tick import ROLES
 
 
 class Builder:
@@ -36,8 +37,7 @@ class Builder:
         self._links()
         self._agents()
         self._buffers()
-        for part in setup.parts:
-            part(self)
+        self._parts()
 
     def inside(self, agents: np.ndarray) -> np.ndarray:
         return (agents > self.own.start) & (agents <= self.own.stop)
@@ -82,6 +82,17 @@ class Builder:
         self.changing[name] = array, ids
         return array
 
+    def _parts(self) -> None:
+        arrays = vars(self.block)
+        for role in sorted(self.setup.parts, key=list(ROLES).index):
+            unbound = set(ROLES[role])
+            for part in self.setup.parts[role]:
+                before = {k: v for k, v in arrays.items() if isinstance(v, np.ndarray)}
+                part(self)
+                rebound = {name for name, array in before.items() if arrays[name] is not array}
+                assert rebound <= unbound, f"A part of the {role} rebinds {rebound - unbound}."
+                unbound -= rebound
+
     def _links(self) -> None:
         b, setup, links = self.block, self.setup, self.setup.radio.links
         self.inlet_ids = np.flatnonzero(self.inside(links["target"]))
@@ -117,7 +128,7 @@ class Builder:
         b.state = self.per_agent("state", 0.0, n + m + setup.exposed)
         b.state[: n + m] = np.vstack([x, u])
         b.x, b.sampled = b.state[:n], self.per_agent("sampled", x, n)
-        # Arrays that would always be equal are one array, until a part needs them apart.
+        # Arrays that would always be equal are one array, unless their owner in ROLES parts them.
         b.applied = b.command = b.effective = b.state[n : n + m]
         b.desired = u.copy()
         b.terms, b.a = np.zeros((TERMS, b.size)), np.zeros(b.size)

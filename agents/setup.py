@@ -41,7 +41,7 @@ class Setup:
     delay: int
     gain: float  # see Block
     limit: float
-    parts: tuple[Part, ...]  # each hook calls them in this order
+    parts: dict[str, list[Part]]  # by their role in tick.ROLES
     flows: tuple[Flow, ...]
 
     log_levels: np.ndarray

@@ -3,12 +3,28 @@
 This is the only statement of the sequence. The plant, the trigger and the host hang their own
 steps on its hooks, be they compiled or the user's Python. `replay` hangs a log on it in place of
 the neighbours.
+
+`run` gives the order of the hooks, and `ROLES` that of the parts on any one hook.
 """
 
 from ..compiler.kernels import inline, kernel
 from ..network import mail
 from .block import NEVER, Block
 from .recorder import record
+
+# A block's parts are built in this order of their roles, and so each hook calls them in it. Those
+# of one role keep the order of their list. A role alone may bind the block's arrays that stand
+# beside it, each once. Checkpoints list their arrays in this order too, so only add to it.
+ROLES: dict[str, tuple[str, ...]] = {
+    "broadcaster": (),
+    "actuator": ("command", "effective"),
+    "plant": ("desired", "sensed"),
+    "norms": (),  # of the state and the hold error, which need the plant's terms
+    "trigger": ("a", "z", "sampled"),
+    "requests": (),  # repeated only after the trigger has had its turn to fire
+    "radio": (),
+    "broadcast rule": (),
+}
 
 
 @kernel

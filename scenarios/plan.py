@@ -128,16 +128,22 @@ def _plan(scenario: Scenario, context: Context) -> Plan:
 def _build(choices: Choices, rule: TriggerRule, broadcast_rule: BroadcastRule | None) -> Setup:
     scenario, plant = choices.scenario, rule.plant
     network, performance = rule.network, rule.performance
-    parts = [actuator_part(scenario), *plant.parts(choices, performance.sigma)]
-    if c := performance.iss:
-        parts.append(partial(Norms, iss=((performance.sigma - 1.0) * c.c_alpha, c.c_gamma)))
-    parts += rule.parts(choices)
+    parts = {
+        "actuator": [actuator_part(scenario)],
+        "plant": plant.parts(choices, performance.sigma),
+        "trigger": rule.parts(choices),
+    }
     flows = rule.flows()
+    if c := performance.iss:
+        parts["norms"] = [partial(Norms, iss=((performance.sigma - 1.0) * c.c_alpha, c.c_gamma))]
     if rule.flooding:
-        parts.append(rule.flooding.part(network))
+        parts["requests"] = [rule.flooding.part(network)]
         flows.append(rule.flooding.flow(network, scenario.tick))
-    flows += plant.flows() + (broadcast_rule.flows() if broadcast_rule else [])
-    parts += queues_of(scenario, network.radio, tuple(flows))
+    flows += plant.flows()
+    if broadcast_rule:
+        parts |= broadcast_rule.parts_by_role()
+        flows += broadcast_rule.flows()
+    parts["radio"] = [*queues_of(scenario, network.radio, tuple(flows))]
     return Setup(
         dt=scenario.tick,
         seed=scenario.seed,
@@ -151,7 +157,7 @@ def _build(choices: Choices, rule: TriggerRule, broadcast_rule: BroadcastRule | 
         delay=network.delay,
         gain=performance.rate + rule.c_beta,
         limit=min(DIVERGED * max(performance.specification.start, plant.weights.max()), 1e290),
-        parts=broadcast_rule.around(tuple(parts)) if broadcast_rule else tuple(parts),
+        parts=parts,
         flows=tuple(flows),
         log_levels=np.zeros(plant.agents, np.int64),
     )

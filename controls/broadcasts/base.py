@@ -79,11 +79,11 @@ class BroadcastRule:
         """They fill in `due` and `sides` on the Broadcaster's hook `test`."""
         raise NotImplementedError
 
-    def around(self, others: tuple[Part, ...]) -> tuple[Part, ...]:
-        """All the parts of a block, given the actuator's, the plant's and the trigger's."""
+    def parts_by_role(self) -> dict[str, list[Part]]:
+        """Its own, and the Broadcaster that they and the plant's parts hang on."""
         late = self.late or self.repeated or self.content.late
         first = partial(Broadcaster, content=self.content, late=late, repeated=self.repeated)
-        return (first, *others, *self.parts(), _link)
+        return {"broadcaster": [first], "broadcast rule": [*self.parts(), _link]}
 
     def flows(self) -> list[Flow]:
         usual = len(self.pairs) * min(1.0, self.scenario.tick / self.usual_interval)

@@ -76,7 +76,7 @@ class Consensus(Plant):
         return u
 
     def content(self) -> Content:
-        return Content(self.state_names, self.initial)
+        return Content(self.state_names, self.initial, is_state=True)
 
     def parts(self, choices: Choices, sigma: float) -> list[Part]:
         largest = DIVERGED * (1.0 + np.abs(self.initial).max()) / self.scenario.tick
@@ -111,7 +111,6 @@ class Integrators(Memory):
         b, air = builder.block, Broadcaster.of(builder)
         self.air, self.weights = air, builder.setup.radio.links["weight"][builder.inlet_ids]
         self.stale, self.listed = np.zeros((2, b.size), np.int64)
-        air.value = b.x
         b.desired = (
             b.command if continuous else builder.per_agent("wish", b.desired, len(b.desired))
         )
