@@ -33,6 +33,7 @@ class Content:
     extras: tuple[str, ...] = ()  # further quantities that a rule may read, which are not sent
     late: bool = False  # the value or the extras need this tick's sensors or messages
     needed_by: str = "this model"  # what needs the pairs, for the error where a link is missing
+    is_state: bool = False  # the value is x itself, so that the plant need not fill it in
 
 
 class Broadcaster(Memory):
@@ -71,7 +72,8 @@ class Broadcaster(Memory):
         self._block = b = builder.block
         b.broadcaster, self.content, self.repeated = self, content, repeated
         own, fields = content.initial[builder.own].T, len(content.names)
-        self.value, self.extras = np.array(own, order="C"), np.zeros((len(content.extras), b.size))
+        self.value = b.x if content.is_state else np.array(own, order="C")
+        self.extras = np.zeros((len(content.extras), b.size))
         self.sent = builder.per_agent("broadcast_sent", own, fields)
         self.sent_tick = builder.per_agent("broadcast_tick")
         known = content.initial[b.inlets["source"] - 1].T

@@ -115,7 +115,8 @@ class UserPlant(Plant):
         own = self._methods.own_message
         usual = numbered("value", self._hearing.fields) if own else self.state_names
         names = names_of(self.model, "message_names", usual, RESERVED_NAMES)
-        return Content(names, self._messages, self._hears)
+        in_place = not own and isinstance(self._whole, traced.TracedPlant)
+        return Content(names, self._messages, self._hears, is_state=in_place)
 
     def _default_edges(self) -> np.ndarray | None:
         """Let coupled agents talk, if that joins them all. Those that hear always get links."""

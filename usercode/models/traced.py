@@ -208,8 +208,6 @@ class _TracedPart(NamedTuple):
             if self.offer:
                 arrays["value"] = air.value
                 air.offer.add(routine(self.offer))
-            else:
-                air.value = b.x
         if not how.checked:
             b.step.add(routine(self.step))
             return
