@@ -24,6 +24,8 @@ NAMED_FIRINGS = 16
 # hosts, so it is usually a `partial` of a Memory's class.
 Part = Callable[[Any], object]
 
+State = dict[str, np.ndarray]  # a builder's changing arrays by name, with a row per agent or link
+
 
 @dataclass(frozen=True)
 class Setup:

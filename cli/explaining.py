@@ -5,7 +5,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from ..records.result import TOLERANCE
+from ..records.timeline import TOLERANCE
 from ..records.wording import counted, wrapped
 from .slack_requests import talk_rows
 

@@ -1,22 +1,19 @@
 """The figure of a comparison."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from .designs import Design
 from .pictures import COLOURS, Picture, literal
-
-if TYPE_CHECKING:
-    from .comparison import Design
 
 LOWEST_RATIO = 1e-4  # that is shown: what happens near the bound matters
 
 
-def draw(designs: list["Design"]) -> Figure:
+def draw(designs: list[Design]) -> Figure:
     certified = any(design.values("max_ratio") for design in designs)
     heights = [3.8] * certified + [0.8 + 0.3 * len(designs)]
     figure = Picture(figsize=(10, sum(heights)), layout="constrained")
@@ -42,7 +39,7 @@ def draw(designs: list["Design"]) -> Figure:
     return figure
 
 
-def _bounds(panels: Iterable[Axes], designs: list["Design"]) -> list[Axes]:
+def _bounds(panels: Iterable[Axes], designs: list[Design]) -> list[Axes]:
     first, spread = panels
     drawn = [design for design in designs if design.curves]
     # An online bound is each design's own, and then only the ratio shows it.
@@ -63,7 +60,7 @@ def _bounds(panels: Iterable[Axes], designs: list["Design"]) -> list[Axes]:
     return [first, spread]
 
 
-def _curves(first: Axes, spread: Axes, design: "Design", colour: str) -> None:
+def _curves(first: Axes, spread: Axes, design: Design, colour: str) -> None:
     curves = np.array(design.curves)
     time, values = curves[0, 0], np.where(curves[:, 1] > 0.0, curves[:, 1], np.nan)
     shown = np.nan * time if design.trials[0]["error"] else values[0]
@@ -75,7 +72,7 @@ def _curves(first: Axes, spread: Axes, design: "Design", colour: str) -> None:
     spread.plot(time, middle, color=colour, linewidth=1.0)
 
 
-def _counts(axes: Axes, design: "Design", name: str, row: int, colour: str) -> None:
+def _counts(axes: Axes, design: Design, name: str, row: int, colour: str) -> None:
     if updates := design.values(name):
         heights = row + np.linspace(-0.25, 0.25, len(updates) + 2)[1:-1]
         axes.plot(updates, heights, ".", color=colour, alpha=0.5, markersize=5)

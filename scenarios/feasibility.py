@@ -11,7 +11,7 @@ import scipy
 from ..choices import tidy
 from ..controls.triggers.base import TriggerRule
 from ..errors import InputError, RunError
-from ..records.result import TOLERANCE
+from ..records.timeline import TOLERANCE
 
 # Seconds, from trials with platoons; see docs/topics/radio.md.
 LONG_OUTAGE = 2.0  # where each agent can fire by itself

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import motorcade
 from motorcade.compiler.kernels import cache
-from motorcade.compiler.kernels.functions import Kernel
+from motorcade.compiler.kernels.calls import Kernel
 from motorcade.runtime.engine import cores
 
 if __name__ == "__main__":

@@ -9,7 +9,8 @@ same bits for one agent as for a thousand, whatever the processor's vector width
 """
 
 from .cache import is_compiled, load
-from .functions import Interrupted, Native, external, inline, kernel, primitive, reordered
+from .calls import Interrupted, Native, kernel
+from .functions import external, inline, primitive, reordered
 from .memory import Bytes, Bytes2, Floats, Floats2, Floats3, Hook, Ints, Ints2, Memory
 
 # Leave every kernel that is running. The caller in Python gets `Interrupted`.

@@ -13,24 +13,23 @@ from dis import get_instructions
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any, get_type_hints
 
 import numpy as np
 
 from . import machine
-from .functions import Inline, Kernel, Primitive
-from .memory import Memory, layout
+from .functions import Inline, Primitive
 
 LIBRARIES = ("numpy", "math")  # whose functions Numba itself implements
 
 
-def fingerprint(kernel: Kernel) -> str:
+def fingerprint(kernel: Any) -> str:
     arguments = "".join(map(_described, signature(kernel)))
     return _hash(_toolchain() + arguments + _function(kernel.function))
 
 
-def signature(kernel: Kernel) -> list[type]:
+def signature(kernel: Any) -> list[type]:
     """The class of each argument. A method's first is the class that defines it."""
     function = kernel.function
     hints, code = get_type_hints(function), function.__code__
@@ -84,8 +83,8 @@ def _inline(function: Inline) -> str:
 def _described(value: Any) -> str:
     if isinstance(value, Inline):
         return _inline(value)
-    if isinstance(value, type) and issubclass(value, Memory):
-        fields = layout(value).items()
+    if isinstance(value, type) and hasattr(value, "_layout"):  # a Memory
+        fields = value._layout().items()
         return _hash(repr([(n, f.word, _described(f.kind), f.dtype, f.ndim) for n, f in fields]))
     if isinstance(value, type | ModuleType):
         return value.__name__
@@ -95,5 +94,5 @@ def _described(value: Any) -> str:
         return repr((value.dtype, value.shape, value.tobytes()))
     if isinstance(value, int | float | str | np.generic | Primitive):
         return repr(value)
-    hint = " Mark it @inline, or call it through a hook." * isinstance(value, FunctionType | Kernel)
+    hint = " Mark it @inline, or call it through a hook." * callable(value)
     raise TypeError(f"Compiled code cannot use {value!r}.{hint}")

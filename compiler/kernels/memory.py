@@ -6,7 +6,8 @@ from typing import Annotated, Any, ClassVar, NamedTuple, get_args, get_origin, g
 
 import numpy as np
 
-from .functions import Kernel, Native, callback
+from .cache import load
+from .calls import Kernel, Native, callback
 
 # An array of records is declared in the same way, with its own dtype.
 Floats = Annotated[np.ndarray, np.float64, 1]
@@ -117,6 +118,10 @@ class Memory:
                 )
         return memory
 
+    @classmethod
+    def _layout(cls) -> dict[str, Field]:
+        return layout(cls)
+
     def __getattr__(self, name: str) -> Any:
         field = layout(type(self)).get(name)
         if field is None or field.kind not in (int, float, bool):
@@ -151,8 +156,6 @@ class Memory:
 
     def link(self, *others: Any) -> None:
         """Make the hooks ready to be called. Any `others` are kernels to compile with theirs."""
-        from .cache import load
-
         load([*others, *(kernel for hook in self.hooks() for kernel in hook.kernels())])
         for hook in self.hooks():
             hook.link()

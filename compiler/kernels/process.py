@@ -9,8 +9,8 @@ from pkgutil import resolve_name
 import numba
 
 from . import cache, machine
+from .calls import Kernel
 from .fingerprint import fingerprint, signature
-from .functions import Kernel
 from .numba_types import OPTIONS, type_of
 
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ...agents.broadcaster import Content
-from ...agents.setup import Part
+from ...agents.setup import Part, State
 from ...choices import Choices
 from ...errors import InputError
 from ...keys import MAX_TICKS, Scenario, Section
@@ -19,8 +19,6 @@ from .graph import choose_graph
 DURATION = 400.0
 LARGEST_STATE = 1e15
 LARGEST_LOOP = 128  # states up to which M(tau) is computed, as it takes dense algebra
-
-State = dict[str, np.ndarray]  # the arrays of a block's builder by name, with a row per agent
 
 
 class Plant:

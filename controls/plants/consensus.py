@@ -13,13 +13,13 @@ import numpy as np
 from ...agents.block import Block
 from ...agents.broadcaster import Broadcaster, Content
 from ...agents.builder import Builder
-from ...agents.setup import Part
+from ...agents.setup import Part, State
 from ...choices import Choices, Notes
 from ...compiler.kernels import Floats, Ints, Memory, inline, kernel
 from ...errors import InputError
 from ...keys import MAX_AGENTS
 from .advice import PlantAdvice
-from .base import Plant, State, choose_duration, initial_state, numbered
+from .base import Plant, choose_duration, initial_state, numbered
 
 DIVERGED = 1e9  # times the size of the start: a step past this stops the run
 

@@ -45,7 +45,7 @@ class Barrier(Central):
     sides = ("g + r V", "c_beta (S - V)")
     uses: tuple[str, ...] = ("rate", "sigma", "g", "c_beta")
     decision = BarrierKernel
-    Claims = BarrierGuarantees
+    Guarantees = BarrierGuarantees
 
     class Keys(Section):
         beta: Code = None

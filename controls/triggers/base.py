@@ -14,7 +14,7 @@ from ..theory.bounds import Bounds, for_default_g
 from ..theory.rules import Watched
 from .advice import TriggerAdvice, TriggerDefaults
 from .flooding import Flooding
-from .guarantees import Guarantees
+from .guarantees import TriggerGuarantees
 from .settled import NetworkPlan, PerformancePlan
 
 SMALLEST_SHARE = 1e-8  # of the largest, which keeps every threshold far above the flows' grid
@@ -27,7 +27,7 @@ class TriggerRule:
     Keys: ClassVar[type[Section]] = Section  # what it adds to [trigger]
     Defaults: ClassVar[type[TriggerDefaults]] = TriggerDefaults
     Advice: ClassVar[type[TriggerAdvice]] = TriggerAdvice
-    Claims: ClassVar[type[Guarantees]] = Guarantees
+    Guarantees: ClassVar[type[TriggerGuarantees]] = TriggerGuarantees
 
     sides = ("margin", "0")  # the two sides of the rule, as `why` and the report name them
     # Which of performance.rate, trigger.sigma, .g, .c_beta and .shares bear on when it fires.
@@ -63,8 +63,8 @@ class TriggerRule:
         return self.Advice(self)
 
     @property
-    def guarantees(self) -> Guarantees:
-        return self.Claims(self)
+    def guarantees(self) -> TriggerGuarantees:
+        return self.Guarantees(self)
 
     # On the clock.
 

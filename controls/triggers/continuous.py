@@ -17,7 +17,7 @@ from ...errors import InputError
 from ..theory.rules import Watched
 from .advice import TriggerAdvice
 from .base import TriggerRule
-from .guarantees import Guarantees, Interval
+from .guarantees import Interval, TriggerGuarantees
 
 
 class Follower(Memory):
@@ -57,7 +57,7 @@ class ContinuousAdvice(TriggerAdvice):
         return None
 
 
-class ContinuousGuarantees(Guarantees):
+class ContinuousGuarantees(TriggerGuarantees):
     def fixed_interval(self) -> Interval:
         return None, "The input is continuous, so there are no updates to keep apart."
 
@@ -65,7 +65,7 @@ class ContinuousGuarantees(Guarantees):
 class Continuous(TriggerRule):
     kind = "continuous"
     Advice = ContinuousAdvice
-    Claims = ContinuousGuarantees
+    Guarantees = ContinuousGuarantees
     uses, flooding = (), None
     keeps_bound = needs_certificate = False
 

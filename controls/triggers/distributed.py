@@ -33,7 +33,7 @@ ESTIMATORS: dict[str, type[Estimator]] = {
 class Distributed(TriggerRule):
     kind = "distributed"
     sides = ("estimate a", "threshold")
-    Defaults, Advice, Claims = DistributedDefaults, DistributedAdvice, DistributedGuarantees
+    Defaults, Advice, Guarantees = DistributedDefaults, DistributedAdvice, DistributedGuarantees
     uses = ("rate", "sigma", "g", "c_beta", "shares")
     bound_kinds = ("exponential",)
     has_estimates = True

@@ -17,7 +17,7 @@ from ...compiler.kernels import Floats, kernel
 from ...keys import NonNegative, Section
 from ...usercode.trigger import Reading, Trigger
 from .central import Central, Decision
-from .guarantees import Facts, Guarantees, Verdict
+from .guarantees import Facts, TriggerGuarantees, Verdict
 
 EULER = 0.1  # the largest decay x tick for which eta takes Euler's step, and not the exact one
 
@@ -60,7 +60,7 @@ class DynamicKernel(Decision):
         )
 
 
-class DynamicGuarantees(Guarantees):
+class DynamicGuarantees(TriggerGuarantees):
     def linear_interval(self, loop: Any) -> float:
         """It waits at least until g >= 0."""
         return loop.barrier(self.performance.sigma, 0.0, 0.0, self.performance.iss)
@@ -73,7 +73,7 @@ class DynamicGuarantees(Guarantees):
 
 class Dynamic(Central):
     kind = "dynamic"
-    Claims = DynamicGuarantees
+    Guarantees = DynamicGuarantees
     sides = ("theta g", "eta")
     decision = DynamicKernel
     uses = ("sigma", "g")

@@ -29,7 +29,7 @@ class FunctionGuarantees(BarrierGuarantees):
 
 class Function(Central):
     kind = "function"
-    Claims = FunctionGuarantees
+    Guarantees = FunctionGuarantees
     sides = ("V a tick on", "S")
     decision = FunctionKernel
 

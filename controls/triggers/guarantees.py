@@ -17,7 +17,7 @@ TOO_FAST = (
 )
 
 
-class Guarantees(Companion):
+class TriggerGuarantees(Companion):
     """Those of a trigger that enforces V <= S, and fires no sooner than the derivative trigger."""
 
     waits_longer = False  # it fires no sooner than the barrier, and so has tau^exp
@@ -102,7 +102,7 @@ class Guarantees(Companion):
         )
 
 
-class BarrierGuarantees(Guarantees):
+class BarrierGuarantees(TriggerGuarantees):
     waits_longer = True
 
 

@@ -14,7 +14,7 @@ from ...compiler.kernels import Floats, Memory, kernel
 from ..theory.rules import Instant, Watched
 from .advice import TriggerAdvice
 from .base import TriggerRule
-from .guarantees import Facts, Guarantees, Interval
+from .guarantees import Facts, Interval, TriggerGuarantees
 from .settled import PerformancePlan
 
 
@@ -57,7 +57,7 @@ class PartitionedAdvice(TriggerAdvice):
         return 'One agent\'s share held on its own. Set trigger.kind = "distributed".'
 
 
-class PartitionedGuarantees(Guarantees):
+class PartitionedGuarantees(TriggerGuarantees):
     def interval(self, facts: Facts) -> Interval:
         if self.plant.agents == 1:
             return super().interval(facts)
@@ -67,7 +67,7 @@ class PartitionedGuarantees(Guarantees):
 class Partitioned(TriggerRule):
     kind = "partitioned"
     Advice: ClassVar[type[TriggerAdvice]] = PartitionedAdvice
-    Claims = PartitionedGuarantees
+    Guarantees = PartitionedGuarantees
     sides = ("g_i + r V_i", "budget")
     bound_kinds = ("exponential",)
 

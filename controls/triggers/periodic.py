@@ -15,7 +15,7 @@ from ...usercode.trigger import Reading, Trigger
 from ..theory.rules import Evaluated, Watched
 from .advice import TriggerAdvice
 from .base import TriggerRule
-from .guarantees import Guarantees, Interval
+from .guarantees import Interval, TriggerGuarantees
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class PeriodicAdvice(TriggerAdvice):
         return None
 
 
-class PeriodicGuarantees(Guarantees):
+class PeriodicGuarantees(TriggerGuarantees):
     def fixed_interval(self) -> Interval:
         return self.rule.period, f"{self.rule.period:g} s, the period."
 
@@ -58,7 +58,7 @@ class PeriodicGuarantees(Guarantees):
 class Periodic(TriggerRule):
     kind = "periodic"
     Advice = PeriodicAdvice
-    Claims = PeriodicGuarantees
+    Guarantees = PeriodicGuarantees
     uses, flooding = (), None
     keeps_bound = needs_certificate = False
 

@@ -7,17 +7,17 @@ from ...keys import Code, Options, Section
 from ...usercode.imports import named_instance
 from ...usercode.trigger import Trigger
 from .central import Central
-from .guarantees import Facts, Guarantees, Interval
+from .guarantees import Facts, Interval, TriggerGuarantees
 
 
-class UserTriggerGuarantees(Guarantees):
+class UserTriggerGuarantees(TriggerGuarantees):
     def interval(self, facts: Facts) -> Interval:
         return None, "Nothing is known of your own trigger. `solve` finds its Zeno points."
 
 
 class UserTrigger(Central):
     kind = "python"
-    Claims = UserTriggerGuarantees
+    Guarantees = UserTriggerGuarantees
     keeps_bound = needs_certificate = False
     evaluated = reads_vectors = True
 

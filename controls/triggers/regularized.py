@@ -92,7 +92,7 @@ class RegularizedGuarantees(partitioned.PartitionedGuarantees):
 class Regularized(partitioned.Partitioned):
     kind = "regularized"
     Advice = RegularizedAdvice
-    Claims = RegularizedGuarantees
+    Guarantees = RegularizedGuarantees
     uses = ("rate", "sigma", "g", "shares")
 
     class Keys(Section):

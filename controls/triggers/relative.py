@@ -13,7 +13,7 @@ from ...usercode.trigger import Reading, Trigger
 from ..theory.bounds import hold_time
 from .advice import TriggerAdvice
 from .central import Central, CentralDefaults, Decision
-from .guarantees import Facts, Guarantees, Interval, Verdict
+from .guarantees import Facts, Interval, TriggerGuarantees, Verdict
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class RelativeAdvice(TriggerAdvice):
         )
 
 
-class RelativeGuarantees(Guarantees):
+class RelativeGuarantees(TriggerGuarantees):
     def facts(self, known: Facts, trusted: bool) -> Facts:
         sigma, c = self.performance.sigma, self.plant.constants
         facts: Facts = dict.fromkeys(("largest_rate", "largest_sigma", "admissible"))
@@ -82,7 +82,7 @@ class Relative(Central):
     kind = "relative"
     Defaults = RelativeDefaults
     Advice = RelativeAdvice
-    Claims = RelativeGuarantees
+    Guarantees = RelativeGuarantees
     sides = ("|e|", "sigma |x|")
     decision = RelativeKernel
     uses = ("sigma",)

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, MotorcadeWarning, RunError
-from ...records.comparison import Comparison, Design, measured
+from ...records.comparison import Comparison
+from ...records.designs import Design, measured
 from ...runtime.placement import Placement
 from ...scenarios.loading import Overrides, Source, parse_value
 from ...scenarios.plan import Plan
