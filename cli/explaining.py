@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..records.timeline import TOLERANCE
-from ..records.wording import counted, wrapped
+from ..wording import counted, wrapped
 from .slack_requests import talk_rows
 
 MOST_FIRINGS, MOST_HOPS, MOST_NAMED = 4, 14, 6

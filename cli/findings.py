@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..records.wording import chosen, counted, wrapped
+from ..wording import chosen, counted, wrapped
 
 Facts = dict[str, Any]
 

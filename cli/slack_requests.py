@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..records.wording import counted
+from ..wording import counted
 
 MOST_ASKS = 8
 

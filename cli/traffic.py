@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from ..records.wording import counted, wrapped
+from ..wording import counted, wrapped
 
 MOST_LISTED = 8  # agents that are named one by one
 

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..records.wording import wrapped
+from ..wording import wrapped
 
 ZENO = "Zeno point"
 

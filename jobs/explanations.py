@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..records.wording import counted
 from ..scenarios.feasibility import feasibility_warnings
 from ..scenarios.plan import Plan
+from ..wording import counted
 
 
 def explanations(plan: Plan, summary: dict[str, Any]) -> list[str]:

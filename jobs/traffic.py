@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..agents.block import NEVER
-from ..records.wording import counted
 from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
 from ..ticks import times
+from ..wording import counted
 
 MOST_LINKS = 10_000  # that are listed, unless they have a bit rate
 MOST_NAMED = 5

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..keys import Scenario
+from ..wording import counted, size, wrapped
 from . import folder
 from .result import Result
 from .trial_tables import claim, csv_bytes, of_rows, save
-from .wording import counted, size, wrapped
 
 Row = dict[str, Any]
 

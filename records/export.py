@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from ..errors import InputError, RunError
+from ..wording import inert
 from .tables import Table
-from .wording import inert
 
 FORMATS = ("table", "jsonl", "csv", "parquet")
 ROW_GROUP = 65_536

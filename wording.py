@@ -1,0 +1,36 @@
+"""Words and numbers that the commands and the report put in the same way."""
+
+import shutil
+import textwrap
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def size(count: float) -> str:
+    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if count >= 0.9995 * scale:
+            return f"{count / scale:.3g} {unit}"
+    return f"{count:.0f} B"
+
+
+def trend(gain: float) -> str:
+    """What accelerations do along a platoon with this gain from car to car."""
+    return "hold" if abs(gain - 1.0) < 1e-3 else "grow" if gain > 1.0 else "fade"
+
+
+def chosen(choices: dict[str, object]) -> str:
+    return wrapped("Chosen: " + ", ".join(f"{key}={value}" for key, value in choices.items()))
+
+
+def wrapped(text: str) -> str:
+    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
+    return textwrap.fill(
+        text, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+    )
+
+
+def inert(cell: object) -> object:
+    """A CSV cell that no spreadsheet takes for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
