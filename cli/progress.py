@@ -12,9 +12,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from ..compiler.kernels import is_compiled
 from ..jobs.footprint import disk_bytes, process_bytes
 from ..jobs.run import Watcher
-from ..records.wording import chosen, size
 from ..runtime.placement import Placement
 from ..scenarios.plan import Plan
+from ..wording import chosen, size
 
 
 def progress_bar() -> Progress:

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 
 from ..errors import MotorcadeWarning, RunError
 from ..orchestrator import Orchestrator
-from ..records.result import Stretch
+from ..records.timeline import Stretch
 from ..runtime.engine import Engine, HostLost
 from ..runtime.hosts.contract import Report, State
 from ..runtime.hosts.state import join, layout_of

@@ -11,8 +11,9 @@ from ..errors import InputError, MotorcadeWarning
 from ..records.describing import described
 from ..records.logs import Filter
 from ..records.recording import Agents, Recording
-from ..records.result import TIMELINE, Result
+from ..records.result import Result
 from ..records.states import state_table
+from ..records.timeline import TIMELINE
 from .messages import messages
 
 

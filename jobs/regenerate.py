@@ -19,14 +19,14 @@ from ..records import folder
 from ..records.logs import Filter, Record, merged
 from ..records.reading import Chunk
 from ..records.recording import Recording
-from ..records.result import Stretch, timeline_tables
 from ..records.states import StateCheck
-from ..records.wording import counted
+from ..records.timeline import Stretch, timeline_tables
 from ..runtime.hosts.contract import Report, State, Window
 from ..runtime.hosts.host import Host
 from ..runtime.hosts.state import join
 from ..scenarios.plan import Plan
 from ..scenarios.sizing import with_logs
+from ..wording import counted
 from .arithmetic import other_rounding
 from .tally import Tally
 

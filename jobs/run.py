@@ -15,7 +15,8 @@ import numpy as np
 
 from ..errors import InputError, MotorcadeWarning, RunError
 from ..records import arrays, folder
-from ..records.result import Result, Stretch, timeline_tables
+from ..records.result import Result
+from ..records.timeline import Stretch, timeline_tables
 from ..records.writer import Writer, read_checkpoint
 from ..runtime.engine import TIMEOUT
 from ..runtime.local import LocalEngine

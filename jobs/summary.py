@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..records.describing import WORK
-from ..records.result import times
 from ..runtime.engine import Engine
 from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
+from ..ticks import times
 from .explanations import explanations
 from .tally import Tally
 from .traffic import traffic, traffic_notes

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..agents.setup import FIRINGS, MEMORY, NAMED_FIRINGS, NEWEST, SUM_A, SUM_G, SUM_V, UPDATED
 from ..records.describing import WORK
-from ..records.result import TOLERANCE, Stretch
+from ..records.timeline import TOLERANCE, Stretch
 from ..runtime.hosts.contract import COUNTS, Report, Window
 from ..scenarios.plan import Plan
 from ..scenarios.sizing import SAMPLE_INTERVAL, stride_of

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .wording import counted, size, trend, wrapped
+from ..wording import counted, size, trend, wrapped
 
 WORK = ("computing", "messaging", "waiting", "logging")  # what wall time is split into
 MOST_LISTED = 8  # agents whose counts are given one by one

@@ -13,10 +13,10 @@ import msgpack
 
 from ..errors import InputError
 from ..network.messages import BY_RADIO, CUT, FULL, KINDS, LOST, RECEIVED, SENT
+from ..ticks import times
 from . import folder
 from .reading import Chunk, Stream
 from .recording import Agents, Recording
-from .result import times
 from .tables import Batch, Table
 
 Record = list[Any]

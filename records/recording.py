@@ -14,9 +14,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..formats.manifests import migrated_design
+from ..ticks import times
 from . import arrays, folder
 from .reading import BAD_DATA, Faults, Stream
-from .result import timeline_tables, times
+from .timeline import timeline_tables
 
 Agents = int | Iterable[int] | None
 Number = (int, float)

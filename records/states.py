@@ -6,9 +6,9 @@ from math import inf
 import numpy as np
 
 from ..errors import InputError
+from ..ticks import times
 from . import folder
 from .recording import Recording
-from .result import times
 from .tables import Batch, Table
 
 ESTIMATES = ("a", "z")

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..disk import removed_on_failure
 from ..errors import InputError, RunError
+from ..wording import inert
 from . import folder
-from .wording import inert
 
 
 def traffic_of(summary: Mapping[str, Any]) -> dict[str, Any]:

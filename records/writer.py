@@ -7,8 +7,8 @@ from typing import Any
 
 from ..errors import InputError
 from . import arrays, folder
-from .result import TIMELINE, Stretch
 from .stream import Streams
+from .timeline import TIMELINE, Stretch
 
 
 class Writer:

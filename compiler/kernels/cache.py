@@ -20,7 +20,6 @@ from ...disk import removed_on_failure, try_lock
 from ...errors import RunError
 from . import machine
 from .fingerprint import fingerprint
-from .functions import Kernel
 
 PATIENCE = 900.0  # seconds for the compiler
 TURN = 90.0  # seconds for another process that is compiling the same kernels
@@ -83,7 +82,7 @@ def _read(name: str) -> bytes | None:
     return None
 
 
-def _compile(kernels: dict[str, Kernel]) -> None:
+def _compile(kernels: dict[str, Any]) -> None:
     """Hosts that start together wait for the first of them, and then find its files."""
     deadline = time.monotonic() + TURN
     folder().mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.functions import Native
+from ..kernels import Native
 from ..kernels.machine import address_of, assemble
 from .loops import STEP_WORDS, Access, program
 from .tape import CONSTANTS, Shape

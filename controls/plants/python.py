@@ -12,7 +12,7 @@ import numpy as np
 
 from ...agents.broadcaster import Content
 from ...agents.sensors import Sensors
-from ...agents.setup import Part
+from ...agents.setup import Part, State
 from ...choices import Choices
 from ...errors import InputError
 from ...keys import MAX_AGENTS, Code, Options
@@ -34,7 +34,7 @@ from ...usercode.models.queries import (
 )
 from ...usercode.models.stepping import Stepping
 from ...usercode.models.tapes import Hearing, trace_model
-from .base import Plant, State, choose_duration, initial_state, numbered
+from .base import Plant, choose_duration, initial_state, numbered
 from .graph import choose_graph
 from .python_advice import UserPlantAdvice, UserPlantDefaults
 from .quadratic import FeedbackKeys

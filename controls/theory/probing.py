@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...usercode.model import Constants, Dynamics
+from ...usercode.model import Constants
+from .dynamics import Dynamics
 from .specifications import Specification
 
 SLACK = 1e-6  # relative; derivatives are central differences

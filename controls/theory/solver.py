@@ -16,8 +16,8 @@ import numpy as np
 from scipy.integrate import DOP853, LSODA
 
 from ...errors import RunError
-from ...usercode.model import Dynamics
 from .crossing import Crossing
+from .dynamics import Dynamics
 from .rules import Instant, Watched
 from .specifications import Specification
 

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.ticker import MaxNLocator
 
+from ...ticks import times
 from ..pictures import literal
 from ..recording import Recording
-from ..result import times
 from .drawing import BLUE, INK, RED, Plate, agent_lines, canvas, dots, legend
 from .survey import Survey
 

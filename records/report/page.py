@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ...wording import counted, size, trend
 from .. import folder
 from ..describing import WORK, traffic_rows
 from ..export import finite
 from ..recording import Recording
-from ..wording import counted, size, trend
 from .drawing import Plate
 
 HERE = Path(__file__).parent

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from ...ticks import times
 from ..recording import Recording
-from ..result import times
 from .drawing import BLUE, INK, RED, Plate, canvas, dots, legend
 
 

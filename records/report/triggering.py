@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...ticks import times
 from ..recording import Recording
-from ..result import times
 from .drawing import BLUE, GREY, INK, RED, Plate, agent_lines, canvas, dots, legend
 from .survey import Survey
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...agents.block import Block
 from ...agents.builder import Builder
+from ...agents.setup import State
 from ...compiler.kernels import Floats, Floats2, Hook, Memory, kernel
-from ...controls.plants.base import State
 from ...errors import RunError
 from .stepping import MOST_TRIES, Progress, Tick
 

@@ -24,7 +24,6 @@ from ...compiler.tracing.proxies import Mirror
 from ...compiler.tracing.symbols import where
 from ...compiler.tracing.tape import Recorder, Shape
 from ...compiler.tracing.verification import attempt, differs, disagreement
-from ...controls.theory.specifications import ClassK, Specification
 from ...errors import RunError
 from ..exceptions import odd
 from ..trigger import VECTORS, Reading, Trigger, Uncertified, evaluate
@@ -45,7 +44,7 @@ _LAZY = {kind: _lazy(kind) for kind in (Reading, Uncertified)}
 @dataclass(frozen=True)
 class Judge:
     trigger: Trigger
-    bound: Specification
+    bound: Any  # it has `h` and `floor`, and `decay` if that is a user's function
     shares: np.ndarray
     dt: float
     lead: int
@@ -144,7 +143,7 @@ class Judge:
 
         def make(mirror: Mirror) -> Any:
             bound, trigger = self.bound, mirror(self.trigger)
-            if not isinstance(bound, ClassK):
+            if not hasattr(bound, "decay"):
                 return partial(self._traced, trigger, bound.h)
             decay = mirror(bound.decay)
             return partial(self._traced, trigger, lambda value: odd(decay, value - bound.floor))

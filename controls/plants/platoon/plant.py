@@ -8,15 +8,15 @@ import numpy as np
 from ....agents.broadcaster import Content
 from ....agents.feedforward import Feedforward
 from ....agents.sensors import Sensors
-from ....agents.setup import Part
+from ....agents.setup import Part, State
 from ....choices import Choices
 from ....errors import InputError
 from ....network.messages import INPUT, SENSOR, Flow
-from ....records.result import times
+from ....ticks import times
 from ....usercode.model import Constants
 from ...theory.intervals import LinearLoop
 from ..advice import PlantDefaults
-from ..base import LARGEST_LOOP, Plant, State, initial_state, keep_coefficients
+from ..base import LARGEST_LOOP, Plant, initial_state, keep_coefficients
 from . import advice, car_equations, equipment, ideal_cars, real_cars, road, tuning
 from .certificate import Certificate
 from .equipment import Equipment

@@ -9,12 +9,12 @@ import numpy as np
 
 from ....agents.block import Block
 from ....agents.builder import Builder
+from ....agents.setup import State
 from ....choices import Notes
 from ....compiler.kernels import Floats, Floats2, Memory, kernel
 from ....keys import Scenario
-from ....records.result import times
-from ....records.wording import counted
-from ..base import State
+from ....ticks import times
+from ....wording import counted
 
 MOST_COLLISIONS = 100  # that the summary lists; the rest are counted
 FAINT = 0.01  # of the leader's acceleration: behind a car with less, no gain is measured
