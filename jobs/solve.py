@@ -1,13 +1,18 @@
 """Solving a scenario in continuous time, to hold beside the clocked emulation."""
 
 import warnings
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from ..controls.plants.python import UserPlant
 from ..controls.theory.solver import Solution, Solver
 from ..errors import InputError, MotorcadeWarning
 from ..scenarios.continuous import make_loop, unclocked_plan
 from ..scenarios.loading import Overrides, Source, load
+from ..usercode.model import Dynamics
+from ..usercode.models.guard import GuardedDynamics
 
 MOST_NUMBERS = 2e8  # in a solution's states
 
@@ -38,10 +43,15 @@ def solve(
             f"resolution is {resolution!r} s. For this duration give from {1e-14 * duration:g} "
             f"to {1e-3 * duration:g} s."
         )
-    loop = make_loop(plan)
+    loop, guard = make_loop(plan), None
+    if isinstance(plan.plant, UserPlant):
+        guard = GuardedDynamics(loop.plant, plan.plant.methods, plan.specification.start)
+        loop = replace(loop, plant=cast(Dynamics, guard))
     for warning in plan.notes.warnings:
         warnings.warn(warning, MotorcadeWarning, stacklevel=2)
     solution = Solver(loop, np.linspace(0.0, duration, samples), rtol, resolution).solve()
+    for warning in guard.negative(solution.time, solution.state, solution.V) if guard else ():
+        warnings.warn(warning, MotorcadeWarning, stacklevel=2)
     if solution.zeno is not None:
         warnings.warn(
             f"The solution ends at a Zeno point at t = {solution.zeno:.6g} s: the trigger holds "

@@ -1,7 +1,7 @@
 """The user's own rule for broadcasts, and what it sees."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class View:
     near: Near  # the true states that a user's model senses
     extras: Mapping[str, float]  # what else the plant offers, such as a car's speed
     memory: Any
+    weights: Mapping[int, float] = field(default_factory=dict)  # of the links in `heard`
 
 
 class Broadcast:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from ..errors import InputError
 from ..interpreter import SHARED_SETTINGS
-from .exceptions import blame
+from .exceptions import FAILURES, blame
 
 T = TypeVar("T")
 
@@ -36,7 +36,7 @@ def named_object(key: str, value: Any) -> Any:
     try:
         with SHARED_SETTINGS:
             module = _execute(Path(place)) if is_file else importlib.import_module(place)
-    except Exception as error:
+    except FAILURES as error:
         raise InputError(str(blame(f"{key}: importing {Path(place).name}", error))) from None
     if not hasattr(module, name):
         raise InputError(f"{key}: {place} defines no {name}. Correct the name after the colon.")
@@ -59,7 +59,7 @@ def named_instance(
             taken = inspect.signature(found).parameters
             extra = {k: v for k, v in offered.items() if k in taken and v is not None}
             found = found(**{**(options or {}), **extra})
-        except Exception as error:
+        except FAILURES as error:
             raise InputError(str(blame(f"{key}: making {found!r}", error))) from None
     if not isinstance(found, kind):
         raise InputError(f"{key} gives a {type(found).__name__}, not a motorcade.{kind.__name__}.")

@@ -44,12 +44,13 @@ class Model:
     """A network of agents, x_i' = F_i(x_i, u_i, neighbours), with the certificate V = sum of V_i.
 
     Agents count from 1. `near` maps each of `neighbours(i)` to its state. The methods must depend
-    on their arguments only, and leave them unchanged. Those that take `near` get the time if they
-    have one more parameter `t`, and `dynamics` gets a disturbance if it has one named `w`.
+    on their arguments only. Those that take `near` get the time if they have one more parameter
+    `t`, and the weights of the links to agent i if they have one named `weights`. `dynamics` gets
+    a disturbance if it has one named `w`.
 
     Agents broadcast if `dynamics` or `control` has a parameter `sent` or `heard`. The first is
     the agent's own last message, and the second maps each agent that it hears to that one's. A
-    parameter `age` maps them to the time since they sent it.
+    parameter `age` maps them to the time since they sent it, and `sent_age` is the age of `sent`.
     """
 
     agents: int = 1

@@ -1,10 +1,11 @@
 """Trigger rules. Each looks at a `Reading` and asks for an update when its margin reaches zero."""
 
+import math
 from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 
-from .exceptions import blame
+from .exceptions import FAILURES, blame
 
 
 class _Numbers(NamedTuple):
@@ -91,26 +92,35 @@ def first_memory(trigger: Trigger, readings: list[Reading]) -> np.ndarray:
                 raise ValueError("it must return a finite number, or a vector of them")
             if memory.shape != rows[0].shape:
                 raise ValueError("all agents must have memories of one size")
-        except Exception as error:
+        except FAILURES as error:
             raise blame(f"{type(trigger).__name__}.initial_memory", error, now.agent) from None
     return np.array(rows)
 
 
-def evaluate(trigger: Trigger, now: Reading) -> tuple[float, Any]:
+def copied(now: Reading) -> Reading:
+    """One whose arrays a method may change."""
+    arrays = {"memory": now.memory} | vars(now)
+    arrays = {name: value.copy() for name, value in arrays.items() if isinstance(value, np.ndarray)}
+    return now._replace(**arrays) if arrays else now
+
+
+def evaluate(trigger: Trigger, now: Reading, sparing: bool = True) -> tuple[float, Any]:
     """A trigger's margin and memory rate, with an error that names the method if one fails."""
-    method = "margin"
+    method, sound = "margin", math.isfinite(now[2] + now[3])  # otherwise the plant is at fault
     try:
-        margin = _number(trigger.margin(now))
-        if margin != margin and now[2] == now[2]:  # with a V that is NaN, the state has diverged
+        margin = _number(trigger.margin(copied(now) if sparing else now))
+        if margin != margin and sound:
             raise ValueError("the margin is NaN")
         method = "memory_rate"
-        rate = trigger.memory_rate(now)
+        rate = trigger.memory_rate(copied(now) if sparing else now)
+        if sparing and sound and np.any(np.isnan(np.asarray(rate, float))):
+            raise ValueError("the rate is NaN")
         if type(now.memory) is not np.ndarray:
             return margin, _number(rate)
         if np.shape(rate) not in ((), now.memory.shape):
             raise ValueError(f"it gave {np.size(rate)} rates for a memory of {len(now.memory)}")
         return margin, np.zeros(len(now.memory)) + rate
-    except Exception as error:
+    except FAILURES as error:
         raise blame(f"{type(trigger).__name__}.{method}", error, now.agent) from None
 
 

@@ -19,12 +19,15 @@ from ...keys import MAX_AGENTS, Code, Options
 from ...network.graphs import Graph
 from ...network.messages import SENSOR, Flow
 from ...usercode.compiling import choose_shapes
+from ...usercode.hidden_state import probe
 from ...usercode.imports import named_instance, named_object
 from ...usercode.model import Constants, Model, is_nlsys
 from ...usercode.models import accuracy, interpreted, traced
 from ...usercode.models.calls import AgentCalls, Messages, Methods
-from ...usercode.models.inputs import senders_of
+from ...usercode.models.inputs import senders_of, weights_of
 from ...usercode.models.queries import (
+    RESERVED,
+    column_names,
     drawn_start,
     first_messages,
     names_of,
@@ -32,6 +35,7 @@ from ...usercode.models.queries import (
     pairs_of,
     state_size,
 )
+from ...usercode.models.review import model_reviewer
 from ...usercode.models.stepping import Stepping
 from ...usercode.models.tapes import Hearing, trace_model
 from .base import Plant, choose_duration, initial_state, numbered
@@ -39,8 +43,6 @@ from .graph import choose_graph
 from .python_advice import UserPlantAdvice, UserPlantDefaults
 from .quadratic import FeedbackKeys
 from .toolboxes import closed_by_gain
-
-RESERVED_NAMES = {"time", "agent", "V", "W", "a", "z"}
 
 
 class UserPlant(Plant):
@@ -70,7 +72,7 @@ class UserPlant(Plant):
                 f"model.agents is {keys.agents}, but {name} has {count}. Remove it, or let the "
                 "class take an argument `agents`."
             )
-        self._methods = methods = Methods(model)
+        self.methods = methods = Methods(model, choices.context.arithmetic.sparing_calls)
         drawn = None if isinstance(keys.initial, list) else drawn_start(model, scenario.seed)
         self._near, self._hears = others_of(model, "neighbours"), None
         if methods.speaks and type(model).hears is not Model.hears:
@@ -85,36 +87,38 @@ class UserPlant(Plant):
 
     def _trace(self, choices: Choices, graph: Graph) -> None:
         """It needs the graph, which may say who hears whom."""
-        model, methods, x, n = self.model, self._methods, self.initial, self.initial.shape[1]
-        first, self._hearing = AgentCalls(model, methods, 1, (n, None, None)), None
+        model, methods, x, n = self.model, self.methods, self.initial, self.initial.shape[1]
+        first, self._hearing, sent = AgentCalls(model, methods, 1, (n, None, None)), None, None
+        self.weighs = methods.weighs
         if methods.speaks:
             self._messages = sent = choices.keep("messages", first_messages(model, methods, x))
             senders = senders_of(graph.links if self._hears is None else self._hears, self.agents)
             self._hearing = Hearing(senders, sent.shape[1], self.scenario.tick)
             heard = {j: sent[j - 1] for j in senders[0]}
-            first.radio = Messages(sent[0], heard, dict.fromkeys(heard, 0.0))
+            first.radio = Messages(sent[0], 0.0, heard, dict.fromkeys(heard, 0.0))
+        if methods.weighs:
+            chosen = self._hearing and self._hears is not None
+            reached = zip(senders, self._near, strict=True) if chosen else ()
+            methods.weights = weights_of(graph, [{*heard, *near} for heard, near in reached])
         m = len(first.control(0.0, x[0].copy(), {j: x[j - 1].copy() for j in self._near[0]}))
         w = first.disturbance(0.0)
         self._sizes = n, m, m * methods.takes_w if w is None else len(w)
-        self.input_names = names_of(model, "input_names", numbered("u", m), RESERVED_NAMES)
-        taken = {*RESERVED_NAMES, *self.input_names}
-        self.state_names = names_of(model, "state_names", numbered("x", n), taken)
+        self.state_names, self.input_names = column_names(model, n, m)
         known = self._near, self._sizes, self._hearing
-        trace = partial(trace_model, model, *known, x, self.scenario.duration or 0.0)
+        trace = partial(trace_model, model, methods, *known, x, self.scenario.duration or 0.0)
         shapes = choose_shapes(choices, "model", model, trace)
         choices.interpreted = shapes is None
-        self._whole = (
-            traced.TracedPlant(shapes, *known)
-            if shapes
-            else interpreted.InterpretedPlant(model, *known)
-        )
+        python = interpreted.InterpretedPlant(model, methods, *known)
+        self._whole = traced.TracedPlant(shapes, *known) if shapes else python
+        if not choices.context.stored:
+            choices.warnings += probe(methods.owner, model, partial(python.tried, x, sent))
 
     def content(self) -> Content | None:
         if not self._hearing:
             return None
-        own = self._methods.own_message
+        own = self.methods.own_message
         usual = numbered("value", self._hearing.fields) if own else self.state_names
-        names = names_of(self.model, "message_names", usual, RESERVED_NAMES)
+        names = names_of(self.model, "message_names", usual, RESERVED)
         in_place = not own and isinstance(self._whole, traced.TracedPlant)
         return Content(names, self._messages, self._hears, is_state=in_place)
 
@@ -130,13 +134,22 @@ class UserPlant(Plant):
     def parts(self, choices: Choices, sigma: float) -> list[Part]:
         n, m, _ = self._sizes
         sensors = partial(Sensors, public=[*range(n), *range(n + m, 3 * n + m)])
-        scenario, checked = self.scenario, choices.context.arithmetic.checked_steps
-        noisy = scenario.actuator.disturbance > 0.0
-        how = Stepping(scenario.tick, checked, noisy, self._methods.noise_is_w, self.continuous)
+        scenario, methods = self.scenario, self.methods
+        how = Stepping(
+            dt=scenario.tick,
+            checked=choices.context.arithmetic.checked_steps,
+            noisy=scenario.actuator.disturbance > 0.0,
+            noise_is_w=methods.noise_is_w,
+            closed=self.continuous,
+            fresh=methods.certified or not methods.sparing,
+        )
+        given: Any = {"model": self.model, "methods": methods, "sizes": self._sizes}
+        given |= {"hearing": self._hearing, "how": how, "sigma": sigma}
         if isinstance(self._whole, traced.TracedPlant):
-            return [sensors, self._whole.part(self.initial, how, sigma, self._methods)]
-        given: Any = {"model": self.model, "sizes": self._sizes, "hearing": self._hearing}
-        return [sensors, partial(interpreted.InterpretedPart, **given, how=how, sigma=sigma)]
+            self.review = model_reviewer(neighbours=self._near, **given)
+            return [sensors, self._whole.part(self.initial, how, sigma, methods)]
+        sampled = methods.sparing and scenario.trigger.kind != "continuous"
+        return [sensors, partial(interpreted.InterpretedPart, **given, sampled=sampled)]
 
     def summary(self, state: State) -> dict[str, Any]:
         checked = "most_steps" in state

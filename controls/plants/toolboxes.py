@@ -7,7 +7,7 @@ import numpy as np
 
 from ...choices import Choices
 from ...errors import InputError
-from ...usercode.exceptions import blame
+from ...usercode.exceptions import FAILURES, blame
 from ...usercode.model import Model, System, is_nlsys, update_function
 from .quadratic import certify, matrix_of, proven_rate, require
 
@@ -54,7 +54,7 @@ def closed_by_gain(choices: Choices, system: Any) -> tuple[System, float]:
         rest, nudges = np.ravel(F(np.zeros(n), np.zeros(m), 0.0)), 1e-6 * np.eye(n + m)
         slopes = [np.ravel(F(d[:n], d[n:], 0.0)) - np.ravel(F(-d[:n], -d[n:], 0.0)) for d in nudges]
         A, B = np.hsplit(np.reshape(slopes, (n + m, n)).T / 2e-6, [n])
-    except Exception as error:
+    except FAILURES as error:
         raise blame("The update function of the nlsys", error) from None
     if not (np.isfinite(slopes).all() and abs(rest).max() <= 1e-9 * max(abs(A).max(), 1.0)):
         raise InputError(

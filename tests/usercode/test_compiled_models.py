@@ -75,11 +75,11 @@ def test_compiled_code_is_not_called_on_each_tick():
             pass
 
     counts = []
-    for duration in (1, 3):
+    for duration in (1, 32):
         calls.clear()
         simulated(scenario(Counted(3), Heartbeat(0.3), duration=duration))
         counts.append(len(calls))
-    assert counts[0] == counts[1]
+    assert counts[1] < 1.2 * counts[0]  # spot checks are as many in a longer run
 
 
 @pytest.mark.parametrize(

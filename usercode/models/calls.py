@@ -1,13 +1,13 @@
 """Calls of a Model's methods for one agent, with their results checked and their errors named."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import RunError
-from ..exceptions import blame
+from ..exceptions import FAILURES, blame
 from ..model import Model, Near, System
 
 Motion = tuple[np.ndarray, Near]  # the derivative of an agent's state, and of its neighbours'
@@ -22,21 +22,30 @@ _METHODS = {
     "disturbance": (2, "disturbance", 1),
 }
 _OPTIONAL = ("certificate_gradient", "g", "disturbance")
-_BY_RADIO = ("sent", "heard", "age")
+_BY_RADIO = ("sent", "heard", "age", "sent_age")
 
 
 class Messages(NamedTuple):
     """What an agent has sent and heard."""
 
     sent: Any
+    sent_time: Any
     heard: Near
     times: Mapping[int, Any]  # at which what it heard was sent
 
 
 class Methods:
-    """Which methods a model defines, and which further parameters each takes."""
+    """Which methods a model defines, and which further parameters each takes.
 
-    def __init__(self, model: Model) -> None:
+    It holds only plain data, so a host may have it without the model.
+    """
+
+    weights: Sequence[dict[int, float]] = ()  # of each agent's links, if a method takes them
+
+    def __init__(self, model: Model, sparing: bool) -> None:
+        """`sparing` is the field `sparing_calls` of formats/table.py."""
+        self.sparing, self._is_system = sparing, type(model) is System
+        self.owner = "The system" if self._is_system else type(model).__name__
         self.takes: dict[str, tuple[str, ...]] = {}
         for method, (count, name, fewer) in _METHODS.items():
             function = getattr(model, method)
@@ -46,7 +55,9 @@ class Methods:
             if callable(function) and inherited is not getattr(Model, method):
                 radio = _BY_RADIO * (method in ("dynamics", "control"))
                 self.takes[method] = _further(function, count, ("t", "w", *radio))
-        self.speaks = any({"sent", "heard"} & {*names} for names in self.takes.values())
+                if method != "disturbance" and _requires(function, "weights"):
+                    self.takes[method] += ("weights",)
+        self.speaks = any({"sent", "heard", "sent_age"} & {*names} for names in self.takes.values())
         self.own_message = self.speaks and type(model).message is not Model.message
         if self.own_message:
             self.takes["message"] = _further(model.message, 2, ("t",))
@@ -55,6 +66,30 @@ class Methods:
         self.takes_w = "w" in self.takes.get("dynamics", ())
         self.own_w = self.takes_w and "disturbance" in self.takes
         self.noise_is_w = self.takes_w and not self.own_w  # the actuator's, which then spares u
+        self.weighs = any("weights" in names for names in self.takes.values())
+
+    def name(self, method: str) -> str:
+        if method == "slope":  # whichever gives g
+            for given in sorted({"g", "certificate_gradient"} & self.takes.keys(), reverse=True):
+                return self.name(given)
+            return f"The derivative of {self.name('certificate').replace('The ', 'the ')}"
+        if self._is_system and method in _METHODS:
+            return f"The system's {_METHODS[method][1]}"
+        return f"{self.owner}.{method}"
+
+
+def _requires(function: Any, name: str) -> bool:
+    try:
+        parameter = inspect.signature(function).parameters[name]
+    except (TypeError, ValueError, KeyError):
+        return False
+    return parameter.default is parameter.empty and parameter.kind is not parameter.VAR_KEYWORD
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    return {j: _copied(part) for j, part in value.items()} if type(value) is dict else value
 
 
 def _further(function: Any, count: int, known: tuple[str, ...]) -> tuple[str, ...]:
@@ -71,7 +106,12 @@ def _further(function: Any, count: int, known: tuple[str, ...]) -> tuple[str, ..
 
 
 class AgentCalls:
-    """One agent's share of a Model. A size of None accepts any."""
+    """One agent's share of a Model. A size of None accepts any.
+
+    A method gets copies, and its result is copied, so nothing that it changes reaches the run.
+    """
+
+    step = 1e-5  # of a central difference, against the size of the state
 
     def __init__(
         self, model: Model, methods: Methods, number: int, sizes: tuple[int, int | None, int | None]
@@ -85,7 +125,8 @@ class AgentCalls:
             return {}
         age = {j: t - time for j, time in radio.times.items()}
         heard = {j: value.copy() for j, value in radio.heard.items()}
-        return {"sent": radio.sent.copy(), "heard": heard, "age": age}
+        own = {"sent": radio.sent.copy(), "sent_age": t - radio.sent_time}
+        return own | {"heard": heard, "age": age}
 
     def message(self, t: Any, x: Any) -> np.ndarray:
         return self._call("message", self.radio and len(self.radio.sent), x, t=t)
@@ -141,7 +182,7 @@ class AgentCalls:
         speed = max(np.abs(v).max() for v in (own, *others.values()))
         if speed == 0.0:
             return 0.0
-        step = 1e-5 * (max(np.abs(v).max() for v in (x, *near.values())) or 1.0) / speed
+        step = self.step * (max(np.abs(v).max() for v in (x, *near.values())) or 1.0) / speed
         ahead, behind = (
             self.certificate(t, x + h * own, {j: near[j] + h * others[j] for j in near})
             for h in (step, -step)
@@ -151,17 +192,22 @@ class AgentCalls:
     def _call(self, method: str, size: int | None, *arguments: Any, **offered: Any) -> Any:
         try:
             result = self._result(method, arguments, offered)
-        except Exception as error:
-            raise blame(self.name(method), error, self._whom()) from None
+        except FAILURES as error:
+            raise blame(self._methods.name(method), error, self._whom()) from None
         if result is not None and size is not None and len(result) != size:
-            raise RunError(f"{self.name(method)} returned {len(result)} numbers, not {size}.")
+            raise RunError(
+                f"{self._methods.name(method)} returned {len(result)} numbers, not {size}."
+            )
         return result
 
     def _result(self, method: str, arguments: tuple, offered: dict[str, Any]) -> Any:
-        taken = {
-            name: offered[name] for name in self._methods.takes.get(method, ()) if name in offered
-        }
-        result = getattr(self._model, method)(self._number, *arguments, **taken)
+        methods, given = self._methods, arguments
+        if methods.weights:
+            offered["weights"] = methods.weights[self._number - 1]
+        taken = {k: _copied(offered[k]) for k in methods.takes.get(method, ()) if k in offered}
+        if methods.sparing:
+            given = tuple(map(_copied, arguments))
+        result = getattr(self._model, method)(self._number, *given, **taken)
         if result is None:
             if method in _OPTIONAL:
                 return None
@@ -175,12 +221,7 @@ class AgentCalls:
         return self._vector(result)
 
     def _vector(self, result: Any) -> np.ndarray:
-        return np.asarray(result, dtype=float).ravel()
-
-    def name(self, method: str) -> str:
-        if type(self._model) is System and method in _METHODS:
-            return f"The system's {_METHODS[method][1]}"
-        return f"{self._model.__class__.__name__}.{method}"
+        return np.array(result, float, copy=self._methods.sparing or None).ravel()
 
     def _whom(self) -> int | None:
         return self._number if self._model.agents > 1 else None

@@ -1,31 +1,44 @@
 """The user's model in Python, one agent at a time. traced.py does the same from tapes."""
 
-from collections.abc import Sequence
-from functools import cache, partial
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from ...agents.block import ERROR, V
+from ...agents.block import ERROR, Block, V
 from ...agents.broadcaster import Broadcaster
 from ...agents.builder import Builder
+from ...compiler.kernels import Hook, Memory, kernel
 from ...compiler.tracing.routine import columns_of
 from ...errors import RunError
+from ..hidden_state import sample_of, watch
 from ..model import Model, Near
 from .accuracy import ErrorRecord, first_guesses, too_stiff
 from .calls import AgentCalls, Messages, Methods
+from .guard import Guard
 from .inputs import heard_by
-from .stepping import MOST_TRIES, SHORTEST, Progress, Stepping, Tick, sound, tolerable
-from .tapes import Hearing, Sizes
+from .stepping import MOST_TRIES, SHORTEST, Progress, Stepping, Tick, motions, sound, tolerable
+from .tapes import Hearing, Sizes, outputs_of
 
 
 class InterpretedPlant:
     """The equations for all agents at once."""
 
     def __init__(
-        self, model: Model, near: Sequence[Sequence[int]], sizes: Sizes, hearing: Hearing | None
+        self,
+        model: Model,
+        methods: Methods,
+        near: Sequence[Sequence[int]],
+        sizes: Sizes,
+        hearing: Hearing | None,
     ) -> None:
-        methods, self._near, self._hearing = Methods(model), near, hearing
-        self._agents = [AgentCalls(model, methods, i + 1, sizes) for i in range(len(near))]
+        self._methods, self._near, self._hearing = methods, near, hearing
+        self._inputs = sizes[1]
+        self._agent = lambda i: AgentCalls(model, methods, i + 1, sizes)
+
+    @cached_property
+    def _agents(self) -> list[AgentCalls]:
+        return list(map(self._agent, range(len(self._near))))
 
     def _of(self, rows: np.ndarray, i: int) -> Near:
         return {j: rows[j - 1].copy() for j in self._near[i]}
@@ -36,7 +49,7 @@ class InterpretedPlant:
             sent = np.array([a.message(t, x[i].copy()) for i, a in enumerate(self._agents)])
             for agent, own, senders in zip(self._agents, sent, self._hearing.senders, strict=True):
                 agent.radio = Messages(
-                    own, {j: sent[j - 1] for j in senders}, dict.fromkeys(senders, t)
+                    own, t, {j: sent[j - 1] for j in senders}, dict.fromkeys(senders, t)
                 )
 
     def control(self, x: np.ndarray, t: float) -> np.ndarray:
@@ -56,14 +69,48 @@ class InterpretedPlant:
     def terms(
         self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
     ) -> np.ndarray:
-        motions = self.rates(t, x, self.control(x, t), False), self.rates(t, x, u, False)
+        if not self._methods.certified:
+            return np.zeros((3, len(x)))
+        both = self.rates(t, x, self.control(x, t), False), self.rates(t, x, u, False)
         rows = []
         for i, agent in enumerate(self._agents):
-            fresh, held = ((motion[i], self._of(motion, i)) for motion in motions)
+            fresh, held = ((motion[i], self._of(motion, i)) for motion in both)
             rows.append(
                 agent.terms(t, x[i].copy(), e[i].copy(), self._of(x, i), fresh, held, sigma)
             )
         return np.array(rows).T
+
+    def tried(self, x: np.ndarray, sent: np.ndarray | None) -> list[np.ndarray]:
+        """What every method gives at the start, for a sample of the agents."""
+        found: list[np.ndarray] = []
+        for i in sample_of(len(x)):
+            agent = self._agent(i)
+            if self._hearing and sent is not None:
+                heard = {j: sent[j - 1] for j in self._hearing.senders[i]}
+                agent.radio = Messages(sent[i], 0.0, heard, dict.fromkeys(heard, 0.0))
+            own = x[i].copy(), np.zeros(self._inputs), 0 * x[i], None
+            found += outputs_of(agent, 0.0, *own, self._of(x, i)).values()
+        return found
+
+
+class Sampler(Memory):
+    """Calls Python for an agent's input only when an update samples it."""
+
+    agent: int
+    control: Hook
+
+    def __init__(self, b: Block, control: Callable[[int], np.ndarray]) -> None:
+        def sample() -> None:
+            b.command[:, self.agent] = control(self.agent)
+
+        self.control.add(sample)
+        self.link()
+        b.on_sample.add(self.sample)
+
+    @kernel
+    def sample(self, b: Block, i: int) -> None:
+        self.agent = i
+        self.control(b)
 
 
 class InterpretedPart:
@@ -73,12 +120,16 @@ class InterpretedPart:
         self,
         builder: Builder,
         model: Model,
+        methods: Methods,
         sizes: Sizes,
         hearing: Hearing | None,
         how: Stepping,
         sigma: float,
+        sampled: bool,
     ) -> None:
-        b, setup, methods, (n, m, _) = builder.block, builder.setup, Methods(model), sizes
+        """If the input is `sampled`, only an update needs it, and not every tick."""
+        b, setup, (n, m, _) = builder.block, builder.setup, sizes
+        self._sampled = sampled
         self._b, self._sigma, self._n, self._how = b, sigma, n, how
         if how.checked:
             self._most_steps = builder.per_agent("most_steps", 1.0)
@@ -98,6 +149,18 @@ class InterpretedPart:
             self._publish(0.0, i, {j: setup.initial[j - 1].copy() for j in columns})
         b.observe.add(self.observe)
         b.step.add(self.step)
+        if sampled:
+            Sampler(b, self._control)
+        if methods.sparing:
+            Guard(builder, methods, how.closed, self._control)
+            watch(builder, methods.owner, model)
+
+    def _control(self, i: int) -> np.ndarray:
+        b = self._b
+        if not self._sound(i):
+            return b.desired[:, i]
+        near = {j: b.sensed[: self._n, column] for j, column in self._columns[i].items()}
+        return self._agents[i].control(b.tick * b.dt, b.x[:, i], near)
 
     def _tune_in(self) -> None:
         for i, agent in enumerate(self._agents if self._hearing else ()):
@@ -123,12 +186,13 @@ class InterpretedPart:
                 {j: readings[column, k * n : (k + 1) * n] for j, column in columns.items()}
                 for k in range(3)
             )
-            b.desired[:, i] = agent.control(t, x, near)
+            if not self._sampled:
+                b.desired[:, i] = agent.control(t, x, near)
             if self._hearing and self._certified:  # g must reckon with this tick's messages
                 self._publish(t, i, near)
-            motions = (self._fresh[:, i], fresh), (self._held[:, i], held)
+            both = (self._fresh[:, i], fresh), (self._held[:, i], held)
             e = b.sampled[:, i] - x
-            b.terms[: ERROR + 1, i] = agent.terms(t, x, e, near, *motions, self._sigma)
+            b.terms[: ERROR + 1, i] = agent.terms(t, x, e, near, *both, self._sigma)
 
     def step(self) -> None:
         self._tune_in()
@@ -186,10 +250,9 @@ class InterpretedPart:
 
     def _publish(self, t: float, i: int, near: Near) -> None:
         agent, x = self._agents[i], self._b.x[:, i].copy()
-        self._fresh[:, i] = held = agent.dynamics(t, x, agent.control(t, x, near), near)
-        if not self._how.closed:
-            held = agent.dynamics(t, x, self._b.applied[:, i].copy(), near)
-        self._held[:, i] = held
+        self._held[:, i], self._fresh[:, i] = motions(
+            self._how, agent, t, x, self._b.applied[:, i].copy(), near
+        )
 
 
 def _forgive(error: RunError, length: float) -> None:

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ...controls.plants.base import numbered
 from ...errors import InputError
-from ..exceptions import blame
+from ..exceptions import FAILURES, blame
 from ..model import Model
 from .calls import AgentCalls, Methods
+
+RESERVED = {"time", "agent", "V", "W", "estimate_a", "estimate_z"}  # columns of `states`
 
 
 def names_of(model: Model, key: str, usual: tuple[str, ...], taken: set[str]) -> tuple[str, ...]:
@@ -21,6 +24,19 @@ def names_of(model: Model, key: str, usual: tuple[str, ...], taken: set[str]) ->
     return names
 
 
+def column_names(model: Model, n: int, m: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Of the states and the inputs. A usual name gives way to one of the user's."""
+
+    def usual(letter: str, word: str, count: int, given: Any) -> tuple[str, ...]:
+        given = (given,) if isinstance(given, str) else tuple(given or ())
+        clash = any(name in given for name in numbered(letter, count))
+        return numbered(word if clash else letter, count)
+
+    inputs = names_of(model, "input_names", usual("u", "input", m, model.state_names), RESERVED)
+    states = names_of(model, "state_names", usual("x", "state", n, inputs), {*RESERVED, *inputs})
+    return states, inputs
+
+
 def state_size(rows: Any, agents: int) -> int:
     """The size of an agent's state in `model.initial`, which has a row per agent or is a vector."""
     width = len(rows[0]) if rows and isinstance(rows[0], list) else 1
@@ -31,7 +47,7 @@ def drawn_start(model: Model, seed: int) -> np.ndarray:
     name, agents = type(model).__name__, model.agents
     try:
         drawn = np.array(model.initial(np.random.default_rng(seed)), float)
-    except Exception as error:
+    except FAILURES as error:
         raise blame(f"{name}.initial", error) from None
     flat = drawn.ndim < 2 and drawn.size % agents == 0
     column = agents == 1 and drawn.shape[1:] == (1,)
@@ -49,7 +65,7 @@ def others_of(model: Model, method: str) -> list[list[int]]:
     name, count = f"{type(model).__name__}.{method}", model.agents
     try:
         rows = [sorted(set(map(int, getattr(model, method)(i + 1)))) for i in range(count)]
-    except Exception as error:
+    except FAILURES as error:
         raise blame(name, error) from None
     for i, row in enumerate(rows, 1):
         if stray := [j for j in row if j == i or not 1 <= j <= count]:

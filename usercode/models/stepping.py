@@ -34,6 +34,7 @@ class Stepping:
     noisy: bool  # the actuator adds noise
     noise_is_w: bool  # which the model takes as w, and not in u
     closed: bool  # the input is not held, so the controller is part of the dynamics
+    fresh: bool  # neighbours need the derivative under a fresh input, for a certificate
 
 
 class Progress(NamedTuple):
@@ -112,6 +113,14 @@ class Tick:
         )
         passed = np.where(fine, 0.0, np.where(taken, error, 0.0))
         return np.where(taken, x + change, x), after, passed
+
+
+def motions(how: Stepping, agent: Any, t: Any, x: Any, u: Any, near: Any) -> tuple[Any, Any]:
+    """What neighbours sense beside the state: its derivative under u, and under a fresh input."""
+    if not (how.closed or how.fresh):
+        return (held := agent.dynamics(t, x, u, near)), held
+    fresh = agent.dynamics(t, x, agent.control(t, x, near), near)
+    return fresh if how.closed else agent.dynamics(t, x, u, near), fresh
 
 
 def sound(x: Any) -> Any:

@@ -1,7 +1,7 @@
 """A Model as tapes: its methods traced and checked, and what a run computes from them.
 
 The tape of a shape has an output for each method. Its inputs are t, x, u, e, w and, by slot, near.
-Where agents broadcast it also reads sent and, by slot, heard and heard_tick.
+Where agents broadcast it also reads sent, sent_tick and, by slot, heard and heard_tick.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +15,7 @@ from ...compiler.tracing.proxies import Mirror
 from ...compiler.tracing.routine import Gathered, columns_of
 from ...compiler.tracing.tape import Recorder, Shape, Tape
 from ...compiler.tracing.verification import attempt, differs, disagreement
-from ..model import Model
+from ..model import Model, Near
 from .calls import AgentCalls, Messages, Methods
 from .stepping import sound
 
@@ -35,7 +35,7 @@ class Hearing(NamedTuple):
         slots = list(enumerate(self.senders[k]))
         heard = {j: column("heard", slot) for slot, j in slots}
         times = {j: column("heard_tick", slot)[0] * self.dt for slot, j in slots}
-        return Messages(column("sent", 0), heard, times)
+        return Messages(column("sent", 0), column("sent_tick", 0)[0] * self.dt, heard, times)
 
     def arrays(self) -> dict[str, Any]:
         """For all agents, each of which has heard what the others have sent."""
@@ -43,6 +43,7 @@ class Hearing(NamedTuple):
         links = gathering(self.senders)
         return {
             "sent": sent,
+            "sent_tick": ticks,
             "heard": Gathered(sent, *links),
             "heard_tick": Gathered(ticks, *links),
         }
@@ -62,8 +63,8 @@ class _Symbolic(AgentCalls):
         return vector
 
 
-def _outputs(
-    agent: AgentCalls, t: Any, x: Any, u: Any, e: Any, w: Any, near: dict
+def outputs_of(
+    agent: AgentCalls, t: Any, x: Any, u: Any, e: Any, w: Any, near: Near
 ) -> dict[str, Any]:
     def others() -> dict:
         return {j: state.copy() for j, state in near.items()}
@@ -88,13 +89,14 @@ def gathering(near: Sequence[Sequence[int]]) -> tuple[np.ndarray, np.ndarray]:
 
 def trace_model(
     model: Model,
+    methods: Methods,
     near: Sequence[Sequence[int]],
     sizes: Sizes,
     hearing: Hearing | None,
     initial: np.ndarray,
     duration: float,
 ) -> list[Shape] | Obstacle:
-    methods, (n, m, d) = Methods(model), sizes
+    n, m, d = sizes
 
     def make(mirror: Mirror) -> Any:
         seen = mirror(model)
@@ -104,9 +106,9 @@ def trace_model(
             others = {j: r.read("near", n, slot) for slot, j in enumerate(near[k])}
             agent = _Symbolic(seen, methods, k + 1, sizes)
             if hearing:
-                rows = {"sent": hearing.fields, "heard": hearing.fields, "heard_tick": 1}
-                agent.radio = hearing.radio(k, lambda name, slot: r.read(name, rows[name], slot))
-            return _outputs(agent, r.number("t"), *vectors, others)
+                rows = {"sent": hearing.fields, "heard": hearing.fields}
+                agent.radio = hearing.radio(k, lambda v, slot: r.read(v, rows.get(v, 1), slot))
+            return outputs_of(agent, r.number("t"), *vectors, others)
 
         return function
 
@@ -131,11 +133,11 @@ def trace_model(
         others = {j: x[:, j - 1].copy() for j in near[k]}
         agent = AgentCalls(model, methods, k + 1, sizes)
         agent.radio = hearing.radio(k, columns_of(air, k)) if hearing else None
-        return _outputs(agent, float(t[0]), *mine, others)
+        return outputs_of(agent, float(t[0]), *mine, others)
 
     inputs: Any = {"t": t, "x": x, "u": u, "e": e, "w": w, "near": Gathered(x, *gathering(near))}
     if method := disagreement(shapes, inputs | air, draw, own):
-        return differs(AgentCalls(model, methods, 1, sizes).name(method))
+        return differs(methods.name(method))
     return shapes
 
 

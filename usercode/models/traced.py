@@ -6,18 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.block import ERROR
+from ...agents.block import ERROR, V
 from ...agents.broadcaster import Broadcaster
 from ...agents.builder import Builder
 from ...agents.setup import Part
 from ...compiler.kernels import Native
 from ...compiler.tracing.routine import Gathered, Routine
 from ...compiler.tracing.tape import Recorder, Shape
+from ..spot_checks import SpotCheck
 from .accuracy import ErrorRecord, Refiner
 from .calls import Methods
+from .guard import Guard
 from .inputs import heard_by, sensed_by
-from .stepping import Progress, Stepping, Tick, sound, tolerable
+from .stepping import Progress, Stepping, Tick, motions, sound, tolerable
 from .tapes import Hearing, Sizes, Taped, derived, gathering
+
+_SAMPLED = Stepping(0.0, False, False, False, closed=False, fresh=True)
 
 
 def _control(r: Recorder, model: Taped) -> dict[str, Any]:
@@ -39,20 +43,18 @@ def _offer(dt: float, r: Recorder, model: Taped) -> dict[str, Any]:
     return {"value": model.message(r.number("tick") * dt, model.read("x"))}
 
 
-def _motions(closed: bool, model: Taped, t: Any, x: Any, near: Any) -> dict[str, Any]:
-    """What neighbours sense beside the state."""
-    fresh = model.dynamics(t, x, model.control(t, x, near), near)
-    held = fresh if closed else model.dynamics(t, x, model.input("applied"), near)
+def _motions(how: Stepping, model: Taped, t: Any, x: Any, near: Any) -> dict[str, Any]:
+    held, fresh = motions(how, model, t, x, model.input("applied"), near)
     return {"held": held, "fresh": fresh}
 
 
 def _present_motions(r: Recorder, model: Taped) -> dict[str, Any]:
-    return _motions(False, model, r.number("t"), model.read("x"), model.sense("near"))
+    return _motions(_SAMPLED, model, r.number("t"), model.read("x"), model.sense("near"))
 
 
 def _revised_motions(how: Stepping, r: Recorder, model: Taped) -> dict[str, Any]:
     t = r.number("tick") * how.dt
-    return _motions(how.closed, model, t, model.read("x"), model.sense("near"))
+    return _motions(how, model, t, model.read("x"), model.sense("near"))
 
 
 def _terms(r: Recorder, model: Taped) -> dict[str, Any]:
@@ -81,14 +83,14 @@ def _tick(how: Stepping, r: Recorder, model: Taped) -> Tick:
 
 def _arrival(tick: Tick, x: Any) -> dict[str, Any]:
     t = (tick.number + 1.0) * tick.how.dt
-    return _motions(tick.how.closed, tick.agent, t, x, tick.near(1.0))
+    return _motions(tick.how, tick.agent, t, x, tick.near(1.0))
 
 
 def _step(how: Stepping, r: Recorder, model: Taped) -> dict[str, Any]:
     """An agent that refuses the step stays where it is, and has not `done` the tick."""
     tick, x = _tick(how, r, model), model.read("x")
     change = tick.step(x, k1 := tick.rate(0.0, x))
-    found = {"x": x + change} | _arrival(tick, x + change)
+    found = {"x": x + change, "rate": k1} | _arrival(tick, x + change)
     if not how.checked:
         return found
     taken = tolerable(x, change, tick.error(x, k1, change)) | ~sound(x)
@@ -168,12 +170,15 @@ class TracedPlant:
         if methods.speaks and methods.certified:  # g must reckon with this tick's messages
             observe.insert(0, derive(partial(_revised_motions, how)))
         offer = derive(partial(_offer, how.dt)) if methods.own_message else None
-        motions = self.motions(0.0, initial, self.control(initial, 0.0))
-        return _TracedPart(how, self._hearing, derive, observe, step, offer, motions).attach
+        first = self.motions(0.0, initial, self.control(initial, 0.0))
+        if not how.fresh:
+            first[self._sizes[0] :] = first[: self._sizes[0]]
+        return _TracedPart(how, methods, self._hearing, derive, observe, step, offer, first).attach
 
 
 class _TracedPart(NamedTuple):
     how: Stepping
+    methods: Methods
     hearing: Hearing | None
     derive: Callable[[Callable], list[Shape]]
     observe: list[list[Shape]]
@@ -201,17 +206,26 @@ class _TracedPart(NamedTuple):
         def shorter() -> list[Native]:
             return [routine(self.derive(partial(step, how))) for step in (_attempt, _finish)]
 
-        b.observe.add(*(observe := [routine(shapes) for shapes in self.observe]))
+        def checked(native: Native, *outputs: str) -> tuple[Any, ...]:
+            written = {name: arrays[name] for name in outputs}
+            return SpotCheck(builder, agents, inputs, written).around(native)
+
+        inputs = {name: array for name, array in arrays.items() if name not in ("terms", "desired")}
+        arrays |= {"rate": np.zeros_like(b.x), "V": b.terms[V], "slope": b.terms[V + 1 : ERROR + 1]}
+        observe = [routine(shapes) for shapes in self.observe]
+        b.observe.add(*observe[:-1], *checked(observe[-1], "desired", "V", "slope"))
         if self.hearing:
             air = Broadcaster.of(builder)
             air.revise.add(*observe)
             if self.offer:
                 arrays["value"] = air.value
-                air.offer.add(routine(self.offer))
+                air.offer.add(*checked(routine(self.offer), "value"))
+        if self.methods.sparing:
+            Guard(builder, self.methods, how.closed, lambda i: b.desired[:, i])
         if not how.checked:
-            b.step.add(routine(self.step))
+            b.step.add(*checked(routine(self.step), "rate"))
             return
         refiner = Refiner(builder, shorter)
         arrays |= ErrorRecord.at(builder)._asdict() | Progress(*refiner.progress)._asdict()
         arrays["guessed"] = sensed_by(builder, refiner.guessed)
-        b.step.add(routine(self.step), refiner.refine)
+        b.step.add(*checked(routine(self.step), "rate"), refiner.refine)

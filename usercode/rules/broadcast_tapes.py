@@ -6,8 +6,9 @@ x, u, extras                       likewise
 heard, heard_tick, near            gathered: a column per agent that is heard, or sensed
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,11 @@ from ...compiler.tracing.routine import Arrays, Gathered, columns_of
 from ...compiler.tracing.tape import Recorder, Shape
 from ...compiler.tracing.verification import attempt, differs, disagreement
 from ..broadcast import Broadcast, View
-from ..exceptions import blame
+from ..exceptions import FAILURES, blame
+from ..hidden_state import probe, sample_of
+from ..spot_checks import Columns, Reviewer, Visit
 
 METHODS = ("margin", "memory_after", "memory_rate")
-Columns = Callable[[str, int], Any]  # an agent's column of an array, by its name and slot
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,12 @@ class Sender:
     senders: Sequence[Sequence[int]]  # whom each agent hears
     near: Sequence[Sequence[int]]  # and senses
     extras: tuple[str, ...]
+    weights: Sequence[dict[int, float]]  # of the links on which each hears
     memory: tuple[int, ...] = ()  # its shape
+
+    @property
+    def name(self) -> str:
+        return type(self.rule).__name__
 
     def view(self, k: int, column: Columns) -> View:
         tick, value, sent = column("tick", 0)[0], column("value", 0), column("sent", 0)
@@ -52,6 +59,7 @@ class Sender:
             near={j: column("near", slot) for slot, j in enumerate(self.near[k])},
             extras=dict(zip(self.extras, column("extras", 0), strict=True)),
             memory=memory if self.memory else memory[0],
+            weights=dict(self.weights[k]),
         )
 
     def call(self, method: str, k: int, column: Columns) -> np.ndarray:
@@ -62,14 +70,33 @@ class Sender:
                 raise TypeError("it returned None")
             result = np.asarray(result, float)
             return result if method == "initial_memory" else self._sized(method, result)
-        except Exception as error:
-            raise blame(f"{type(self.rule).__name__}.{method}", error, k + 1) from None
+        except FAILURES as error:
+            raise blame(f"{self.name}.{method}", error, k + 1) from None
 
     def _sized(self, method: str, result: np.ndarray) -> np.ndarray:
         size = 1 if method == "margin" else int(np.prod(self.memory))
         if result.size not in (1, size):
             raise ValueError(f"it gave {result.size} numbers, not {size}")
         return np.broadcast_to(result.ravel(), size)
+
+    def probe(self, start: Arrays) -> list[str]:
+        """A warning, if it keeps state."""
+        columns = {k: columns_of(start, k) for k in sample_of(len(self.senders))}
+        calls = [(method, *agent) for agent in columns.items() for method in METHODS]
+        return probe(self.name, self.rule, lambda: [self.call(*call) for call in calls])
+
+    def reviewer(self) -> Reviewer:
+        def python(visit: Visit, column: Columns, _: float) -> dict[str, Any]:
+            if "memory" in visit.outputs:
+                rate = self.call("memory_rate", visit.index, column)
+                return {"memory": column("memory", 0) + self.dt * rate}
+            found = {"margin": self.call("margin", visit.index, column)}
+            if visit.outputs["margin"][0] > 0.0:
+                found["memory_after"] = self.call("memory_after", visit.index, column)
+            return found
+
+        names = {method.removesuffix("_rate"): f"{self.name}.{method}" for method in METHODS}
+        return Reviewer(python, names, self.dt, numbered=True)
 
     def trace(self, start: Arrays, last_tick: int) -> list[Shape] | Obstacle:
         """Tapes with an output per method. `start` has the arrays at tick 0."""
@@ -84,8 +111,9 @@ class Sender:
             rule = mirror(self.rule)
 
             def function(r: Recorder, k: int) -> dict[str, Any]:
-                now = self.view(k, lambda name, slot: r.read(name, len(first[name]), slot))
-                return {m: self._sized(m, plain(getattr(rule, m)(now))) for m in METHODS}
+                read = cache(lambda name, slot: r.read(name, len(first[name]), slot))
+                views = {m: self.view(k, lambda *place: read(*place).copy()) for m in METHODS}
+                return {m: self._sized(m, plain(getattr(rule, m)(views[m]))) for m in METHODS}
 
             return function
 
@@ -104,4 +132,4 @@ class Sender:
         if isinstance(shapes := attempt(make, len(self.senders)), Obstacle):
             return shapes
         method = disagreement(shapes, arrays, draw, own)
-        return differs(f"{type(self.rule).__name__}.{method}") if method else shapes
+        return differs(f"{self.name}.{method}") if method else shapes

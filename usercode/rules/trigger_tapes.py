@@ -26,7 +26,9 @@ from ...compiler.tracing.tape import Recorder, Shape
 from ...compiler.tracing.verification import attempt, differs, disagreement
 from ...errors import RunError
 from ..exceptions import odd
-from ..trigger import VECTORS, Reading, Trigger, Uncertified, evaluate
+from ..hidden_state import probe, sample_of
+from ..spot_checks import Reviewer, Visit
+from ..trigger import VECTORS, Reading, Trigger, Uncertified, copied, evaluate
 
 NO = -1.0  # the margin of a rule that does not hold
 Columns = Callable[[str], Any]  # a judge's column of each array
@@ -52,7 +54,12 @@ class Judge:
     certified: bool
     states: int
     inputs: int
+    sparing: bool  # the field `sparing_calls` of formats/table.py
     memory: tuple[int, ...] = ()  # its shape
+
+    @property
+    def name(self) -> str:
+        return type(self.trigger).__name__
 
     @property
     def count(self) -> int:
@@ -107,11 +114,11 @@ class Judge:
     def verdict(self, k: int, column: Columns, vectors: bool = True) -> dict[str, Any]:
         """The margin if the rule holds and otherwise NO, and the memory for the next tick."""
         now = self.reading(k, column, vectors)
-        margin, rate = evaluate(self.trigger, now)
+        margin, rate = evaluate(self.trigger, now, self.sparing)
         if (holds := self._holds(margin, now)) and self.instant:  # no hold error in the coming tick
             fresh: dict[str, Any] = {"e": np.zeros_like(now.e)} if vectors else {}
             fresh |= {"g": column("terms").item(1), "e_norm": 0.0, "elapsed": 0.0}
-            rate = evaluate(self.trigger, now._replace(**fresh))[1]
+            rate = evaluate(self.trigger, now._replace(**fresh), self.sparing)[1]
         return {"margins": margin if holds else NO, "ahead": now.memory + self.dt * rate}
 
     def _traced(self, trigger: Trigger, h: Callable, r: Recorder, k: int) -> dict[str, Any]:
@@ -122,19 +129,28 @@ class Judge:
             return r.read(name, rows[name])
 
         fields, nominal = self._fields(k, column, h)
-        now = _LAZY[self._kind](**fields)
-        later = now._replace(g=nominal, e_norm=0.0, elapsed=0.0)
-        vars(now)["vector"] = partial(self._vector, column=column)
-        vars(later)["vector"] = lambda v: np.zeros(rows["x"]) if v == "e" else getattr(now, v)
-        (margin,) = plain(trigger.margin(now)).ravel()
-        holds, rate = self._holds(margin, now), plain(trigger.memory_rate(now))
+
+        def reading(updated: bool = False) -> Reading:
+            """A new one for each call, which may change its arrays."""
+            changes = {"g": nominal, "e_norm": 0.0, "elapsed": 0.0} if updated else {}
+            now = copied(_LAZY[self._kind](**fields | changes))
+            vars(now)["vector"] = lambda v: (
+                np.zeros(rows["x"]) if updated and v == "e" else self._vector(v, column)
+            )
+            return now
+
+        (margin,) = plain(trigger.margin(reading())).ravel()
+        holds, rate = self._holds(margin, reading()), plain(trigger.memory_rate(reading()))
         if self.instant:
-            rate = choose(plain(holds), plain(trigger.memory_rate(later)), rate)
+            rate = choose(plain(holds), plain(trigger.memory_rate(reading(updated=True))), rate)
         if np.shape(rate) not in ((), self.memory or (1,)):
             raise ValueError("the memory and its rate differ in shape")
-        broken = (margin != margin) & (fields["V"] == fields["V"])
+        broken = margin != margin
+        for entry in np.ravel(rate) if self.sparing else ():
+            broken = broken | (entry != entry)
+        broken = broken & (abs(fields["V"] + fields["g"]) < np.inf)
         return {
-            "margins": where(holds | broken, margin, NO),
+            "margins": where(broken, np.nan, where(holds, margin, NO)),
             "ahead": column("memory") + self.dt * rate,
         }
 
@@ -168,13 +184,31 @@ class Judge:
                 )
 
         if disagreement(shapes, arrays, draw, lambda k: self.verdict(k, columns_of(arrays, k))):
-            return differs(type(self.trigger).__name__)
+            return differs(self.name)
         return shapes
 
     def blame(self, k: int, column: Columns, vectors: bool) -> RunError:
         """For a compiled margin that is NaN. Python may raise an error that says more."""
         self.verdict(k, column, vectors)
-        return RunError(f"{type(self.trigger).__name__}.margin is NaN.")
+        whom = f" for agent {k + 1}" * self.trigger.local
+        return RunError(f"{self.name}.margin is NaN{whom}.")
+
+    def probe(self, start: Mapping[str, np.ndarray]) -> list[str]:
+        """A warning, if it keeps state."""
+
+        def call() -> list[Any]:
+            verdicts = (self.verdict(k, columns_of(start, k)) for k in sample_of(self.count))
+            return [value for verdict in verdicts for value in verdict.values()]
+
+        return probe(self.name, self.trigger, call)
+
+    def reviewer(self) -> Reviewer:
+        def python(visit: Visit, column: Callable[[str, int], Any], _: float) -> dict[str, Any]:
+            unread = {k: np.zeros(rows) for k, rows in self.rows.items() if k not in visit.inputs}
+            return self.verdict(visit.index, lambda k: unread[k] if k in unread else column(k, 0))
+
+        names = {"margins": f"{self.name}.margin", "ahead": f"{self.name}.memory_rate"}
+        return Reviewer(python, names, self.dt, self.trigger.local)
 
 
 def columns_of(arrays: Mapping[str, np.ndarray], k: int) -> Columns:

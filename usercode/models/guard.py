@@ -1,0 +1,176 @@
+"""A NaN, an infinity or a negative V out of the user's model, with the method and the agent.
+
+Every comparison with NaN is false, so a trigger would go quiet and the bound would seem to hold.
+Nothing is raised here, as a host may be running ahead on a guess. What still stands at the end of a
+window goes to the driver, which stops the run.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...agents.block import ERROR, NEVER, NOMINAL, Block, V, now
+from ...agents.broadcaster import Broadcaster
+from ...agents.builder import Builder
+from ...compiler.kernels import Floats2, Hook, Memory, inline, kernel
+from ...errors import RunError
+from ..exceptions import CodeFault, listed
+from ..model import Dynamics
+from .calls import Methods
+from .stepping import BLOWN_UP, sound
+
+ROUND_OFF = 1e-12  # of S(0): a V further below zero is negative
+
+
+class NegativeTerms(NamedTuple):
+    """For each tick of a window, a block's lowest V_i if that is negative, and its agent."""
+
+    values: np.ndarray
+    agents: np.ndarray
+
+
+class Guard(Memory):
+    """`control(i)` is the input that the block's agent i would sample on this tick."""
+
+    messages: Floats2
+    lowest: Floats2  # the fields of NegativeTerms
+    found: int  # the first tick with a fault
+    explain: Hook
+
+    def __init__(
+        self, builder: Builder, methods: Methods, closed: bool, control: Callable[[int], Any]
+    ) -> None:
+        self._closed = closed
+        self._builder, self._methods, self._control = builder, methods, control
+        if methods.own_message:
+            self.messages = Broadcaster.of(builder).value
+        self.lowest, self.found = np.zeros((2, builder.window)), NEVER
+        self._fault: CodeFault | None = None
+        self.explain.add(self._explain)
+        self.link()
+        builder.block.act.add(self.inspect)
+        builder.closing.append(self._close)
+
+    @kernel
+    def inspect(self, b: Block) -> None:
+        if b.tick <= self.found:  # the host may have gone back
+            self.found = NEVER
+        values, low, odd = b.terms[V], False, False
+        for i in range(np.uintp(b.size)):
+            low |= values[i] < 0.0
+            odd |= not abs(values[i] + b.terms[NOMINAL, i] + b.terms[ERROR, i]) < np.inf
+        self.lowest[0, now(b)] = 0.0
+        for i in range(b.size * low):
+            if values[i] < self.lowest[0, now(b)]:
+                self.lowest[0, now(b)], self.lowest[1, now(b)] = values[i], b.first + i
+        if (odd or _is_odd(b.command) or _is_odd(self.messages)) and self.found == NEVER:
+            self.found = b.tick
+            self.explain(b)
+
+    def _explain(self) -> None:
+        b, methods = self._builder.block, self._methods
+        n, terms = len(b.x), b.terms[: ERROR + 1]
+        rows = np.vstack([terms, b.command, *([self.messages] if methods.own_message else [])])
+        faults = []
+        for i in np.flatnonzero(~np.isfinite(rows).all(axis=0)).tolist():
+            x, agent = b.x[:, i], b.first + i
+            if np.isnan(x).any():
+                faults.append(_lost_state(methods, self._closed, b.tick, agent))
+            elif not sound(x):
+                faults = []
+                break  # it has diverged, and the run is stopped for that
+            else:
+                message = self.messages[:, i] if methods.own_message else 0.0
+                found = message, self._control(i), terms[V, i], b.state[-2 * n :, i], terms[1:, i]
+                faults += _faults(methods, b.tick, agent, x, *found)
+        self._fault = min(faults, key=CodeFault.order, default=None)
+
+    def _close(self, ticks: np.ndarray) -> None:
+        if self.found != NEVER and self._fault:
+            self._builder.findings.append(self._fault)
+        if self.lowest[0, : len(ticks)].any():
+            self._builder.findings.append(NegativeTerms(*self.lowest[:, : len(ticks)].copy()))
+
+
+@inline
+def _is_odd(rows: np.ndarray) -> bool:
+    odd = False
+    for k in range(len(rows)):
+        row = rows[k]
+        for i in range(np.uintp(len(row))):
+            odd |= not abs(row[i]) < np.inf
+    return odd
+
+
+def _lost_state(methods: Methods, closed: bool, tick: int, agent: int) -> CodeFault:
+    within = ["control"] * closed + ["disturbance"] * methods.own_w
+    names = " or ".join(map(methods.name, ["dynamics", *within]))
+    text = (
+        f"{names} gave NaN or an infinity for agent {agent} within the tick before. Its state has "
+        "left the range in which that is defined, or has diverged."
+    )
+    return CodeFault(tick, agent, text, 1)
+
+
+def _faults(methods: Methods, tick: int, agent: int, x: Any, *found: Any) -> Iterator[CodeFault]:
+    """`found` is in the order in which one NaN leads to the next, also in a neighbour."""
+    names = ("message", "control", "certificate", "dynamics", "slope")
+    for rank, (method, values) in enumerate(zip(names, found, strict=True), 2):
+        if not np.isfinite(values).all():
+            what = "NaN" if np.isnan(values).any() else "an infinity"
+            text = (
+                f"{methods.name(method)} gave {what} for agent {agent} at the state {listed(x)}. "
+                "Let it give a finite number there, or keep the state away from it."
+            )
+            yield CodeFault(tick, agent, text, rank)
+
+
+def negative_warning(methods: Methods, time: float, agent: int, value: float) -> str:
+    return (
+        f"V is negative at t = {time:g} s, where {methods.name('certificate')} gave {value:.3g} "
+        f"for agent {agent}. It is then no certificate, and the bound does not count as met. "
+        "Correct V, or start where it holds."
+    )
+
+
+class GuardedDynamics:
+    """The same for the continuous-time solver, which never runs ahead."""
+
+    def __init__(self, plant: Dynamics, methods: Methods, start: float) -> None:
+        self._plant, self._methods, self._start = plant, methods, start
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._plant, name)
+
+    def control(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
+        return self._checked(t, x, None, self._plant.control(x, t))
+
+    def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return self._checked(t, x, u, self._plant.rates(t, x, u))
+
+    def terms(self, t: float, x: np.ndarray, u: np.ndarray, e: Any, sigma: float) -> np.ndarray:
+        terms = self._plant.terms(t, x, u, e, sigma)
+        return self._checked(t, x, u, terms, terms)
+
+    def _checked(self, t: float, x: Any, u: Any, result: Any, terms: Any = None) -> Any:
+        if not np.isfinite(result).all() and np.abs(x).max() < BLOWN_UP:
+            none = np.zeros((3, len(x)))
+            fresh = none[0] if u is not None and terms is None else self._plant.control(x, t)
+            rates = none[0] if u is None else self._plant.rates(t, x, u)
+            if terms is not None and np.isfinite(fresh).all():
+                rates = np.hstack([rates, self._plant.rates(t, x, fresh)])
+            terms = none if terms is None else terms
+            rows = enumerate(zip(x, none[0], fresh, terms[V], rates, terms[1:].T, strict=True), 1)
+            faults = [fault for i, row in rows for fault in _faults(self._methods, 0, i, *row)]
+            if faults:
+                raise RunError(min(faults, key=CodeFault.order).text)
+        return result
+
+    def negative(self, time: np.ndarray, state: np.ndarray, value: np.ndarray) -> list[str]:
+        """The warning for a solution's samples, if V is negative at one."""
+        for k in np.flatnonzero(value < -ROUND_OFF * self._start)[:1]:
+            t, x = float(time[k]), state[k]
+            values = self._plant.terms(t, x, self._plant.control(x, t), 0 * x, 0.0)[V]
+            return [negative_warning(self._methods, t, int(values.argmin()) + 1, values.min())]
+        return []
