@@ -7,12 +7,12 @@ from typing import cast
 import numpy as np
 
 from ..controls.plants.python import UserPlant
+from ..controls.plants.python_guard import GuardedDynamics
+from ..controls.theory.dynamics import Dynamics
 from ..controls.theory.solver import Solution, Solver
 from ..errors import InputError, MotorcadeWarning
 from ..scenarios.continuous import make_loop, unclocked_plan
 from ..scenarios.loading import Overrides, Source, load
-from ..usercode.model import Dynamics
-from ..usercode.models.guard import GuardedDynamics
 
 MOST_NUMBERS = 2e8  # in a solution's states
 

@@ -26,8 +26,6 @@ from ...usercode.models import accuracy, interpreted, traced
 from ...usercode.models.calls import AgentCalls, Messages, Methods
 from ...usercode.models.inputs import senders_of, weights_of
 from ...usercode.models.queries import (
-    RESERVED,
-    column_names,
     drawn_start,
     first_messages,
     names_of,
@@ -43,6 +41,8 @@ from .graph import choose_graph
 from .python_advice import UserPlantAdvice, UserPlantDefaults
 from .quadratic import FeedbackKeys
 from .toolboxes import closed_by_gain
+
+RESERVED = {"time", "agent", "V", "W", "estimate_a", "estimate_z"}  # columns of `states`
 
 
 class UserPlant(Plant):
@@ -103,7 +103,7 @@ class UserPlant(Plant):
         m = len(first.control(0.0, x[0].copy(), {j: x[j - 1].copy() for j in self._near[0]}))
         w = first.disturbance(0.0)
         self._sizes = n, m, m * methods.takes_w if w is None else len(w)
-        self.state_names, self.input_names = column_names(model, n, m)
+        self.state_names, self.input_names = _column_names(model, n, m)
         known = self._near, self._sizes, self._hearing
         trace = partial(trace_model, model, methods, *known, x, self.scenario.duration or 0.0)
         shapes = choose_shapes(choices, "model", model, trace)
@@ -174,3 +174,16 @@ class UserPlant(Plant):
         self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
     ) -> np.ndarray:
         return self._whole.terms(t, x, u, e, sigma)
+
+
+def _column_names(model: Model, n: int, m: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Of the states and the inputs. A usual name gives way to one of the user's."""
+
+    def usual(letter: str, word: str, count: int, given: Any) -> tuple[str, ...]:
+        given = (given,) if isinstance(given, str) else tuple(given or ())
+        clash = any(name in given for name in numbered(letter, count))
+        return numbered(word if clash else letter, count)
+
+    inputs = names_of(model, "input_names", usual("u", "input", m, model.state_names), RESERVED)
+    states = names_of(model, "state_names", usual("x", "state", n, inputs), {*RESERVED, *inputs})
+    return states, inputs

@@ -14,11 +14,9 @@ from ...agents.block import ERROR, NEVER, NOMINAL, Block, V, now
 from ...agents.broadcaster import Broadcaster
 from ...agents.builder import Builder
 from ...compiler.kernels import Floats2, Hook, Memory, inline, kernel
-from ...errors import RunError
 from ..exceptions import CodeFault, listed
-from ..model import Dynamics
 from .calls import Methods
-from .stepping import BLOWN_UP, sound
+from .stepping import sound
 
 ROUND_OFF = 1e-12  # of S(0): a V further below zero is negative
 
@@ -83,7 +81,7 @@ class Guard(Memory):
             else:
                 message = self.messages[:, i] if methods.own_message else 0.0
                 found = message, self._control(i), terms[V, i], b.state[-2 * n :, i], terms[1:, i]
-                faults += _faults(methods, b.tick, agent, x, *found)
+                faults += faults_of(methods, b.tick, agent, x, *found)
         self._fault = min(faults, key=CodeFault.order, default=None)
 
     def _close(self, ticks: np.ndarray) -> None:
@@ -113,7 +111,7 @@ def _lost_state(methods: Methods, closed: bool, tick: int, agent: int) -> CodeFa
     return CodeFault(tick, agent, text, 1)
 
 
-def _faults(methods: Methods, tick: int, agent: int, x: Any, *found: Any) -> Iterator[CodeFault]:
+def faults_of(methods: Methods, tick: int, agent: int, x: Any, *found: Any) -> Iterator[CodeFault]:
     """`found` is in the order in which one NaN leads to the next, also in a neighbour."""
     names = ("message", "control", "certificate", "dynamics", "slope")
     for rank, (method, values) in enumerate(zip(names, found, strict=True), 2):
@@ -132,45 +130,3 @@ def negative_warning(methods: Methods, time: float, agent: int, value: float) ->
         f"for agent {agent}. It is then no certificate, and the bound does not count as met. "
         "Correct V, or start where it holds."
     )
-
-
-class GuardedDynamics:
-    """The same for the continuous-time solver, which never runs ahead."""
-
-    def __init__(self, plant: Dynamics, methods: Methods, start: float) -> None:
-        self._plant, self._methods, self._start = plant, methods, start
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._plant, name)
-
-    def control(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
-        return self._checked(t, x, None, self._plant.control(x, t))
-
-    def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
-        return self._checked(t, x, u, self._plant.rates(t, x, u))
-
-    def terms(self, t: float, x: np.ndarray, u: np.ndarray, e: Any, sigma: float) -> np.ndarray:
-        terms = self._plant.terms(t, x, u, e, sigma)
-        return self._checked(t, x, u, terms, terms)
-
-    def _checked(self, t: float, x: Any, u: Any, result: Any, terms: Any = None) -> Any:
-        if not np.isfinite(result).all() and np.abs(x).max() < BLOWN_UP:
-            none = np.zeros((3, len(x)))
-            fresh = none[0] if u is not None and terms is None else self._plant.control(x, t)
-            rates = none[0] if u is None else self._plant.rates(t, x, u)
-            if terms is not None and np.isfinite(fresh).all():
-                rates = np.hstack([rates, self._plant.rates(t, x, fresh)])
-            terms = none if terms is None else terms
-            rows = enumerate(zip(x, none[0], fresh, terms[V], rates, terms[1:].T, strict=True), 1)
-            faults = [fault for i, row in rows for fault in _faults(self._methods, 0, i, *row)]
-            if faults:
-                raise RunError(min(faults, key=CodeFault.order).text)
-        return result
-
-    def negative(self, time: np.ndarray, state: np.ndarray, value: np.ndarray) -> list[str]:
-        """The warning for a solution's samples, if V is negative at one."""
-        for k in np.flatnonzero(value < -ROUND_OFF * self._start)[:1]:
-            t, x = float(time[k]), state[k]
-            values = self._plant.terms(t, x, self._plant.control(x, t), 0 * x, 0.0)[V]
-            return [negative_warning(self._methods, t, int(values.argmin()) + 1, values.min())]
-        return []

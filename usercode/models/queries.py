@@ -4,13 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...controls.plants.base import numbered
 from ...errors import InputError
 from ..exceptions import FAILURES, blame
 from ..model import Model
 from .calls import AgentCalls, Methods
-
-RESERVED = {"time", "agent", "V", "W", "estimate_a", "estimate_z"}  # columns of `states`
 
 
 def names_of(model: Model, key: str, usual: tuple[str, ...], taken: set[str]) -> tuple[str, ...]:
@@ -22,19 +19,6 @@ def names_of(model: Model, key: str, usual: tuple[str, ...], taken: set[str]) ->
             f"{', '.join(sorted(taken))}."
         )
     return names
-
-
-def column_names(model: Model, n: int, m: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Of the states and the inputs. A usual name gives way to one of the user's."""
-
-    def usual(letter: str, word: str, count: int, given: Any) -> tuple[str, ...]:
-        given = (given,) if isinstance(given, str) else tuple(given or ())
-        clash = any(name in given for name in numbered(letter, count))
-        return numbered(word if clash else letter, count)
-
-    inputs = names_of(model, "input_names", usual("u", "input", m, model.state_names), RESERVED)
-    states = names_of(model, "state_names", usual("x", "state", n, inputs), {*RESERVED, *inputs})
-    return states, inputs
 
 
 def state_size(rows: Any, agents: int) -> int:
