@@ -26,6 +26,7 @@ class Builder:
         self.changing: dict[str, tuple[np.ndarray, np.ndarray | None]] = {}
         self.scheduled: dict[str, np.ndarray] = {}
         self.closing: list[Callable[[np.ndarray], None]] = []  # called with each window's ticks
+        self.findings: list[Any] = []  # of users' code, which those add; see jobs/code_faults.py
         self.gathered: list[tuple[np.ndarray, np.ndarray]] = []
         self.on_order: Callable[[float], None] | None = None  # for `replay`; see coordinator.py
 

@@ -23,11 +23,13 @@ class Arithmetic:
     guarded_eta: bool = True  # the dynamic trigger fires before its eta would turn negative
 
     # Since format 3.
+    sparing_calls: bool = True  # users' methods get copies, run only if needed, and give no NaN
     second_order_cars: bool = True  # also where an input jumps or is delayed, or a car stops
 
 
 _FORMAT_2 = replace(
     Arithmetic(),
+    sparing_calls=False,
     second_order_cars=False,
 )
 _FORMAT_1 = replace(

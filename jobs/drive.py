@@ -19,6 +19,7 @@ from ..runtime.engine import Engine, HostLost
 from ..runtime.hosts.contract import Report, State
 from ..runtime.hosts.state import join, layout_of
 from ..scenarios.plan import Plan
+from .code_faults import note_faults
 from .summary import summarise
 from .tally import Tally
 
@@ -96,6 +97,8 @@ class Driver:
                 began = time.perf_counter()
                 self._sink.write(tally.add(window, reports))
                 tally.totals["logging"] += (time.perf_counter() - began) * (len(reports) == 1)
+            if fault := note_faults(plan, window, reports, tally.totals):
+                raise Diverged(fault)
             _require_bounded(plan, reports)
             if window.checkpoint:
                 self._checkpoint(join([report.state for report in reports if report.state]))

@@ -25,6 +25,7 @@ from ..scenarios.loading import load
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.schema import CODE_KEYS, FILE_KEYS, TRIGGER_RULES, file_named
 from ..usercode.imports import UNSAVED
+from ..usercode.kept_tapes import require_same_tapes
 from . import changes
 from .arithmetic import fingerprint
 from .repeat import require_same_start
@@ -39,6 +40,7 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
     code = _code(plan.scenario)
     inputs = changes.with_imports(inputs, code)
     plant, notes = plan.plant, plan.notes
+    own = [*plant.derived_names, *plant.state_names, *plant.input_names]
     manifest = {
         "format": FORMAT,
         "scenario": plan.scenario.name,
@@ -47,7 +49,7 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
         "ticks": plan.ticks,
         "tick": plan.scenario.tick,
         "messages": plan.scenario.log.messages,
-        "columns": [*plant.derived_names, *plant.state_names, *plant.input_names, *SAMPLED_TERMS],
+        "columns": [*own, *(f"estimate_{name}" if name in own else name for name in SAMPLED_TERMS)],
         "payloads": {KINDS[flow.kind].name: flow.fields for flow in plan.setup.flows},
         "design": _design(plan),
         "placement": asdict(placement),
@@ -98,6 +100,7 @@ def resumed_plan(path: Path) -> Plan:
     if foreign := _foreign_code(load(path / folder.SCENARIO)):
         print(f"Running the Python that this run names: {foreign}", file=sys.stderr, flush=True)
     plan = stored_plan(path, trust=True)
+    require_same_tapes(plan.constants)
     require_same_start(path, plan, own_code=bool(foreign))
     return plan
 

@@ -10,6 +10,7 @@ from ..runtime.engine import Engine
 from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
 from ..ticks import times
+from .code_faults import with_faults
 from .explanations import explanations
 from .tally import Tally
 from .traffic import traffic, traffic_notes
@@ -63,7 +64,7 @@ def summarise(
     long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
     long |= traffic(plan, state)
     notes = [*explanations(plan, summary | long), *traffic_notes(plan, state)]
-    return summary | {"notes": [*notes, *plan.notes.remarks]} | long
+    return with_faults(summary, totals) | {"notes": [*notes, *plan.notes.remarks]} | long
 
 
 def totals_of(plan: Plan, state: State) -> dict[str, np.ndarray]:

@@ -45,6 +45,8 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
 def _specification(s: dict[str, Any]) -> str:
     if s["met"] is None:
         return "none: the model has no certificate"
+    if not (s["met"] or s["violation"]):
+        return "NOT met: V turned negative"
     return f"{'met' if s['met'] else 'BROKEN'}: V/S was at most {s['max_ratio']:.6g}"
 
 

@@ -11,7 +11,7 @@ from . import folder
 from .recording import Recording
 from .tables import Batch, Table
 
-ESTIMATES = ("a", "z")
+ESTIMATES = 2  # the last columns, a and z
 BATCH = 8192
 
 
@@ -42,7 +42,7 @@ def state_table(
             "--set log.states=0.1: it gives the same run."
         )
     names, estimated = recording.manifest["columns"], recording.design["estimates"]
-    kept = [k for k, name in enumerate(names) if estimated or name not in ESTIMATES]
+    kept = list(range(len(names) - (0 if estimated else ESTIMATES)))
     numbers = np.array(agents)
 
     def batches() -> Iterator[Batch]:

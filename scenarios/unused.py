@@ -58,6 +58,13 @@ def unused(
         if keys := [key for key in _changed(given, table, names, defaults) if key not in named]:
             named.update(keys)
             yield without_effect(keys, reason)
+    plant = rule.plant
+    weighed = (plant.weighs and not plant.on_road) or (broadcast_rule and broadcast_rule.weighs)
+    if not (weighed or rule.has_estimates) and (plant.graph.weights != 1.0).any():
+        yield "The graph's weights have no effect, since nothing in this scenario reads them." + (
+            " To use them, give the model's `control` or `dynamics` a parameter `weights`."
+            * plant.user_written
+        )
 
 
 def _of_other_kinds(table: str, own: Any, kinds: dict[str, Any]) -> UnusedKeys:

@@ -8,6 +8,7 @@ from ..choices import Choices
 from ..compiler.tracing.obstacles import Obstacle
 from ..compiler.tracing.tape import Shape
 from ..errors import InputError
+from .kept_tapes import kept_shapes
 
 
 def choose_shapes(
@@ -29,4 +30,4 @@ def choose_shapes(
         choices.remarks.append(f"The {part} runs in Python, not as machine code. {found}")
         found = None
     choices.keep(name, np.array([int(found is not None)]))
-    return found
+    return found and kept_shapes(choices, part.split()[0], found)

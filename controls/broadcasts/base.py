@@ -25,6 +25,7 @@ class BroadcastRule:
     """Making one is a step of planning: it settles [broadcast]."""
 
     kind: ClassVar[str]
+    weighs = False  # it reads the weights of the graph's links
     Keys: ClassVar[type[Section]] = Section  # what it adds to [broadcast]
     Advice: ClassVar[type[BroadcastAdvice]] = BroadcastAdvice
 

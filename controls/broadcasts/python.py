@@ -18,10 +18,12 @@ from ...errors import InputError, RunError
 from ...keys import Code, Options, Section
 from ...usercode.broadcast import Broadcast
 from ...usercode.compiling import choose_shapes
+from ...usercode.hidden_state import reads_attribute, watch
 from ...usercode.imports import named_instance
-from ...usercode.models.inputs import heard_by, senders_of, sensed_by
+from ...usercode.models.inputs import heard_by, senders_of, sensed_by, weights_of
 from ...usercode.models.tapes import gathering
 from ...usercode.rules.broadcast_tapes import Sender
+from ...usercode.spot_checks import SpotCheck
 from .advice import BroadcastAdvice
 from .base import BroadcastRule
 
@@ -45,7 +47,9 @@ class UserBroadcast(BroadcastRule):
         senses = plant.couplings[: len(plant.couplings) * plant.user_written, ::-1]
         near, senders = senders_of(senses, plant.agents), senders_of(self.pairs, plant.agents)
         self.late, self.repeated = bool(len(senses)), bool(rule.repeated)
-        sender = Sender(rule, self.scenario.tick, senders, near, self.content.extras)
+        weights = weights_of(plant.graph, list(map(set, senders)))
+        self.weighs = reads_attribute(rule, "weights")
+        sender = Sender(rule, self.scenario.tick, senders, near, self.content.extras, weights)
         value, x, none = self.content.initial.T, plant.initial.T, np.zeros((1, plant.agents))
         start: Any = {"tick": np.zeros((1, 1)), "value": value, "sent": value, "sent_tick": none}
         start |= {"x": x, "u": plant.initial_input.T, "memory": none}
@@ -62,6 +66,8 @@ class UserBroadcast(BroadcastRule):
         trace = partial(sender.trace, start, self.scenario.last_tick)
         shapes = choose_shapes(choices, "broadcast rule", rule, trace)
         choices.interpreted = shapes is None
+        if not choices.context.stored:
+            choices.warnings += sender.probe(start)
         self._part = partial(BroadcastMargins, sender=sender, shapes=shapes, memory=start["memory"])
 
     def parts(self) -> list[Part]:
@@ -120,14 +126,19 @@ class BroadcastMargins(Memory):
         self._arrays = arrays
         found = {"margin": air.sides[0], "memory_after": self.after, "memory": self.memory}
 
-        def routine(function: Any) -> Any:
+        def routine(function: Any, *outputs: str) -> tuple[Any, ...]:
             derived = [shape.derive(partial(function, shape.tape)) for shape in shapes or ()]
-            return Routine(derived, self._agents, arrays, found).native
+            written = {name: found[name] for name in outputs}
+            check = SpotCheck(builder, self._agents, arrays, written, sender.reviewer())
+            return check.around(Routine(derived, self._agents, arrays, found).native)
 
-        air.test.add(routine(_test) if shapes else self._test, self.decide)
+        if not shapes:
+            watch(builder, sender.name, sender.rule)
+        test = routine(_test, "margin", "memory_after") if shapes else [self._test]
+        air.test.add(*test, self.decide)
         air.on_send.add(self.reset)
         if _defines(sender.rule, "memory_rate"):
-            b.act.add(routine(partial(_remember, b.dt)) if shapes else self._remember)
+            b.act.add(*routine(partial(_remember, b.dt), "memory") if shapes else [self._remember])
         self.broken.add(self._explain)
         self.broken.link()
 
@@ -147,7 +158,7 @@ class BroadcastMargins(Memory):
         """Where a state has diverged, the run is about to be stopped for that."""
         for i in np.flatnonzero(np.isnan(self.air.sides[0])).tolist():
             now = self._sender.view(self._agents[i], columns_of(self._arrays, i))
-            seen = np.hstack([now.x, *now.heard.values(), *now.near.values()])
+            seen = np.hstack([now.x, now.u, now.value, *now.heard.values(), *now.near.values()])
             if np.abs(seen).max() < 1e50:
                 name = type(self._sender.rule).__name__
                 raise RunError(f"{name}.margin is NaN for agent {now.agent}. Return a number.")

@@ -35,6 +35,7 @@ class Plant:
 
     on_road = False  # it has a leader, and the derived columns position, speed and gap
     user_written = False  # so `check` tries its claims on random states
+    weighs = True  # its equations may read the weights of the graph's links
     certified = True  # it has a certificate; otherwise its V_i and g_i are zero
     timed = False  # its equations depend on the time
     disturbed = False  # it brings a disturbance of its own

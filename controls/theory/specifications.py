@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import RunError
-from ...usercode.exceptions import blame
+from ...usercode.exceptions import FAILURES, blame
 from . import rounding
 
 # S stops here, a little above the smallest number that keeps full precision.
@@ -78,8 +78,10 @@ class ClassK:
 
     def _decay(self, value: float) -> float:
         try:
-            return float(self.decay(value))
-        except Exception as error:
+            if np.isnan(decay := float(self.decay(value))) and np.isfinite(value):
+                raise ValueError(f"h({value:g}) is NaN")
+            return decay
+        except FAILURES as error:
             raise blame("The specification's h", error) from None
 
 

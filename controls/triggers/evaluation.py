@@ -19,7 +19,9 @@ from ...compiler.kernels import Floats, Floats2, Hook, Memory, kernel
 from ...compiler.tracing.routine import Routine
 from ...compiler.tracing.tape import Shape
 from ...usercode.compiling import choose_shapes
+from ...usercode.hidden_state import watch
 from ...usercode.rules.trigger_tapes import Judge, columns_of
+from ...usercode.spot_checks import SpotCheck
 from ...usercode.trigger import Trigger, first_memory
 from .base import TriggerRule
 
@@ -29,8 +31,8 @@ def plan_evaluation(choices: Choices, rule: TriggerRule, trigger: Trigger, vecto
     plant, network, scenario = rule.plant, rule.network, rule.scenario
     x, u, instant = plant.initial.T, plant.initial_input.T, not network.lead + network.delay
     timing = scenario.tick, network.lead, instant
-    bound = rule.performance.specification
-    judge = Judge(trigger, bound, rule.shares, *timing, plant.certified, len(x), len(u))
+    bound, sparing = rule.performance.specification, choices.context.arithmetic.sparing_calls
+    judge = Judge(trigger, bound, rule.shares, *timing, plant.certified, len(x), len(u), sparing)
     none = np.zeros(plant.agents)
     terms = np.array(
         [rule.performance.values, rule.performance.nominal, none, (x * x).sum(axis=0), none]
@@ -47,6 +49,8 @@ def plan_evaluation(choices: Choices, rule: TriggerRule, trigger: Trigger, vecto
         start["memory"] = memory = choices.keep("memory", first.reshape(judge.count, -1).T)
     trace = partial(judge.trace, start, scenario.last_tick)
     shapes = choose_shapes(choices, "trigger", trigger, trace)
+    if not choices.context.stored:
+        choices.warnings += judge.probe(start)
     if shapes:
         vectors = any(shape.tape.reads(name) for shape in shapes for name in ("x", "u"))
     choices.interpreted = not shapes
@@ -80,18 +84,24 @@ class Evaluation(Memory):
         else:
             self._judges, self.coordinator = range(1), Coordinator(builder, TERMS)
             self.memory = builder.common("memory", memory[:, 0])[:, None]
-            arrays = {k: builder.gather(v).reshape(-1, 1) for k, v in arrays.items() if vectors}
+            wanted = vectors or builder.whole  # a spot check has them where they cost nothing
+            arrays = {k: builder.gather(v).reshape(-1, 1) for k, v in arrays.items() if wanted}
             arrays["terms"] = self.coordinator.totals[:, None]
             arrays["updated"] = self.coordinator.orders["last"][None]
         self.bound, self.margins = np.zeros(1), np.zeros(len(self._judges))
         self.ahead, self._judge, self._vectors = np.zeros(self.memory.shape), judge, vectors
         arrays |= {"tick": b.cell("tick")[None], "bound": self.bound[None], "memory": self.memory}
         self._arrays, found = arrays, {"margins": self.margins, "ahead": self.ahead}
-        work = Routine(shapes, self._judges, arrays, found).native if shapes else self._interpret
-        if local:
-            b.judge.add(self.prepare, work, self.fire)
+        if shapes:
+            check = SpotCheck(builder, self._judges, arrays, found, judge.reviewer())
+            work = check.around(Routine(shapes, self._judges, arrays, found).native)
         else:
-            b.coordinate.add(self.prepare, work, self.order)
+            work = (self._interpret,)
+            watch(builder, judge.name, judge.trigger)
+        if local:
+            b.judge.add(self.prepare, *work, self.fire)
+        else:
+            b.coordinate.add(self.prepare, *work, self.order)
         self.broken.add(self._explain)
         self.broken.link()
 

@@ -41,7 +41,7 @@ def survey(recording: Recording, field: str) -> Survey | None:
     for ticks, values in samples(recording):
         kept = (ticks % step == 0) | (ticks == recording.ticks)
         values = np.where(np.abs(values[kept]) < 1e300, values[kept], np.nan)
-        values[:, names.index("a")] /= recording.constants["shares"]
+        values[:, -2] /= recording.constants["shares"]
         others = values.copy()
         if "gap" in names and count > 1:  # the leader's is to a virtual vehicle
             others[:, names.index("gap"), 0] = others[:, names.index("gap"), 1]

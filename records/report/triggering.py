@@ -72,7 +72,7 @@ def estimates(recording: Recording, seen: Survey | None) -> Plate | None:
         if seen:
             time = times(seen.ticks, recording.tick)
             per = np.exp(np.interp(time, samples["time"], np.log(scale)))
-            agent_lines(axes, time, seen, "a", recording.agents, per)
+            agent_lines(axes, time, seen, recording.manifest["columns"][-2], recording.agents, per)
         axes.plot(samples["time"], true, color=INK, lw=1.0, label="true average")
         axes.plot(
             samples["time"], threshold(samples["S"]) / scale, color=RED, ls="--", label="threshold"

@@ -73,6 +73,7 @@ class Report:
     diverged: tuple[int, int] | None  # (tick, agent)
     seconds: dict[str, float] = field(default_factory=dict)
     state: State | None = None  # for a checkpoint
+    findings: Sequence[tuple] = ()  # see jobs/code_faults.py
 
 
 @dataclass(frozen=True)

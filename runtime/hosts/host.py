@@ -49,6 +49,7 @@ class Host:
         for name, column in self.builder.scheduled.items():
             column[: window.length] = window.schedule[name]
         b.trace[: window.length] = 0.0
+        self.builder.findings = []
 
     def run(self, until: int) -> None:
         """Run the ticks of the open window up to one."""
@@ -97,4 +98,5 @@ class Host:
             counts={name: getattr(b, name) for name in COUNTS},
             diverged=(b.diverged_tick, b.diverged_agent) if b.diverged_agent else None,
             state=state.export(self.builder) if window.checkpoint else None,
+            findings=self.builder.findings,
         )
