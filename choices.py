@@ -78,7 +78,7 @@ class Choices:
 
         Return it; or, for a stored run, the one that was kept.
         """
-        self.constants |= {name: self.context.stored.get(name, value)}
+        self.constants = self.constants | {name: self.context.stored.get(name, value)}
         return self.constants[name]
 
     def keep_number(self, name: str, value: float) -> float:

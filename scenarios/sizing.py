@@ -58,10 +58,10 @@ def choose_logs(choices: Choices, setup: Setup, plant: Plant) -> Setup:
             )
     if interval is None:
         intervals = (SAMPLE_INTERVAL * k * 10**p for p in range(20) for k in (1, 2, 5))
-        suited = next(
+        default = next(
             t for t in intervals if state_bytes(setup, plant, stride_of(t, tick)) <= STATES_BUDGET
         )
-        interval = choices.choose("log.states", round(suited, 9), tell=suited != SAMPLE_INTERVAL)
+        interval = choices.choose("log.states", round(default, 9), tell=default != SAMPLE_INTERVAL)
     return with_logs(setup, np.full(setup.agents, LEVELS[name]), stride_of(interval, tick))
 
 

@@ -12,7 +12,7 @@ from ..network.radio import Radio
 
 LATE_CHANCE = 1e-3  # that losses keep a request from an agent until after its tick
 # Waiting does no harm for this many ticks, nor for this long in units of 1 / c_beta.
-PATIENT_TICKS, PATIENT_TIME = 5, 0.6
+HARMLESS_TICKS, HARMLESS_TIME = 5, 0.6
 
 
 def time_requests(
@@ -26,13 +26,13 @@ def time_requests(
     )
     travel, retries = _crossing(graph, radio, repeats) if radio.faulty and floods else (0, 0)
     crossing, has_waves = travel + retries, choices.context.arithmetic.waves
-    patience = min(
-        PATIENT_TICKS, max(int(scenario.ticks(PATIENT_TIME / plant.defaults.c_beta)) - 1, 0)
+    harmless = min(
+        HARMLESS_TICKS, max(int(scenario.ticks(HARMLESS_TIME / plant.defaults.c_beta)) - 1, 0)
     )
     # A coordinator gives no second order within the lead, which keeps its waves apart.
-    short = patience if rule.central else 0
-    suited = short if has_waves and crossing > patience else crossing
-    seconds = choices.choose("network.lead", round(suited * tick, 12), tell=crossing > 0)
+    short = harmless if rule.central else 0
+    default = short if has_waves and crossing > harmless else crossing
+    seconds = choices.choose("network.lead", round(default * tick, 12), tell=crossing > 0)
     lead = int(np.ceil(scenario.ticks(min(seconds, MAX_TICKS * tick))))
     wave = has_waves and (lead < travel or lead <= short < crossing)
     chosen = wave and scenario.network.lead is None

@@ -67,8 +67,8 @@ class Distributed(TriggerRule):
         self._keep = choices.keep_number("leak_factor", np.exp(-self.leak * self.scenario.tick))
 
     def _choose_gain(self, name: str) -> float:
-        suited = 1.0 / (self.scenario.tick * (self.network.graph.degree + 1.0))
-        return self._choices.choose(f"trigger.{name}", tidy(suited, 3), self._is_consensus)
+        default = 1.0 / (self.scenario.tick * (self.network.graph.degree + 1.0))
+        return self._choices.choose(f"trigger.{name}", tidy(default, 3), self._is_consensus)
 
     def _require_stable(self) -> None:
         graph, tick, gain = self.network.graph, self.scenario.tick, max(self.gains)
@@ -85,8 +85,8 @@ class Distributed(TriggerRule):
 
     def _choose_estimator(self) -> Estimator:
         faulty, directed = self.network.radio.faulty, self.network.graph.directed
-        suited = "grants" if faulty and not directed else "plain"
-        return ESTIMATORS[self._choices.choose("trigger.estimator", suited, faulty)](
+        default = "grants" if faulty and not directed else "plain"
+        return ESTIMATORS[self._choices.choose("trigger.estimator", default, faulty)](
             self._choices, self
         )
 

@@ -25,7 +25,7 @@ class Selection:
     pace: Forecast
 
 
-def suited_actors(agents: int, processors: int, free: float) -> int:
+def default_actors(agents: int, processors: int, free: float) -> int:
     """One actor per vehicle while there is room; otherwise one per core."""
     room = room_for_actors(free / 2)
     return agents if agents <= min(room, ACTORS_PER_CORE * processors) else min(processors, room)
@@ -44,7 +44,7 @@ def select(
     def using(group: list[Node], count: int | None = None) -> Selection:
         some = [node for node in nodes if node in group]
         cores, free = sum(node.cores for node in some), sum(node.free for node in some)
-        count = count or suited_actors(setup.agents, cores, free)
+        count = count or default_actors(setup.agents, cores, free)
         homes = spread(count, some, memory_bytes(setup))
         used = [node for node in some if node in homes]
         trip, cores = max(trips[node.id] for node in used), sum(node.cores for node in used)

@@ -8,7 +8,7 @@ from scipy import linalg
 import motorcade
 from motorcade import InputError
 from motorcade.jobs.run import quiet_plan, simulate_plan
-from motorcade.runtime.placement import suited_actors
+from motorcade.runtime.placement import default_actors
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan
 from motorcade.scenarios.sizing import LEVELS, log_bytes, memory_bytes
@@ -110,9 +110,9 @@ def test_long_links_shorten_the_graph(topology, degree, diameter):
 
 
 def test_vehicles_share_actors_only_when_there_is_no_room():
-    assert suited_actors(32, processors=2, free=20e9) == 32
-    assert suited_actors(32, processors=2, free=2e9) == 2
-    assert suited_actors(10_000, processors=8, free=20e9) == 8
+    assert default_actors(32, processors=2, free=20e9) == 32
+    assert default_actors(32, processors=2, free=2e9) == 2
+    assert default_actors(10_000, processors=8, free=20e9) == 8
 
 
 def test_an_unset_log_level_drops_to_what_fits_and_says_so():
