@@ -9,7 +9,7 @@ import psutil
 from ..errors import InputError
 from .cluster.engine import ClusterEngine
 from .cluster.membership import membership
-from .cluster.selection import suited_actors
+from .cluster.selection import default_actors
 from .cluster.survey import connected
 from .engine import TIMEOUT, Engine, cores
 from .gateway import local_gateway
@@ -31,7 +31,7 @@ class Placement:
 
     def expected_actors(self, agents: int) -> int:
         """On this machine it is exact. A cluster may take more, if it has more cores."""
-        return self.actors or suited_actors(agents, cores(), psutil.virtual_memory().available)
+        return self.actors or default_actors(agents, cores(), psutil.virtual_memory().available)
 
     def check(self, agents: int, memory: float) -> None:
         """Refuse at once what cannot work. `memory` is what the hosts' arrays need."""
