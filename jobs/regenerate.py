@@ -12,6 +12,8 @@ from itertools import groupby
 import numpy as np
 
 from .. import __version__
+from ..agents.programs import resumable
+from ..agents.setup import Setup
 from ..errors import RunError
 from ..network.mail import LOG_ALL, LOG_REQUESTS
 from ..network.messages import REQUEST
@@ -79,7 +81,7 @@ class Rerun:
         levels, columns = np.zeros(plan.plant.agents, np.int64), np.array(agents, int) - 1
         levels[columns] = level
         setup = with_logs(plan.setup, levels, plan.setup.stride if agents else 0)
-        host = Host(setup, 1, setup.agents + 1, self._state)
+        host = self._host_at(start, setup)
         witness = StateCheck(self._recording, agents, start) if agents else None
         for first in range(start, stop, setup.window):
             end = min(first + setup.window, stop)
@@ -88,13 +90,24 @@ class Rerun:
             self._check(self._tally.add(window, [replace(report, samples=report.samples[:0])]))
             if witness:
                 before, values = witness.compared, report.samples[:, :, columns]
-                if found := witness.disagrees(first, end - 1, np.ascontiguousarray(values)):
+                own = {name: a[:, columns] for name, a in report.observed.attributes.items()}
+                if found := witness.disagrees(first, end - 1, values, own):
                     raise self._differs(found[0], f"agent {found[1]}'s {found[2]}")
                 self._states += witness.compared - before
             self._state = join([report.state]) if report.state else None
             if end > plan.ticks and self._recording.finished:
                 self._check_end()
             yield report
+
+    def _host_at(self, start: int, setup: Setup) -> Host:
+        if self._state is None or resumable(self._state):
+            return Host(setup, 1, setup.agents + 1, self._state)
+        host = Host(setup, 1, setup.agents + 1)
+        for first in range(0, start, setup.window):
+            host.advance(
+                Window(first, self._plan.schedule(first, min(first + setup.window, start)))
+            )
+        return host
 
     def _check(self, stretch: Stretch) -> None:
         ours = timeline_tables([stretch.timeline], self._recording.tick)

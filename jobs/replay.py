@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..network.messages import KINDS, SENT
+from ..network.messages import SENT
 from ..records import folder
 from ..records.audit import Finding, first_difference, unmatched, windows
-from ..records.logs import Filter, Record, records_of
+from ..records.logs import Filter, Record, kinds_of, records_of
 from ..records.recording import Agents, Recording
 from ..records.states import StateCheck
 from ..runtime.hosts.contract import Window
@@ -57,7 +57,8 @@ def replay_agents(
             last = min(recording.reached, recording.extent(folder.log_name(number)))
             records: Iterable[Record] = _logged(recording, number, findings)
         else:
-            last, everything = recording.reached, Filter([number], frozenset(KINDS), 0, np.inf)
+            last = recording.reached
+            everything = Filter([number], frozenset(kinds_of(recording)), 0, np.inf)
             records = chain.from_iterable(regenerated(recording, plan, everything, notes.append))
         counts = _replay(recording, plan, number, records, last, findings)
         agrees = all(finding.agent != number for finding in findings)
@@ -102,10 +103,10 @@ def _replay(
         if (stray := solo.first_stray(inbox)) is not None:
             findings.append(Finding(stray, agent, "its log has a message that no link carries"))
             break
-        sent, samples = solo.advance(Window(start, plan.schedule(start, stop)), inbox)
+        sent, report = solo.advance(Window(start, plan.schedule(start, stop)), inbox)
         expected = [record for record in logged if record[0] == SENT]
         found = [first_difference(recording, agent, expected, sent)]
-        if odd := witness.disagrees(start, stop - 1, samples):
+        if odd := witness.disagrees(start, stop - 1, report.samples, report.observed.attributes):
             found.append(Finding(odd[0], agent, f"its {odd[2]} is not the recorded one"))
         if any(found):
             findings.append(min(filter(None, found), key=lambda finding: finding.tick))

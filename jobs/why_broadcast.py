@@ -106,7 +106,7 @@ def _run_to(recording: Recording, plan: "Plan", tick: int, i: int) -> "Broadcast
     for start in range(0, tick + 1, setup.window):
         stop = min(start + setup.window, tick + 1)
         samples = host.advance(Window(start, plan.schedule(start, stop))).samples
-        if odd := witness.disagrees(start, stop - 1, samples[:, :, [i]].copy()):
+        if odd := witness.disagrees(start, stop - 1, samples[:, :, [i]], {}):
             raise _departs(recording, odd[0], f"agent {i + 1}'s {odd[2]}")
     return air
 

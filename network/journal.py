@@ -8,11 +8,13 @@ from ..compiler.kernels import Bytes, Floats2, Ints, Memory, inline, kernel
 from . import wire
 from .mail import Mailroom
 from .messages import (
+    BODY,
     EVENT,
     FIRED,
     KIND,
     MOST_KINDS,
     PAYLOAD,
+    PROGRAM,
     SENT,
     SOURCE,
     STEP,
@@ -27,6 +29,7 @@ class Page(Memory):
 
     rows: Floats2
     forms: Annotated[np.ndarray, wire.FORM, 1]
+    bodies: Bytes  # see post.py
     first: int
     places: Ints  # where each agent's next record goes
     order: Ints
@@ -39,7 +42,7 @@ class Page(Memory):
         """Sort the rows that are messages and write their records. Return how many there are."""
         count, at = _arrange(self), 0
         for k in range(count):
-            at = wire.put_record(self.out, at, self.rows[self.order[k]], self.forms)
+            at = wire.put_record(self.out, at, self.rows[self.order[k]], self.forms, self.bodies)
             self.ends[k + 1] = at
         return count
 
@@ -59,7 +62,11 @@ def log_blocks(b: Mailroom, rows: np.ndarray, grain: int) -> list[tuple[int, int
     page.rows, page.forms, page.first = rows, b.forms, b.first
     page.places, page.ends = np.zeros(b.size + 1, np.int64), np.zeros(len(rows) + 1, np.int64)
     page.order, page.stamps = np.zeros((2, len(rows)), np.int64)
-    page.out = np.empty(9 * rows.size, np.uint8)
+    size = 9 * rows.size
+    if post := getattr(b, "post", None):
+        page.bodies = post.bodies
+        size += int(rows[rows[:, KIND] == PROGRAM, BODY + 1].sum())
+    page.out = np.empty(size, np.uint8)
     stamps, out, ends = page.stamps[: page.encode()], page.out, page.ends
     agent, when = stamps >> 32, stamps & 0xFFFFFFFF
     stops = np.flatnonzero(np.diff(stamps - when + when // grain, append=-1)) + 1
@@ -85,7 +92,7 @@ def _rank(page: Page, r: int) -> tuple[int, int]:
     peer, form = int(row[SOURCE] if inward else row[TARGET]), page.forms[kind]
     copy = int(row[PAYLOAD + form.whole - 1]) if form.copies else 0
     within = (((int(row[STEP]) * 2 + inward) * MOST_KINDS + kind) << 24) | peer
-    return within, int(row[TICK]) * 16 + copy
+    return within, (int(row[TICK]) << 32) | copy
 
 
 @inline

@@ -7,6 +7,9 @@ On a link and in a log a message is the msgpack array
 Agents count from 1; source 0 is the coordinator of a central trigger. Round 0 is the exchange that
 opens a tick, and rounds 1, 2, ... are the hops of a request inside that tick. In memory a message
 is a row of float64, behind four columns that say what became of it.
+
+A kind that a user's program declares has a code from FIRST_OWN on, and the payload `serial, body`.
+In memory all of those are the one kind PROGRAM; see post.py.
 """
 
 from dataclasses import dataclass
@@ -18,7 +21,12 @@ SENT, RECEIVED, LOST, CUT, FIRED, FULL = range(6)
 # Columns of a row: the event, its tick and round, the receiver's slot for the sender, the message.
 EVENT, WHEN, STEP, SLOT, KIND, SOURCE, TARGET, TICK, ROUND, PAYLOAD = range(10)
 
+# The payload of a PROGRAM row: the serial, the kind's code, and its body's start and then length.
+SERIAL, CODE, BODY = range(PAYLOAD, PAYLOAD + 3)
+
 MOST_KINDS = 24
+FIRST_OWN = 32
+NOBODY = 0  # the target of a broadcast that no link carries
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,7 @@ class Kind:
     prefix: str | None = None  # if set, the model names the floats, and columns get this prefix
     radio: bool = True  # otherwise it is never lost or late, and is logged only as received
     steady: bool = False  # it may be sent on every tick
-    copies: bool = False  # its last integer tells apart up to 15 on one link in one tick
+    copies: bool = False  # its last integer tells apart those on one link in one tick
     letters: int = 1  # of the name, which begin a message's id. They must be unique
 
     @property
@@ -74,6 +82,8 @@ SLACK = _kind(
         letters=2,
     ),
 )
+# It has the highest code, so that no serial gives it another kind's draws.
+PROGRAM = _kind(23, Kind("program", "serial", "code start length", steady=True, copies=True))
 
 BY_RADIO = frozenset(code for code, kind in KINDS.items() if kind.radio)
 

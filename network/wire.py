@@ -7,13 +7,28 @@ import numpy as np
 
 from ..compiler.kernels import inline
 from . import radio
-from .messages import EVENT, KIND, KINDS, MOST_KINDS, PAYLOAD, STEP, WHEN, Flow
+from .messages import (
+    BODY,
+    CODE,
+    EVENT,
+    KIND,
+    KINDS,
+    MOST_KINDS,
+    PAYLOAD,
+    PROGRAM,
+    SERIAL,
+    SOURCE,
+    STEP,
+    WHEN,
+    Flow,
+)
 
 HEAD = PAYLOAD - KIND
 
 # A kind of message as compiled code knows it: the length of its payload, or -1 if the run has no
-# such kind; the integers in that; the size of all but its integers; and see Kind and radio.serial.
-FORM = np.dtype([(n, "i8") for n in ("length", "whole", "bytes", "radio", "copies", "serial")])
+# such kind; the integers in that; the size of all but its integers and its body; whether it has a
+# body; and see Kind and radio.serial.
+FORM = np.dtype([(n, "i8") for n in "length whole bytes body radio copies serial".split()])
 
 
 def forms_of(flows: Iterable[Flow]) -> np.ndarray:
@@ -21,9 +36,10 @@ def forms_of(flows: Iterable[Flow]) -> np.ndarray:
     forms["length"] = -1
     for flow in flows:
         kind, length = KINDS[flow.kind], len(flow.fields)
-        fixed = 2 + 2 * (HEAD + length >= 16) + 9 * (length - kind.whole)
+        body = flow.kind == PROGRAM
+        fixed = 1 if body else 2 + 2 * (HEAD + length >= 16) + 9 * (length - kind.whole)
         serial = radio.serial(flow.kind)
-        forms[flow.kind] = length, kind.whole, fixed, kind.radio, kind.copies, serial
+        forms[flow.kind] = length, kind.whole, fixed, body, kind.radio, kind.copies, serial
     return forms
 
 
@@ -44,6 +60,8 @@ def message_size(row: np.ndarray, form: Any, link: Any, tick: int, step: int) ->
     size += integer_size(link.source) + integer_size(link.target)
     for column in range(np.uintp(PAYLOAD), np.uintp(PAYLOAD + form.whole)):
         size += integer_size(int(row[column]))
+    if form.body:
+        size += integer_size(int(row[CODE])) + int(row[BODY + 1])
     return size
 
 
@@ -81,11 +99,28 @@ def put_message(out: np.ndarray, at: int, row: np.ndarray, forms: np.ndarray) ->
 
 
 @inline
-def put_record(out: np.ndarray, at: int, row: np.ndarray, forms: np.ndarray) -> int:
+def _put_own(out: np.ndarray, at: int, row: np.ndarray, bodies: np.ndarray) -> int:
+    """A message of a user's own kind."""
+    out[at] = 0x90 + HEAD + 2
+    at = put_integer(out, at + 1, int(row[CODE]))
+    for column in range(SOURCE, SERIAL + 1):
+        at = put_integer(out, at, int(row[column]))
+    start, length = int(row[BODY]), int(row[BODY + 1])
+    for k in range(length):
+        out[at + k] = bodies[start + k]
+    return at + length
+
+
+@inline
+def put_record(
+    out: np.ndarray, at: int, row: np.ndarray, forms: np.ndarray, bodies: np.ndarray
+) -> int:
     """A log record: [event, tick, round, message]."""
     out[at], at = 0x94, at + 1
     for column in (EVENT, WHEN, STEP):
         at = put_integer(out, at, int(row[column]))
+    if row[KIND] == PROGRAM:
+        return _put_own(out, at, row, bodies)
     return put_message(out, at, row, forms)
 
 

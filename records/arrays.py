@@ -45,11 +45,11 @@ def load(path: Path) -> dict[str, Any]:
 def _encoded(value: np.ndarray | np.generic) -> Any:
     if isinstance(value, np.generic):
         return value.item()
-    dtype = "<f8" if value.dtype.kind == "f" else "<i8"
+    dtype = "<f8" if value.dtype.kind == "f" else "|u1" if value.dtype == np.uint8 else "<i8"
     return {"dtype": dtype, "shape": value.shape, "data": value.astype(dtype, copy=False).tobytes()}
 
 
 def _decoded(value: dict[str, Any]) -> Any:
-    if value.keys() == {"dtype", "shape", "data"} and value["dtype"] in ("<f8", "<i8"):
+    if value.keys() == {"dtype", "shape", "data"} and value["dtype"] in ("<f8", "<i8", "|u1"):
         return np.frombuffer(value["data"], value["dtype"]).reshape(value["shape"]).copy()
     return value

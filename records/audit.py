@@ -7,9 +7,9 @@ from typing import NamedTuple
 import msgpack
 import numpy as np
 
-from ..network.messages import BY_RADIO, SENT
+from ..network.messages import FIRST_OWN, SENT
 from . import folder
-from .logs import NAMES, Record, merged, message_id, payload_names, records_of
+from .logs import Record, kinds_of, merged, message_id, payload_columns, records_of
 from .reading import Chunk, Stream
 from .recording import Recording
 
@@ -50,11 +50,17 @@ def first_difference(
     theirs, ours = next(pair for pair in pairs if pack(pair[0]) != pack(pair[1]))
     if theirs and ours and theirs[3][:5] == ours[3][:5] and pack(theirs[3]) != pack(ours[3]):
         name, was, now = _changed(recording, theirs[3], ours[3])
-        what = f"it sends {_named(ours[3])} with {name} = {now!r}, and its log has {was!r}"
+        what = (
+            f"it sends {_named(recording, ours[3])} with {name} = {now!r}, and its log has {was!r}"
+        )
         return Finding(ours[1], agent, what)
     if theirs is None or (ours is not None and _place(ours) < _place(theirs)):
-        return Finding(ours[1], agent, f"it sends {_named(ours[3])}, which its log lacks")
-    return Finding(theirs[1], agent, f"its log has {_named(theirs[3])}, which it does not send")
+        return Finding(
+            ours[1], agent, f"it sends {_named(recording, ours[3])}, which its log lacks"
+        )
+    return Finding(
+        theirs[1], agent, f"its log has {_named(recording, theirs[3])}, which it does not send"
+    )
 
 
 def unmatched(recording: Recording, agents: list[int]) -> list[Finding]:
@@ -65,12 +71,13 @@ def unmatched(recording: Recording, agents: list[int]) -> list[Finding]:
     # Where a log is cut, or the run unfinished, the other end of a message may be missing.
     last = min(recording.reached, *(recording.extent(folder.log_name(n)) for n in logs))
     pack, found = msgpack.Packer().pack, []
+    by_radio = {code for code, kind in kinds_of(recording).items() if kind.radio}
     flying: dict[str, Record] = {}
 
     def read(stream: Stream) -> Iterator[Record]:
         blocks = (records_of(recording, block) for block in stream.blocks(unsound=True))
         return chain.from_iterable(
-            [r for r in records if r[3][0] in BY_RADIO and r[3][2] in chosen] for records in blocks
+            [r for r in records if r[3][0] in by_radio and r[3][2] in chosen] for records in blocks
         )
 
     for event, when, _, message in merged([read(stream) for stream in streams.values()]):
@@ -78,17 +85,19 @@ def unmatched(recording: Recording, agents: list[int]) -> list[Finding]:
             flying[message_id(message)] = message
         elif (sent := flying.pop(message_id(message), None)) is None:
             if message[3] <= last:
-                what = f"its log has {_named(message)}, which the sender's lacks"
+                what = f"its log has {_named(recording, message)}, which the sender's lacks"
                 found.append(Finding(when, message[2], what))
         elif pack(sent) != pack(message):
             name, there, here = _changed(recording, sent, message)
-            what = f"its log has {_named(message)} with {name} = {here!r}, the sender's {there!r}"
+            what = f"its log has {_named(recording, message)} with {name} = {here!r}, the sender's {there!r}"
             found.append(Finding(when, message[2], what))
         if len(found) == MOST_FINDINGS:
             return found
     if last == recording.ticks and recording.finished:
         for message in list(flying.values())[:MOST_FINDINGS]:
-            found.append(Finding(message[3], message[2], f"its log lacks {_named(message)}"))
+            found.append(
+                Finding(message[3], message[2], f"its log lacks {_named(recording, message)}")
+            )
     return found
 
 
@@ -96,13 +105,15 @@ def _place(record: Record) -> tuple[int, ...]:
     return record[1], record[2], record[3][0], record[3][2]
 
 
-def _named(message: Record) -> str:
+def _named(recording: Recording, message: Record) -> str:
     kind, source, target = message[:3]
-    return f"the {NAMES[kind]} {message_id(message)} from {source} to {target}"
+    return f"the {kinds_of(recording)[kind].name} {message_id(message)} from {source} to {target}"
 
 
 def _changed(recording: Recording, one: Record, other: Record) -> tuple[str, object, object]:
     """The first field in which two copies of a message differ."""
-    names = ("kind", "source", "target", "tick", "round", *payload_names(recording, one[0]))
-    fields = zip_longest(names, one, other)
+    head = ("kind", "source", "target", "tick", "round", *["serial"] * (one[0] >= FIRST_OWN))
+    columns = payload_columns(recording, one[0])
+    own = ((name, read(one), read(other)) for name, _, read in columns)
+    fields = chain(zip(head, one, other, strict=False), own, [("payload", one[5:], other[5:])])
     return next(field for field in fields if msgpack.packb(field[1]) != msgpack.packb(field[2]))

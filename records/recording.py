@@ -63,6 +63,10 @@ class Recording:
         self.ticks: int = manifest["ticks"]
         self.tick: float = manifest["tick"]
         self.design: dict[str, Any] = manifest["design"]
+        # Of the states. An attribute of a user's agent gives way to a column of the same name.
+        self.attributes: list[str] = manifest.get("attributes", [])
+        taken = {"time", "agent", *manifest["columns"]}
+        self.columns = manifest["columns"] + ["self." * (n in taken) + n for n in self.attributes]
 
     @property
     def quoted(self) -> str:

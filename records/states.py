@@ -1,6 +1,7 @@
 """Trajectories and estimates: the samples that a run kept of each agent."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from math import inf
 
 import numpy as np
@@ -20,15 +21,31 @@ def samples(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Ticks, and their values [sample, column, agent], a block at a time."""
     stream = recording.stream(folder.STATES)
-    shape = (len(recording.manifest["columns"]), recording.agents)
+    fixed, width = len(recording.manifest["columns"]), len(recording.columns)
     for growing in recording.passes(last if follow else -1):
         for content in recording.contents(stream, first, last, growing):
             ticks, values = content["ticks"], content["values"]
-            if values.shape[1:] != shape:
+            if values.ndim != 3 or values.shape[1] < fixed or values.shape[2] != recording.agents:
                 raise InputError(f"{stream.path} does not belong to this {folder.MANIFEST}.")
             lo, hi = np.searchsorted(ticks, [first, last + 1])
             if lo < hi:
-                yield ticks[lo:hi], values[lo:hi]
+                values = values[lo:hi, :width]
+                if late := width - values.shape[1]:  # attributes that no agent had yet
+                    values = np.pad(values, [(0, 0), (0, late), (0, 0)], constant_values=np.nan)
+                yield ticks[lo:hi], values
+
+
+def stacked(names: list[str], attributes: Mapping[str, np.ndarray], like: np.ndarray) -> np.ndarray:
+    """Some attributes as further columns for the samples `like`, with NaN for those not there."""
+    values = np.full((len(like), len(names), like.shape[2]), np.nan)
+    for k, name in enumerate(names):
+        values[:, k] = attributes.get(name, np.nan)
+    return values
+
+
+def natural(name: str) -> list[str | int]:
+    """A key that sorts x[2] before x[10]."""
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))]
 
 
 def state_table(
@@ -41,8 +58,9 @@ def state_table(
             f"{recording.path} kept no states, because log.states is 0. Run {scenario} with "
             "--set log.states=0.1: it gives the same run."
         )
-    names, estimated = recording.manifest["columns"], recording.design["estimates"]
-    kept = list(range(len(names) - (0 if estimated else ESTIMATES)))
+    names, fixed = recording.columns, len(recording.manifest["columns"])
+    idle = () if recording.design["estimates"] else range(fixed - ESTIMATES, fixed)
+    kept = [k for k in range(len(names)) if k not in idle]
     numbers = np.array(agents)
 
     def batches() -> Iterator[Batch]:
@@ -70,11 +88,15 @@ class StateCheck:
         self._tick, self._values = -1, np.zeros(0)
         self._recording = recording
 
-    def disagrees(self, first: int, last: int, values: np.ndarray) -> tuple[int, int, str] | None:
+    def disagrees(
+        self, first: int, last: int, values: np.ndarray, attributes: Mapping[str, np.ndarray]
+    ) -> tuple[int, int, str] | None:
         """The first tick, agent and column that differ among the samples of a stretch of ticks.
 
         `values` lacks the leading columns, which are derived from the others.
         """
+        own = stacked(self._recording.attributes, attributes, values)
+        values = np.concatenate([values, own], axis=1)
         stride, end = self._recording.design["stride"] or 1, self._recording.ticks
         ticks = sorted({*range(first + -first % stride, last + 1, stride), *[end] * (last == end)})
         for tick, mine in zip(ticks, values, strict=False):
@@ -82,8 +104,9 @@ class StateCheck:
                 self._tick, self._values = next(self._recorded, (2**63, self._values))
             if self._tick == tick:
                 self.compared += mine.shape[1]
-                if (theirs := self._values[-len(mine) :]).tobytes() != mine.tobytes():
+                theirs = self._values[len(self._values) - len(mine) :]
+                if theirs.tobytes() != mine.tobytes():
                     column, place = np.argwhere(theirs.view(np.int64) != mine.view(np.int64))[0]
-                    name = self._recording.manifest["columns"][column - len(mine)]
+                    name = self._recording.columns[column - len(mine)]
                     return tick, int(self._agents[place]), name
         return None

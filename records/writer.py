@@ -16,6 +16,7 @@ class Writer:
         """With a checkpoint's `sizes`, whatever was written after it is dropped."""
         self.path, self._streams = path, Streams(path, sizes)
         self._whole = True  # False once a write has failed part of the way
+        self._found: dict[str, int] = {}
 
     def begin(self, manifest: dict[str, Any], logged: Iterable[int]) -> None:
         """Start every stream afresh."""
@@ -29,6 +30,7 @@ class Writer:
 
     def write(self, stretch: Stretch) -> None:
         append, ticks = self._streams.append, stretch.sample_ticks
+        self._describe(stretch.found)
         append(folder.TIMELINE, stretch.first, stretch.last, 1, arrays.pack(stretch.timeline))
         if len(ticks):
             record = arrays.pack({"ticks": ticks, "values": stretch.samples})
@@ -36,6 +38,15 @@ class Writer:
         for agent, *block in stretch.logs:
             append(folder.log_name(agent), *block)  # type: ignore[arg-type]
         self._flush(when_due=True)
+
+    def _describe(self, found: dict[str, list]) -> None:
+        """The manifest gets whatever is new, before any record that needs it."""
+        if news := {key: got for key, got in found.items() if len(got) > self._found.get(key, 0)}:
+            manifest = folder.read_manifest(self.path)
+            for key, items in news.items():
+                known, self._found[key] = manifest.setdefault(key, []), len(items)
+                known += [item for item in items if item not in known]
+            folder.write_json(self.path / folder.MANIFEST, manifest)
 
     def checkpoint(self, content: dict[str, Any]) -> None:
         """Save `content` with the length of every stream, which makes the two consistent."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...agents.programs import Observed
+
 # Columns by name, each with a row per tick: what every agent can work out from the time alone,
 # such as the "bound" S, and what the leader senses.
 Schedule = dict[str, np.ndarray]
@@ -74,6 +76,7 @@ class Report:
     seconds: dict[str, float] = field(default_factory=dict)
     state: State | None = None  # for a checkpoint
     findings: Sequence[tuple] = ()  # see jobs/code_faults.py
+    observed: Observed = field(default_factory=Observed)  # of users' programs
 
 
 @dataclass(frozen=True)

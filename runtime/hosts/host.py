@@ -8,6 +8,7 @@ import numpy as np
 
 from ...agents import tick
 from ...agents.builder import Builder
+from ...agents.programs import Observed
 from ...agents.setup import Setup
 from ...compiler.kernels import Interrupted
 from ...errors import RunError
@@ -88,15 +89,16 @@ class Host:
         return report
 
     def _report(self, window: Window) -> Report:
-        b = self.block
-        rows = b.journal[: b.journaled]
+        b, programs = self.block, self.builder.programs
+        rows, samples = b.journal[: b.journaled], b.samples[: b.samples_taken]
         return Report(
             trace=b.trace[: window.length].copy(),
-            samples=b.samples[: b.samples_taken].copy(),
+            samples=(samples if len(b.x) else samples[:, :0]).copy(),
             firings=journal.firings(rows),
             logs=journal.log_blocks(b, rows, self.setup.grain),
             counts={name: getattr(b, name) for name in COUNTS},
             diverged=(b.diverged_tick, b.diverged_agent) if b.diverged_agent else None,
             state=state.export(self.builder) if window.checkpoint else None,
             findings=self.builder.findings,
+            observed=programs.observed() if programs else Observed(),
         )

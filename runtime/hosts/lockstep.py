@@ -11,7 +11,8 @@ it knows that nobody has fired. Asking everyone on every tick is slow. The rules
 4. The request floods in rounds. Hosts agree on how many rounds pass before it can next cross
    between blocks, so a long block does not cost an exchange per hop.
 5. A central trigger needs every agent's terms on every tick, and never runs ahead. Nor do large
-   blocks on one machine, for which asking everyone costs less than the snapshots.
+   blocks on one machine, for which asking everyone costs less than the snapshots. Nor do users'
+   programs, whose handlers are called once.
 6. Where every link between blocks takes a tick or more, no host ever has to wait for a request. It
    leaves with the next tick's frame, and there are no halts.
 
@@ -31,6 +32,7 @@ from ..links import rings
 from ..links.frames import HEADER
 from ..links.transfer import Wires
 from .border import CHILD, PARENT, Border
+from .carrier import PIECE, Carrier
 from .contract import Place, Report, Window
 from .host import Host
 from .state import Snapshot
@@ -65,7 +67,9 @@ class Lockstep:
         self._interval = max(place.width, min(usual, 2**26 // len(border.data)))
         heavy = near and place.bounds[1] - 1 >= HEAVY * place.width and not host.setup.interpreted
         self._deferring = delayed(host.setup, place.bounds)
-        border.marching = heavy or self._deferring or bool(host.builder.gathered)
+        if programs := host.builder.programs:
+            programs.post.carrier = Carrier(programs.post, b, wires, border.peers)
+        border.marching = heavy or self._deferring or bool(host.builder.gathered or programs)
         supersteps = 0 if border.marching else 2
         self._supersteps = [
             _Lookahead(host, self._interval, len(border.data)) for _ in range(supersteps)
@@ -151,7 +155,9 @@ def _frame_sizes(host: Host, place: Place) -> tuple[int, int]:
     messages = sensed.sum() + (~builder.inside(b.inlets["source"])).sum() * setup.per_link * 2
     gathered = sum(8 * everyone.size + 48 * len(place.bounds) for _, everyone in builder.gathered)
     outward = 9 * b.outbox.size + (len(place.peers) + 1) * HEADER
-    return int(1024 + 9 * messages * b.rows.shape[1] + gathered), outward + gathered
+    piece = PIECE + 2 * HEADER if builder.programs else 0
+    outward += gathered + piece * len(place.peers)
+    return int(1024 + 9 * messages * b.rows.shape[1] + gathered + piece), outward
 
 
 def _border(host: Host, place: Place, wires: Wires) -> Border:

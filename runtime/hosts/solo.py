@@ -4,25 +4,31 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
+import msgpack
 import numpy as np
 
 from ...agents import tick
 from ...agents.setup import Setup
 from ...network import journal, mail
 from ...network.messages import (
+    BODY,
     BY_RADIO,
+    EVENT,
+    FIRST_OWN,
     KIND,
     ORDER,
     PAYLOAD,
+    PROGRAM,
     RECEIVED,
     SENSOR,
+    SENT,
     SLOT,
     SOURCE,
     STEP,
     TARGET,
     WHEN,
 )
-from .contract import Window
+from .contract import Report, Window
 from .host import Host
 
 WINDOW = 1024
@@ -33,10 +39,11 @@ class Solo:
 
     def __init__(self, setup: Setup, agent: int) -> None:
         self.window = WINDOW
-        unlogged = replace(setup, log_levels=0 * setup.log_levels, window=WINDOW)
-        self._host = Host(unlogged, agent, agent + 1)
+        logged = replace(setup, log_levels=np.full(setup.agents, mail.LOG_ALL), window=WINDOW)
+        self._host = Host(logged, agent, agent + 1)
+        self.programs = self._host.builder.programs
         self._block = b = self._host.block
-        self._sent: list[np.ndarray] = []
+        self._bodies: list[bytes] = []  # of the receipts, whose rows give a place in this list
         self._rounds: dict[int, dict[int, np.ndarray]] = {}  # by tick and round
         self._orders: dict[int, float] = {}
         b.coordinate.clear()
@@ -52,9 +59,16 @@ class Solo:
     def receipts(self, records: list[Any]) -> np.ndarray:
         """The received messages among a log's records, as rows."""
         width = self._block.rows.shape[1]
-        padding = [0] * width
-        rows = [(r[:3] + [0] + r[3] + padding)[:width] for r in records if r[0] == RECEIVED]
+        padding, self._bodies = [0] * width, []
+        received = (r for r in records if r[0] == RECEIVED)
+        rows = [(r[:3] + [0] + self._flat(r[3]) + padding)[:width] for r in received]
         return np.array(rows, float).reshape(-1, width)
+
+    def _flat(self, message: list[Any]) -> list[Any]:
+        if message[0] < FIRST_OWN:
+            return message
+        self._bodies.append(body := msgpack.packb(message[6]))
+        return [PROGRAM, *message[1:6], message[0], len(self._bodies) - 1, len(body)]
 
     def first_stray(self, rows: np.ndarray) -> int | None:
         """The first tick with a message that cannot have come. Compiled code checks no index."""
@@ -65,12 +79,13 @@ class Solo:
         possible = (linked | (kinds == ORDER)) & np.isin(
             kinds, np.flatnonzero(b.forms["length"] >= 0)
         )
-        moments, counts = np.unique(rows[:, WHEN] + 1j * rows[:, STEP], return_counts=True)
+        sized = rows[kinds != PROGRAM]  # the others get room as they come
+        moments, counts = np.unique(sized[:, WHEN] + 1j * sized[:, STEP], return_counts=True)
         strays = [*rows[~possible, WHEN], *moments[counts >= len(b.rows)].real]
         return int(min(strays)) if strays else None
 
-    def advance(self, window: Window, rows: np.ndarray) -> tuple[bytes, np.ndarray]:
-        """Run a window on these receipts. Return the records sent, and the samples."""
+    def advance(self, window: Window, rows: np.ndarray) -> tuple[bytes, Report]:
+        """Run a window on these receipts. Return the records sent, and the report."""
         b = self._block
         self._orders = dict(rows[rows[:, KIND] == ORDER][:, [WHEN, PAYLOAD]].tolist())
         rows = rows[rows[:, KIND] != ORDER]
@@ -80,15 +95,21 @@ class Solo:
         for (when, step), same in groupby(rows[:, [WHEN, STEP]].astype(int).tolist()):
             count = len(list(same))
             self._rounds.setdefault(when, {})[step], at = rows[at : at + count], at + count
-        samples = self._host.advance(window).samples
-        sent, self._sent = np.vstack([b.outbox[:0], *self._sent]), []
-        blocks = journal.log_blocks(b, sent[np.isin(sent[:, KIND], list(BY_RADIO))], window.stop)
-        return b"".join(block[-1] for block in blocks), samples
+        report = self._host.advance(window)
+        rows = b.journal[: b.journaled]
+        sent = rows[(rows[:, EVENT] == SENT) & np.isin(rows[:, KIND], list(BY_RADIO))]
+        return b"".join(block[-1] for block in journal.log_blocks(b, sent, window.stop)), report
 
     def _exchange(self) -> None:
-        self._collect()
-        if (rows := self._rounds.get(self._block.tick, {}).pop(0, None)) is not None:
-            mail.refill(self._block, rows)
+        b = self._block
+        b.outgoing = 0
+        if (rows := self._rounds.get(b.tick, {}).pop(0, None)) is None:
+            return
+        if self.programs:
+            places = rows[rows[:, KIND] == PROGRAM, BODY].astype(int).tolist()
+            self.programs.post.make_room(len(rows))
+            rows = self.programs.post.attached(rows, b"".join(self._bodies[k] for k in places))
+        mail.refill(b, rows)
 
     def _flood(self) -> None:
         b, obey = self._block, self._host.builder.on_order
@@ -104,10 +125,4 @@ class Solo:
     def _pass_on(self) -> None:
         if self._block.woken:
             tick.rounds(self._block, self._block.round + 1)
-            self._collect()
-
-    def _collect(self) -> None:
-        """Every message leaves the block, so each is in the outbox."""
-        b = self._block
-        self._sent.append(b.outbox[: b.outgoing].copy())
-        b.outgoing = 0
+            self._block.outgoing = 0

@@ -42,7 +42,7 @@ def export(builder: Builder) -> State:
             state[name], state[PLACES + name] = _plain(array).copy(), places
         elif builder.block.first == 1:
             state[name] = _plain(array).copy()
-    return state
+    return state | (builder.programs.save() if builder.programs else {})
 
 
 def _to_bytes(array: np.ndarray) -> bytes:
@@ -83,7 +83,10 @@ def restore(builder: Builder, state: State) -> None:
     b = builder.block
     for name, (array, places) in builder.changing.items():
         _plain(array)[...] = state[name] if places is None else state[name][places]
-    queue = state["queue"][builder.inside(state["queue"][:, TARGET])]
+    if builder.programs:
+        queue = builder.programs.restore(state)
+    else:
+        queue = state["queue"][builder.inside(state["queue"][:, TARGET])]
     queue[:, SLOT] = mail.slots_of(b, queue)
     mail.refill(b, queue)
     b.busy = True

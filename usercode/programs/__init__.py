@@ -1,0 +1,1 @@
+"""How users' agents are checked, called and saved."""

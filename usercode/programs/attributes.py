@@ -1,0 +1,153 @@
+"""An agent's attributes for the records: as columns of numbers, and as plain data in msgpack.
+
+Plain data is None, numbers, text, bytes, NumPy's arrays of numbers, and Python's own containers of
+those. It comes back with the same types, and nothing in it is ever run.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from ...records.own_kinds import entry_name
+
+LARGEST_ARRAY = 1000  # entries, up to which one is recorded among the states
+DEEPEST = 50
+
+_SCALARS = frozenset((float, int, bool, str, bytes, type(None)))
+_CONTAINERS = {cls.__name__: cls for cls in (list, tuple, set, frozenset)}
+
+
+def numeric(name: str, value: Any) -> Any:
+    """An attribute as a number or an array of floats; None if it is not recorded as a state.
+
+    A list is often a history that grows, so only `position` may be one.
+    """
+    if name[0] == "_":
+        return None
+    if isinstance(value, float | int | np.integer | np.floating | np.bool_):
+        return value if not isinstance(value, int) or value.bit_length() < 1024 else None
+    if isinstance(value, tuple) or (name == "position" and isinstance(value, list)):
+        value = np.array(value) if all(isinstance(v, float | int | np.number) for v in value) else 0
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return value.astype(float)
+    return None
+
+
+@cache
+def entries(name: str, shape: tuple[int, ...]) -> list[str]:
+    return [entry_name(name, at) for at in np.ndindex(shape)]
+
+
+def columns(states: list[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+    """From each agent's attributes. An agent that lacks a column has NaN there."""
+    found: dict[str, Any] = {}
+    for i, state in enumerate(states):
+        for name, value in state.items():
+            if type(value) is float and name in found:
+                found[name][i] = value
+            elif (value := numeric(name, value)) is not None and np.size(value) <= LARGEST_ARRAY:
+                shaped = isinstance(value, np.ndarray)
+                names = entries(name, value.shape) if shaped else (name,)
+                for column, number in zip(names, value.flat if shaped else (value,), strict=True):
+                    if column not in found:
+                        found[column] = [np.nan] * len(states)
+                    found[column][i] = number
+    return {name: np.array(values, float) for name, values in found.items()}
+
+
+def finals(states: list[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+    """Each attribute with a row per agent. Smaller arrays are padded with NaN."""
+    found: dict[str, dict[int, Any]] = {}
+    for i, state in enumerate(states):
+        for name, value in state.items():
+            if (value := numeric(name, value)) is not None:
+                found.setdefault(name, {})[i] = value
+    return {name: _stacked(values, len(states)) for name, values in sorted(found.items())}
+
+
+def _stacked(values: dict[int, Any], agents: int) -> np.ndarray:
+    shapes = {getattr(value, "shape", ()) for value in values.values()}
+    axes = max(map(len, shapes))
+    largest = np.max([shape + (1,) * (axes - len(shape)) for shape in shapes], axis=0)
+    stack = np.full((agents, *largest.astype(int)), np.nan)
+    for i, value in values.items():
+        shape = getattr(value, "shape", ())
+        stack[i, *map(slice, shape), *[0] * (axes - len(shape))] = value
+    return stack
+
+
+class Packer:
+    """`whole` turns false once something could not be kept, or would lose a link to another."""
+
+    def __init__(self) -> None:
+        self.whole = True
+        self._mutable: set[int] = set()
+
+    def attributes(self, state: Mapping[str, Any]) -> dict[str, Any]:
+        self._mutable.clear()
+        return {name: self.plain(value) for name, value in state.items()}
+
+    def plain(self, value: Any, depth: int = 0) -> Any:
+        """A scalar, or a list of a type's name and its content."""
+        cls = type(value)
+        if cls in _SCALARS:
+            return ["int", hex(value)] if cls is int and value.bit_length() > 63 else value
+        if isinstance(value, np.generic) and value.dtype.kind in "biufc":
+            return ["number", value.dtype.str, value.tobytes()]
+        if cls is np.ndarray and value.dtype.kind in "biufc":
+            self._alone(value.base if isinstance(value.base, np.ndarray) else value)
+            return ["array", value.dtype.str, value.tobytes(), value.shape, np.isfortran(value)]
+        if depth < DEEPEST and cls in (dict, deque, *_CONTAINERS.values()):
+            if cls is dict:
+                self._alone(value)
+                return ["dict", self._all(value, depth), self._all(value.values(), depth)]
+            if cls in (set, frozenset):
+                self.whole &= len(value) < 2 or list(value) == list(cls(list(value)))
+            if cls not in (tuple, frozenset):
+                self._alone(value)
+            return [cls.__name__, self._all(value, depth), getattr(value, "maxlen", None)]
+        self.whole = False
+        return None
+
+    def _all(self, values: Iterable[Any], depth: int) -> list[Any]:
+        return [self.plain(value, depth + 1) for value in values]
+
+    def _alone(self, value: Any) -> None:
+        self.whole &= id(value) not in self._mutable
+        self._mutable.add(id(value))
+
+
+def restored(plain: Any) -> Any:
+    if type(plain) is not list:
+        return plain
+    match plain:
+        case ["int", text]:
+            return int(text, 16)
+        case ["number", dtype, data]:
+            return np.frombuffer(data, dtype)[0]
+        case ["array", dtype, data, shape, fortran]:
+            return np.frombuffer(data, dtype).reshape(shape).copy("F" if fortran else "C")
+        case ["dict", keys, values]:
+            return dict(zip(map(restored, keys), map(restored, values), strict=True))
+        case ["deque", values, longest]:
+            return deque(map(restored, values), longest)
+    return _CONTAINERS[plain[0]](map(restored, plain[1]))
+
+
+def unpacked(state: bytes) -> tuple[dict[str, Any], Any, dict[str, list[float]]]:
+    """A saved agent: its attributes, its generator's state, and the errors of its flow."""
+    attributes, generator, errors = msgpack.unpackb(state)
+    return {n: restored(value) for n, value in attributes.items()}, restored(generator), errors
+
+
+def own_copy(value: Any) -> Any:
+    """Of an option, so that no two agents share what one may change."""
+    if type(value) in (list, tuple, set):
+        return type(value)(map(own_copy, value))
+    if type(value) is dict:
+        return {key: own_copy(item) for key, item in value.items()}
+    return value.copy() if isinstance(value, np.ndarray) else value

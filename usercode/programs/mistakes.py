@@ -1,0 +1,48 @@
+"""What a handler can do wrong, told with its class, its name, the agent and the line."""
+
+import os
+import traceback
+from typing import Any
+
+from ...errors import RunError
+from ...interpreter import is_standard
+from ..agent import Message
+from .classes import line_of
+
+FAILURES = (Exception, SystemExit)
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+
+
+class Mistake(Exception):
+    """Its text follows the handler's name, as in "sends to agent 9, which ..."."""
+
+
+def blamed(agent: Any, handler: str, error: BaseException) -> RunError:
+    lines = [
+        f"{os.path.basename(path)}, line {line}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if _is_users(path := frame.f_code.co_filename, frame.f_globals.get("__name__") or "")
+    ]
+    code = getattr(getattr(type(agent), handler), "__code__", None)
+    where = f" ({lines[-1]})" if lines else f" ({line_of(code)})" if code else ""
+    who = f"{type(agent).__name__}.{handler} of agent {agent._motorcade.id}{where}"
+    return RunError(f"{who} {_what(error)}")
+
+
+def _is_users(path: str, module: str) -> bool:
+    theirs = path.startswith(_PACKAGE) or "site-packages" in path or path.startswith("<frozen")
+    return not (theirs or is_standard(module.partition(".")[0], path))
+
+
+def _what(error: BaseException) -> str:
+    if isinstance(error, Mistake):
+        return str(error)
+    if isinstance(error, SystemExit):
+        return f"called sys.exit({error.code!r}). An agent cannot end the run; shorten `duration`."
+    if isinstance(error, AttributeError) and isinstance(message := error.obj, Message):
+        fields = ", ".join(n for n in vars(message) if n not in Message.__annotations__) or "none"
+        return (
+            f"reads the field {error.name!r} of a {message.kind!r} message, whose fields are: "
+            f"{fields}. Test message.kind first, or declare the field."
+        )
+    return f"raised {type(error).__name__}: {error}"
