@@ -72,7 +72,7 @@ class Programs:
         running = now < b.last_tick
         if running:
             self.begin()
-        if stride and not (running and now % stride):
+        if stride and (now % stride == 0 or not running):
             self._samples.append(self.sample())
         if running:
             self.on_tick()

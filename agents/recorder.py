@@ -26,7 +26,7 @@ def record(b: Block) -> None:
         for i in range(b.size - 1, -1, -1):
             if not terms[V, i] <= b.limit:
                 b.diverged_tick, b.diverged_agent = b.tick, b.first + i
-    if b.stride and (b.tick % b.stride == 0 or b.tick == b.last_tick):
+    if b.tick == b.last_tick or (b.stride and b.tick % b.stride == 0):
         sample, rows = b.samples[b.samples_taken], len(b.x) + len(b.applied)
         b.samples_taken += 1
         for i in range(b.size):

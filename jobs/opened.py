@@ -12,7 +12,7 @@ from ..records.describing import described
 from ..records.logs import Filter
 from ..records.recording import Agents, Recording
 from ..records.result import Result
-from ..records.states import state_table
+from ..records.states import final_values, state_table
 from ..records.timeline import TIMELINE
 from .messages import messages
 
@@ -58,6 +58,9 @@ class Run(Result):
         """Of an unfinished run, those so far."""
         finished = Recording(self).finished
         return super().update_times if finished else self.timeline("updates")["time"]
+
+    def _finals(self) -> dict[str, np.ndarray]:
+        return final_values(Recording(self))
 
     def timeline(self, table: str = "samples") -> np.ndarray:
         """V and S over time; or the "updates"; or the "firings" of the trigger."""

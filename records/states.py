@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..ticks import times
-from . import folder
+from . import arrays, folder
 from .recording import Recording
 from .tables import Batch, Table
 
@@ -71,6 +71,18 @@ def state_table(
                 yield [times(ticks[sample], recording.tick), numbers[place], *rows.T[kept]]
 
     return Table({"time": float, "agent": int} | {names[k]: float for k in kept}, batches())
+
+
+def final_values(recording: Recording) -> dict[str, np.ndarray]:
+    """Of a finished run. The folder of an earlier release has them only among its states."""
+    state, names = np.array(recording.summary["final_state"], float), recording.columns
+    if (recording.path / folder.FINALS).exists():
+        return dict(arrays.load(recording.path / folder.FINALS)["finals"])
+    if not recording.design["stride"]:
+        derived = 3 * bool(recording.design["road"])
+        return dict(zip(names[derived:], state.T, strict=False))
+    last = state_table(recording, recording.chosen(None), recording.ticks, inf).array()
+    return {name: last[name] for name in (last.dtype.names or ())[2:]}
 
 
 class StateCheck:

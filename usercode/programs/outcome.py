@@ -1,0 +1,66 @@
+"""What the saved states of users' agents say of a finished run."""
+
+import hashlib
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from ...agents.programs import State, states_of
+from ...choices import tidy
+from . import attributes
+
+TOLERANCE = 0.01  # of an attribute's largest size, for the sum of its errors
+
+
+class Outcome:
+    def __init__(self, state: State) -> None:
+        """Of a run with no programs it is empty."""
+        saved = states_of(state) if "program_states" in state else []
+        agents = [msgpack.unpackb(one) if one else ({}, None, {}) for one in saved]
+        self._own = [{n: v for n, v in own.items() if n[0] != "_"} for own, _, _ in agents]
+        self._errors = [errors for _, _, errors in agents]
+
+    def digest(self) -> bytes:
+        """Of all plain data in the attributes, but for those whose names begin with _."""
+        states = [[[name, _sorted(own[name])] for name in sorted(own)] for own in self._own]
+        return hashlib.sha256(msgpack.packb(states)).digest() if states else b""
+
+    def finals(self) -> dict[str, np.ndarray]:
+        states = [{name: attributes.restored(v) for name, v in own.items()} for own in self._own]
+        return attributes.finals(states)
+
+    def flow_error(self) -> dict[str, Any] | None:
+        """The attribute whose errors of integration add up to the largest share of its size."""
+        shares = (
+            (total / size, -agent, name)
+            for agent, errors in enumerate(self._errors, 1)
+            for name, (total, size) in errors.items()
+            if size
+        )
+        if (worst := max(shares, default=None)) is None:
+            return None
+        return {"share": min(worst[0], 1e300), "agent": -worst[1], "attribute": worst[2]}
+
+
+def _sorted(plain: Any) -> Any:
+    """The order of a set may depend on the process."""
+    if type(plain) is not list:
+        return plain
+    items = [_sorted(item) for item in plain]
+    if plain[:1] in (["set"], ["frozenset"]) and type(plain[1]) is list:
+        items[1].sort(key=msgpack.packb)
+    return items
+
+
+def flow_warnings(summary: dict[str, Any]) -> list[str]:
+    if (worst := summary.get("flow_error")) is None or worst["share"] <= TOLERANCE:
+        return []
+    shorter = tidy(
+        summary["tick"] * min(0.5, max(0.1, (0.1 * TOLERANCE / worst["share"]) ** 0.25)), 1
+    )
+    return [
+        f"The tick of {summary['tick']:g} s may be too long for the `rates` of agent "
+        f"{worst['agent']}: the errors in {worst['attribute']} add up to {100 * worst['share']:.2g} % of "
+        f"its largest size. Set tick = {shorter:g}, and see whether the result moves."
+    ]
