@@ -29,6 +29,7 @@ class Builder:
         self.findings: list[Any] = []  # of users' code, which those add; see jobs/code_faults.py
         self.gathered: list[tuple[np.ndarray, np.ndarray]] = []
         self.on_order: Callable[[float], None] | None = None  # for `replay`; see coordinator.py
+        self.programs: Any = None  # if agents run users' programs; see programs.py
 
         b = self.block = Block()
         b.first, b.size, b.last_tick, b.dt = first, end - first, setup.last_tick, setup.dt
@@ -138,7 +139,7 @@ class Builder:
         b.updates["told"] = -1
         b.awake, b.waking = np.zeros((2, b.size), np.int64)
         b.trace = np.zeros((self.window, TRACE_WIDTH))
-        samples = self.window // b.stride + 2 if b.stride else 0
+        samples = self.window // b.stride + 2 if b.stride else 1
         b.samples = np.empty((samples, n + m + len(SAMPLED_TERMS), b.size))
 
     def _buffers(self) -> None:

@@ -27,6 +27,8 @@ def record(b: Block) -> None:
             if not terms[V, i] <= b.limit:
                 b.diverged_tick, b.diverged_agent = b.tick, b.first + i
     if b.tick == b.last_tick or (b.stride and b.tick % b.stride == 0):
+        if not b.stride:  # there is room for one, and a halo may repeat the tick
+            b.samples_taken = 0
         sample, rows = b.samples[b.samples_taken], len(b.x) + len(b.applied)
         b.samples_taken += 1
         for i in range(b.size):

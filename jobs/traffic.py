@@ -25,6 +25,8 @@ def traffic(plan: Plan, state: State) -> dict[str, Any]:
             times(shortest, plan.scenario.tick), shortest < NEVER
         )
         found["consecutive_broadcasts"] = state["broadcast_hurried"].tolist()
+    if (own := state.get("program_broadcasts")) is not None:
+        found["broadcasts"] = (own + state.get("broadcasts", 0)).tolist()
     if plan.network.radio.limited or len(plan.graph.links) <= MOST_LINKS:
         found["links"] = _links(plan, state)
     return found

@@ -28,7 +28,8 @@ HEAD = PAYLOAD - KIND
 # A kind of message as compiled code knows it: the length of its payload, or -1 if the run has no
 # such kind; the integers in that; the size of all but its integers and its body; whether it has a
 # body; and see Kind and radio.serial.
-FORM = np.dtype([(n, "i8") for n in "length whole bytes body radio copies serial".split()])
+_FORM = ("length", "whole", "bytes", "body", "radio", "copies", "serial")
+FORM = np.dtype([(name, "i8") for name in _FORM])
 
 
 def forms_of(flows: Iterable[Flow]) -> np.ndarray:

@@ -89,7 +89,8 @@ def unmatched(recording: Recording, agents: list[int]) -> list[Finding]:
                 found.append(Finding(when, message[2], what))
         elif pack(sent) != pack(message):
             name, there, here = _changed(recording, sent, message)
-            what = f"its log has {_named(recording, message)} with {name} = {here!r}, the sender's {there!r}"
+            what = f"its log has {_named(recording, message)} with {name} = {here!r}"
+            what += f", the sender's {there!r}"
             found.append(Finding(when, message[2], what))
         if len(found) == MOST_FINDINGS:
             return found

@@ -26,6 +26,7 @@ class Stretch:
     sample_ticks: np.ndarray
     samples: np.ndarray  # [sample, column, agent]
     logs: list[tuple[int, int, int, int, bytes]]  # (agent, first tick, last tick, count, records)
+    found: dict[str, list]  # so far, of users' programs: their "attributes" and messages' "fields"
 
 
 def timeline_tables(parts: list[dict[str, np.ndarray]], tick: float) -> dict[str, np.ndarray]:

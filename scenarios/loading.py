@@ -179,10 +179,17 @@ def _read_matrices(data: dict[str, Any], origins: dict[tuple[str, str], Path]) -
 def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     for key in (*FILE_KEYS, *CODE_KEYS):
         section = data.get(key[0])
-        if isinstance(section, dict) and (named := file_named(key, section.get(key[1]))):
-            given = section[key[1]].removesuffix(named[1])
-            section[key[1]] = _absolute(".".join(key), given, folder) + named[1]
+        if isinstance(section, dict) and key[1] in section:
+            section[key[1]] = _anchored_value(key, section[key[1]], folder)
     return data
+
+
+def _anchored_value(key: tuple[str, str], value: Any, folder: Path) -> Any:
+    if isinstance(value, list) and key in CODE_KEYS:
+        return [_anchored_value(key, one, folder) for one in value]
+    if named := file_named(key, value):
+        return _absolute(".".join(key), value.removesuffix(named[1]), folder) + named[1]
+    return value
 
 
 def _absolute(key: str, given: str, folder: Path) -> str:

@@ -13,6 +13,7 @@ from ...agents.setup import Setup
 from ...compiler.kernels import Interrupted
 from ...errors import RunError
 from ...network import journal
+from ...network.post import Post
 from . import state
 from .contract import COUNTS, Report, State, Window
 
@@ -40,7 +41,8 @@ class Host:
     def link(self, *others: Any) -> None:
         """Load the kernels, and any `others`, so that no window has to wait for one."""
         logging = [journal.Page.encode] * bool(self.block.levels.any())
-        self.block.link(tick.run, *logging, *others)
+        posting = [Post.count, Post.send, Post.admit] * bool(self.builder.programs)
+        self.block.link(tick.run, *logging, *posting, *others)
 
     def open(self, window: Window) -> None:
         b = self.block

@@ -5,13 +5,14 @@ import numpy as np
 
 from motorcade.network import journal, wire
 from motorcade.network.mail import Mailroom
-from motorcade.network.messages import KIND, KINDS, RECEIVED, Flow
+from motorcade.network.messages import KIND, KINDS, PROGRAM, RECEIVED, Flow
 
 
 def test_records_are_the_bytes_that_msgpack_gives():
     rng, records = np.random.default_rng(0), []
     named = tuple("abcdefghijklmn")
     flows = [Flow(code, 1, named=named if kind.prefix else ()) for code, kind in KINDS.items()]
+    flows = [flow for flow in flows if flow.kind != PROGRAM]
 
     def whole(count):
         return rng.choice([0, 127, 128, 255, 256, 65535, 65536, 2**31], count).tolist()

@@ -5,7 +5,7 @@ those. It comes back with the same types, and nothing in it is ever run.
 """
 
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -42,7 +42,7 @@ def entries(name: str, shape: tuple[int, ...]) -> list[str]:
     return [entry_name(name, at) for at in np.ndindex(shape)]
 
 
-def columns(states: list[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+def columns(states: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
     """From each agent's attributes. An agent that lacks a column has NaN there."""
     found: dict[str, Any] = {}
     for i, state in enumerate(states):
@@ -59,7 +59,7 @@ def columns(states: list[Mapping[str, Any]]) -> dict[str, np.ndarray]:
     return {name: np.array(values, float) for name, values in found.items()}
 
 
-def finals(states: list[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+def finals(states: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
     """Each attribute with a row per agent. Smaller arrays are padded with NaN."""
     found: dict[str, dict[int, Any]] = {}
     for i, state in enumerate(states):
@@ -76,7 +76,8 @@ def _stacked(values: dict[int, Any], agents: int) -> np.ndarray:
     stack = np.full((agents, *largest.astype(int)), np.nan)
     for i, value in values.items():
         shape = getattr(value, "shape", ())
-        stack[i, *map(slice, shape), *[0] * (axes - len(shape))] = value
+        place: Any = (i, *map(slice, shape), *[0] * (axes - len(shape)))
+        stack[place] = value
     return stack
 
 

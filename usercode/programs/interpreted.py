@@ -11,7 +11,7 @@ import numpy as np
 from ...agents.builder import Builder
 from ...agents.programs import Programs
 from ...network.messages import FIRST_OWN
-from ...records.result import times
+from ...ticks import times
 from ..agent import Agent, Message, Weights
 from . import attributes, flowing
 from .classes import OwnKind, Program
@@ -122,7 +122,7 @@ class InterpretedPrograms(Programs):
         bodies, now, unpack = self.post.bodies.data, self.clock.tick, msgpack.unpackb
         ages = times(now - arrivals[:, 1], self.clock.dt).tolist()
         try:
-            for (to, _, sender, serial, code, at, length), age in zip(
+            for (to, _, sender, _, code, at, length), age in zip(
                 arrivals.tolist(), ages, strict=True
             ):
                 if (agent := agents.get(to)) is None:

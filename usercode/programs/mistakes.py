@@ -30,7 +30,7 @@ def blamed(agent: Any, handler: str, error: BaseException) -> RunError:
 
 
 def _is_users(path: str, module: str) -> bool:
-    theirs = path.startswith(_PACKAGE) or "site-packages" in path or path.startswith("<frozen")
+    theirs = path.startswith((_PACKAGE, "<frozen")) or "site-packages" in path
     return not (theirs or is_standard(module.partition(".")[0], path))
 
 

@@ -7,7 +7,6 @@ import msgpack
 import numpy as np
 
 from ...agents.programs import State, states_of
-from ...choices import tidy
 from . import attributes
 
 TOLERANCE = 0.01  # of an attribute's largest size, for the sum of its errors
@@ -17,7 +16,7 @@ class Outcome:
     def __init__(self, state: State) -> None:
         """Of a run with no programs it is empty."""
         saved = states_of(state) if "program_states" in state else []
-        agents = [msgpack.unpackb(one) if one else ({}, None, {}) for one in saved]
+        agents: list[Any] = [msgpack.unpackb(one) if one else ({}, None, {}) for one in saved]
         self._own = [{n: v for n, v in own.items() if n[0] != "_"} for own, _, _ in agents]
         self._errors = [errors for _, _, errors in agents]
 
@@ -56,11 +55,11 @@ def _sorted(plain: Any) -> Any:
 def flow_warnings(summary: dict[str, Any]) -> list[str]:
     if (worst := summary.get("flow_error")) is None or worst["share"] <= TOLERANCE:
         return []
-    shorter = tidy(
-        summary["tick"] * min(0.5, max(0.1, (0.1 * TOLERANCE / worst["share"]) ** 0.25)), 1
-    )
+    enough = (parts for parts in (2, 4, 5) if worst["share"] / parts**4 < 0.1 * TOLERANCE)
+    shorter = summary["tick"] / next(enough, 10)
     return [
         f"The tick of {summary['tick']:g} s may be too long for the `rates` of agent "
-        f"{worst['agent']}: the errors in {worst['attribute']} add up to {100 * worst['share']:.2g} % of "
-        f"its largest size. Set tick = {shorter:g}, and see whether the result moves."
+        f"{worst['agent']}: the errors in {worst['attribute']} add up to "
+        f"{100 * worst['share']:.3g} % of its largest size. Set tick = {shorter:g}, and see "
+        "whether the result moves."
     ]
