@@ -23,6 +23,7 @@ _HOMES = {
     "jobs.why": ("why",),
     "records.result": ("Result",),
     "scenarios.catalogue": ("list_scenarios", "new"),
+    "usercode.agent": ("Agent", "Message"),
     "usercode.broadcast": ("Broadcast",),
     "usercode.model": ("Model", "System", "Constants"),
     "usercode.trigger": ("Trigger", "Reading"),

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
+from ..agents.programs import resumable
 from ..errors import MotorcadeWarning, RunError
 from ..orchestrator import Orchestrator
 from ..records.timeline import Stretch
@@ -20,7 +21,7 @@ from ..runtime.hosts.contract import Report, State
 from ..runtime.hosts.state import join, layout_of
 from ..scenarios.plan import Plan
 from .code_faults import note_faults
-from .summary import summarise
+from .summary import finals_of, summarise
 from .tally import Tally
 
 CHECKPOINT_SECONDS = 1.0
@@ -82,6 +83,9 @@ class Driver:
         self._count_time()
         return summarise(self._plan, self.tally, self.state, engine, self._startup or 0.0)
 
+    def finals(self) -> dict[str, Any]:
+        return finals_of(self._plan, self.tally, self.state or {})
+
     def _attempt(self, orchestrator: Orchestrator) -> None:
         tally, plan = self.tally, self._plan
         orchestrator.start(self.state)
@@ -114,6 +118,8 @@ class Driver:
         self.state, self._state_tick = state, self.tally.tick
         if self.tally.tick <= self._plan.ticks:
             layout = self._layout = self._layout or layout_of(self._plan.setup)
+            if not resumable(state):  # the records up to here are kept, and the run is repeated
+                self.state, self._state_tick, state, layout = None, 0, {}, ""
             self._count_time()
             with _uninterrupted():
                 self._sink.checkpoint(self.tally.saved() | {"state": state, "layout": layout})

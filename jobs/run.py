@@ -29,7 +29,7 @@ from .footprint import disk_bytes
 from .opened import Run
 from .progress import progress
 from .stored import resumed_plan, store
-from .summary import totals_of
+from .summary import late_warnings, totals_of
 
 Folder = str | os.PathLike[str]
 
@@ -102,7 +102,7 @@ def simulate(
     _warn(plan.notes.warnings)
     with progress(plan.scenario.name, plan.ticks, "ticks") as advance:
         result = simulate_plan(plan, advance=advance)
-    _warn(plan.plant.advice.warnings(result.summary))
+    _warn(late_warnings(plan, result.summary))
     return result
 
 
@@ -131,7 +131,8 @@ def simulate_plan(
     driver = Driver(plan, parts := _Timeline(), progress=advance)
     with closing(LocalEngine(hosts)) as engine:
         driver.run(engine)
-    return Result(driver.summary(engine), timeline_tables(parts, plan.scenario.tick))
+    timeline = timeline_tables(parts, plan.scenario.tick)
+    return Result(driver.summary(engine), timeline, driver.finals())
 
 
 def run_plan(
@@ -190,6 +191,7 @@ def _execute(
             driver.tally.totals["logging"] += time.perf_counter() - began
             summary = driver.summary(engine)
             arrays.save(path / folder.TOTALS, totals_of(plan, driver.state or {}))
+            arrays.save(path / folder.FINALS, {"finals": list(driver.finals().items())})
             folder.write_json(path / folder.SUMMARY, summary)
             (path / folder.CHECKPOINT).unlink(missing_ok=True)
     except RunError as error:
@@ -200,7 +202,7 @@ def _execute(
     finally:
         with suppress(OSError):  # the error that ended the run matters more
             writer.end(driver.tally.tick - 1, finished=False)
-    _warn(plan.plant.advice.warnings(summary))
+    _warn(late_warnings(plan, summary))
 
 
 def _logged(plan: Plan) -> list[int]:

@@ -12,7 +12,6 @@ from typing import Any
 import tomli_w
 
 from .. import __version__
-from ..agents.setup import SAMPLED_TERMS
 from ..choices import Context
 from ..errors import InputError
 from ..formats.table import FORMAT
@@ -40,7 +39,6 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
     code = _code(plan.scenario)
     inputs = changes.with_imports(inputs, code)
     plant, notes = plan.plant, plan.notes
-    own = [*plant.derived_names, *plant.state_names, *plant.input_names]
     manifest = {
         "format": FORMAT,
         "scenario": plan.scenario.name,
@@ -49,8 +47,9 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
         "ticks": plan.ticks,
         "tick": plan.scenario.tick,
         "messages": plan.scenario.log.messages,
-        "columns": [*own, *(f"estimate_{name}" if name in own else name for name in SAMPLED_TERMS)],
+        "columns": plan.state_columns,
         "payloads": {KINDS[flow.kind].name: flow.fields for flow in plan.setup.flows},
+        "kinds": plant.own_kinds,
         "design": _design(plan),
         "placement": asdict(placement),
         "choices": notes.choices,
@@ -113,7 +112,8 @@ def _foreign_code(scenario: Scenario) -> str:
 
 
 def _code(scenario: Scenario) -> set[str]:
-    values = (getattr(getattr(scenario, table), key) for table, key in CODE_KEYS)
+    given = (getattr(getattr(scenario, table), key) for table, key in CODE_KEYS)
+    values = (value for one in given for value in (one if isinstance(one, list) else [one]))
     return {value for value in values if isinstance(value, str) and value != UNSAVED}
 
 
@@ -147,18 +147,26 @@ def _portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]]:
     inputs: dict[str, bytes] = {}
     for table, key in (*FILE_KEYS, *CODE_KEYS):
         value = getattr(getattr(scenario, table), key)
-        if (named := file_named((table, key), value)) and named[0].is_file():
-            name, data = f"{folder.INPUTS}/{named[0].name}", named[0].read_bytes()
-            if inputs.get(name, data) != data:
-                name = f"{folder.INPUTS}/{table}-{key}-{named[0].name}"
-            content[table][key], inputs[name] = name + named[1], data
-        elif value is not None and (table, key) in CODE_KEYS:
-            content[table][key] = value if isinstance(value, str) else UNSAVED
+        if isinstance(value, list) and (table, key) in CODE_KEYS:
+            kept = {one: _kept((table, key), one, inputs) for one in dict.fromkeys(value)}
+            content[table][key] = [kept[one] for one in value]
+        elif isinstance(value, str) or (value is not None and (table, key) in CODE_KEYS):
+            content[table][key] = _kept((table, key), value, inputs)
     for table in objects:
         if options := getattr(getattr(scenario, table), "options", None):
             try:
                 tomli_w.dumps(options)
                 content[table]["options"] = options
             except TypeError:
-                content[table]["source"] = UNSAVED
+                content[table]["program" if "program" in content[table] else "source"] = UNSAVED
     return content, inputs
+
+
+def _kept(key: tuple[str, str], value: Any, inputs: dict[str, bytes]) -> str:
+    """What the folder's scenario has for a value. A file that it names is added to `inputs`."""
+    if not ((named := file_named(key, value)) and named[0].is_file()):
+        return value if isinstance(value, str) else UNSAVED
+    name, data = named[0].name, named[0].read_bytes()
+    while inputs.setdefault(f"{folder.INPUTS}/{name}", data) != data:
+        name = "-".join([*key, name])
+    return f"{folder.INPUTS}/{name}{named[1]}"

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..records.describing import WORK
+from ..records.states import ESTIMATES
 from ..runtime.engine import Engine
 from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
 from ..ticks import times
+from ..usercode.programs.outcome import Outcome, flow_warnings
 from .code_faults import with_faults
 from .explanations import explanations
 from .tally import Tally
@@ -22,7 +24,8 @@ def summarise(
     scenario, totals, tick = plan.scenario, tally.totals, plan.scenario.tick
     ticks = np.array(tally.update_ticks, "<i8")
     final = np.ascontiguousarray(state["state"][:, : plan.plant.initial.shape[1]], "<f8")
-    intervals = np.diff(ticks)
+    intervals, outcome = np.diff(ticks), Outcome(state)
+    digested = ticks.tobytes() + (final + 0.0).tobytes() + outcome.digest()
     violation = {
         "first_time": float(times(totals["first_over"], tick)),
         "worst_time": float(times(totals["worst_tick"], tick)),
@@ -49,22 +52,34 @@ def summarise(
         "met": not totals["ticks_over"],
         "violation": violation if totals["ticks_over"] else None,
         **plan.plant.summary(state),
+        **({"flow_error": outcome.flow_error()} if "program_states" in state else {}),
         "messages": {name: totals[name] for name in ("sent", "delivered", "dropped")},
         "bytes": totals["bytes"],
         "seconds": {"startup": startup, **{name: totals[name] for name in ("loop", *WORK)}},
         "recoveries": totals["recoveries"],
-        "digest": hashlib.sha256(ticks.tobytes() + (final + 0.0).tobytes()).hexdigest()[:32],
+        "digest": hashlib.sha256(digested).hexdigest()[:32],
         "files": plan.notes.files,
         "choices": plan.notes.choices,
         "warnings": plan.notes.warnings,
     }
     if not plan.plant.certified:
         summary |= dict.fromkeys(("max_ratio", "met", "violation"))
-    summary["warnings"] = [*plan.notes.warnings, *plan.plant.advice.warnings(summary)]
+    summary["warnings"] = [*plan.notes.warnings, *late_warnings(plan, summary)]
     long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
     long |= traffic(plan, state)
     notes = [*explanations(plan, summary | long), *traffic_notes(plan, state)]
     return with_faults(summary, totals) | {"notes": [*notes, *plan.notes.remarks]} | long
+
+
+def late_warnings(plan: Plan, summary: dict[str, Any]) -> list[str]:
+    """Those that only the finished run can give."""
+    return [*plan.plant.advice.warnings(summary), *flow_warnings(summary)]
+
+
+def finals_of(plan: Plan, tally: Tally, state: State) -> dict[str, np.ndarray]:
+    """The last value of each column of the states, and of each attribute of users' agents."""
+    names = plan.state_columns[: None if plan.rule.has_estimates else -ESTIMATES]
+    return Outcome(state).finals() | dict(zip(names, tally.last_sample, strict=False))
 
 
 def totals_of(plan: Plan, state: State) -> dict[str, np.ndarray]:

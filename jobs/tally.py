@@ -7,6 +7,7 @@ import numpy as np
 
 from ..agents.setup import FIRINGS, MEMORY, NAMED_FIRINGS, NEWEST, SUM_A, SUM_G, SUM_V, UPDATED
 from ..records.describing import WORK
+from ..records.states import natural, stacked
 from ..records.timeline import TOLERANCE, Stretch
 from ..runtime.hosts.contract import COUNTS, Report, Window
 from ..scenarios.plan import Plan
@@ -27,6 +28,7 @@ class Tally:
         self._stride = sample_stride(plan)
         self.update_ticks = array("q", saved["update_ticks"].tolist() if saved else ())
         self.totals: dict[str, Any] = saved["totals"] if saved else _nothing()
+        self.last_sample = np.zeros((0, plan.plant.agents))  # [column, agent]
 
     @property
     def tick(self) -> int:
@@ -79,6 +81,7 @@ class Tally:
             {name: np.column_stack(columns) for name, columns in timeline.items()},
             *self._states(ticks, reports),
             [block for report in reports for block in report.logs],
+            self._found(reports),
         )
 
     def _rows(self, ticks: np.ndarray, stride: int) -> np.ndarray:
@@ -107,10 +110,32 @@ class Tally:
         plan, samples = self._plan, np.concatenate([report.samples for report in reports], axis=2)
         if not len(samples):
             return ticks[:0], samples
-        ticks = ticks[self._rows(ticks, plan.setup.stride)]
+        ticks = ticks[self._rows(ticks, plan.setup.stride)] if plan.setup.stride else ticks[-1:]
         with np.errstate(all="ignore"):
             derived = plan.plant.derive(ticks * plan.scenario.tick, samples)
-        return ticks, np.concatenate([derived, samples], axis=1)
+        self.last_sample = np.concatenate([derived[-1], samples[-1]])
+        if not plan.setup.stride:  # the last tick is always sampled
+            return ticks[:0], samples[:0]
+        return ticks, np.concatenate([derived, samples, self._attributes(reports)], axis=1)
+
+    def _attributes(self, reports: list[Report]) -> np.ndarray:
+        """Those of users' programs. A column is added at the first sample that has a number."""
+        known, firsts = self.totals.setdefault("attributes", []), dict[str, int]()
+        for report in reports:
+            for name in report.observed.attributes.keys() - set(known):
+                if len(rows := np.flatnonzero(~np.isnan(report.observed.attributes[name]).all(1))):
+                    firsts[name] = min(rows[0], firsts.get(name, rows[0]))
+        known += sorted(firsts, key=lambda name: (firsts[name], natural(name)))
+        blocks = [stacked(known, r.observed.attributes, r.samples) for r in reports]
+        return np.concatenate(blocks, axis=2)
+
+    def _found(self, reports: list[Report]) -> dict[str, list]:
+        fields = self.totals.setdefault("fields", [])
+        for report in reports:
+            for code, place, shape, whole in report.observed.fields:
+                if (field := [code, place, list(shape), whole]) not in fields:
+                    fields.append(field)
+        return {"attributes": self.totals.get("attributes", []), "fields": fields}
 
 
 def _nothing() -> dict[str, Any]:

@@ -83,7 +83,7 @@ def traffic_rows(s: dict[str, Any]) -> dict[str, str]:
         if len(counts) <= MOST_LISTED:
             each = " + ".join(f"{count:,}" for count in counts)
         rows["Broadcasts"] = f"{sum(counts):,} ({each})"
-        if intervals := [time for time in s["min_broadcast_intervals"] if time is not None]:
+        if intervals := [time for time in s["min_broadcast_intervals"] or () if time]:
             rows["Broadcasts"] += f", at least {min(intervals):g} s apart"
     if "disagreement" in s:
         rows["Disagreement"] = f"|x - mean x| = {s['disagreement']:.4g} at the end"

@@ -20,8 +20,12 @@ FILE_FORMAT = 1  # of a stream, a file of arrays, a sweep or a comparison
 MANIFEST, SCENARIO, SUMMARY = "run.json", "scenario.toml", "summary.json"
 CONSTANTS, TOTALS, CHECKPOINT = "constants.msgpack", "totals.msgpack", "checkpoint.msgpack"
 STATES, TIMELINE, FAILURE = "states.msgpack", "timeline.msgpack", "failure.json"
+FINALS = "final.msgpack"
 LOGS, INPUTS, FIGURES, REPORT, LOCK = "logs", "inputs", "figures", "report.html", "lock"
-OWN_FILES = (SCENARIO, SUMMARY, CONSTANTS, TOTALS, CHECKPOINT, STATES, TIMELINE, FAILURE, REPORT)
+OWN_FILES = (
+    *(SCENARIO, SUMMARY, CONSTANTS, TOTALS, FINALS, CHECKPOINT),
+    *(STATES, TIMELINE, FAILURE, REPORT),
+)
 
 
 def log_name(agent: int) -> str:

@@ -1,6 +1,7 @@
 """What a run found, whether or not it has a folder."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,8 +15,13 @@ from .describing import described
 class Result:
     """`summary` is what `--json` prints."""
 
-    def __init__(self, summary: dict[str, Any], timeline: dict[str, np.ndarray]) -> None:
-        self._summary, self._timeline = summary, timeline
+    def __init__(
+        self,
+        summary: dict[str, Any],
+        timeline: dict[str, np.ndarray],
+        finals: dict[str, np.ndarray] | None = None,
+    ) -> None:
+        self._summary, self._timeline, self._kept_finals = summary, timeline, finals or {}
 
     def __repr__(self) -> str:
         return described(self.summary)
@@ -32,6 +38,24 @@ class Result:
     def final_state(self) -> np.ndarray:
         """One row per agent."""
         return np.array(self.summary["final_state"], float)
+
+    def final(self, name: str) -> np.ndarray:
+        """Each agent's last value of an attribute, or of a column of the states.
+
+        It is NaN for an agent that has none. An attribute that is an array gives a row per agent.
+        """
+        finals = self._finals()
+        if name in finals:
+            return finals[name].copy()
+        array, _, at = str(name).removesuffix("]").partition("[")
+        with suppress(KeyError, IndexError, ValueError):
+            return np.moveaxis(finals[array], 0, -1)[tuple(map(int, at.split(",")))].copy()
+        raise InputError(
+            f"No agent has a final {name!r}. They have: {', '.join(finals) or 'none'}."
+        )
+
+    def _finals(self) -> dict[str, np.ndarray]:
+        return self._kept_finals
 
     def timeline(self, table: str = "samples") -> np.ndarray:
         """V and S over time; or the "updates"; or the "firings" of the trigger."""

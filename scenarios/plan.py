@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..agents.norms import Norms
-from ..agents.setup import Setup
+from ..agents.setup import SAMPLED_TERMS, Setup
 from ..choices import Choices, Context, Notes
 from ..controls.broadcasts.base import BroadcastRule
 from ..controls.plants.base import Plant
@@ -60,6 +60,13 @@ class Plan:
     @property
     def specification(self) -> Specification:
         return self.performance.specification
+
+    @property
+    def state_columns(self) -> list[str]:
+        """Those of a sample, apart from the attributes of users' agents."""
+        plant, terms = self.plant, SAMPLED_TERMS * bool(self.plant.state_names)
+        own = (*plant.derived_names, *plant.state_names, *plant.input_names)
+        return [*own, *(f"estimate_{name}" if name in own else name for name in terms)]
 
     @cached_property
     def rounding(self) -> Rounding:

@@ -1,5 +1,6 @@
 """What a plant is. A subclass with a `kind`, in any file here, is a `model.kind` of the schema."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -46,6 +47,9 @@ class Plant:
     derived_names: tuple[str, ...] = ()
     couplings: np.ndarray = np.zeros((0, 2), np.int64)  # see Setup
     exposed = 0
+    own_kinds: Sequence[
+        tuple[str, tuple[str, ...]]
+    ] = ()  # what users' programs send, and its fields
 
     # `make` fills in those of these that the constructor has not set.
     graph: Graph  # from `choose_graph`

@@ -58,7 +58,7 @@ class Consensus(Plant):
             choices.impose("network.topology", "ring")
         rows = given if isinstance(given, list) else []
         count = choices.choose(
-            "model.agents", len(rows) or _highest(network.edges) or 5, tell=False
+            "model.agents", len(rows) or highest_agent(network.edges) or 5, tell=False
         )
         if count < 2:
             raise InputError("Consensus needs at least 2 agents. Raise model.agents.")
@@ -91,7 +91,7 @@ class Consensus(Plant):
         }
 
 
-def _highest(edges: Any) -> int:
+def highest_agent(edges: Any) -> int:
     """The highest agent that a list of edges names, if a run can have so many."""
     ends = (end for edge in edges for end in edge[:2]) if isinstance(edges, list) else ()
     return int(max((end for end in ends if 2 <= end <= MAX_AGENTS), default=0))

@@ -24,6 +24,14 @@ from motorcade.scenarios.schema import BROADCAST_RULES, PLANTS, TRIGGER_RULES, S
 from motorcade.scenarios.unused import NO_EFFECT
 
 
+class Teller(motorcade.Agent):
+    compiled, gain, messages = False, 1.0, {"x": ["x"]}
+
+    def on_tick(self):
+        self.x = self.gain * self.rng.random(4)
+        self.broadcast("x", x=self.x)
+
+
 class Chain(motorcade.Model):
     compiled = False
 
@@ -104,6 +112,7 @@ MODELS = {
     "consensus": {"model.kind": "consensus", "model.agents": 6},
     "system": OWN | {"model.source": Single},
     "network": OWN | {"model.source": Chain, "duration": 1.0, "performance.rate": 2.0},
+    "agents": {"model.kind": "agents", "model.program": Teller, "duration": 0.4},
     "speaking": {"model.kind": "python", "model.source": Agreeing, "duration": 0.6},
 }
 TRIGGERS = {kind: {"trigger.kind": kind} for kind in TRIGGER_RULES}
@@ -142,6 +151,7 @@ VALUES = {
     "model.Q": ["2 0; 0 1"],
     "model.P": ["1 0.25; 0.25 1"],
     "model.source": [Single, Chain],
+    "model.program": [motorcade.Agent],
     "model.options": [{"gain": 2.0}],
     "performance.kind": ["online"],
     "performance.rate": [0.02],
@@ -350,12 +360,14 @@ PAIRS = [
     ("system", "function"),
     ("network", "periodic"),
     ("speaking", "continuous"),
+    ("agents", "continuous"),
 ]
 if os.environ.get("MOTORCADE_ALL_PAIRS"):
     UNCERTIFIED = product(
         ("consensus", "speaking"), {*TRIGGER_RULES} - {"continuous", "periodic", "relative"}
     )
     PAIRS = sorted({*product(MODELS, TRIGGER_RULES)} - {*UNCERTIFIED})
+    PAIRS = [pair for pair in PAIRS if pair[0] != "agents" or pair[1] == "continuous"]
 
 
 def test_the_tables_here_are_complete():
