@@ -1,4 +1,4 @@
-"""A short repeat of a stopped run, before `resume` adds to it.
+"""A short repeat of a run, before `resume` adds to it or `replay` vouches for it.
 
 It finds the changes that no hash shows: in a folder of an earlier format, which has none, and in
 the data that a user's code reads.
@@ -30,34 +30,36 @@ class _Unsaid(Faults):
         pass
 
 
-def require_same_start(path: Path, plan: Plan, own_code: bool) -> None:
-    """Repeat as much of a stopped run as a few seconds allow, unless its hashes tell all."""
+def require_same_start(path: Path, plan: Plan, own_code: bool = False) -> str | None:
+    """Repeat as much of a run as a few seconds allow, unless its hashes tell all.
+
+    If it is only this machine's rounding that differs, return that cause in words.
+    """
     recording = Recording(path)
     recording.faults, hashed = _Unsaid(), "experiment" in recording.manifest
     if recording.reached < 0:
-        return
-    cause = other_rounding(recording, plan)
-    if not cause and (own_code or not hashed):
-        try:
-            reached = _repeat(recording, plan)
-        except RunError as error:
-            if not departs_in_last_bits(recording, plan):
-                where = str(error).partition(", so its messages")[0]
-                also = ", or its code reads other data, keeps state or draws at random"
-                raise InputError(
-                    f"{where}. Its scenario or inputs have changed since{also * own_code}. "
-                    f"{remedy(path)}"
-                ) from None
-            cause = "This machine rounds differently, or a number's last digits have changed."
-        else:
-            if reached < recording.reached and not hashed:
-                _warn(
-                    f"{path} is of an earlier format, which keeps no hashes of its scenario and "
-                    "inputs. A repeat agrees with its records up to t = "
-                    f"{recording.time(reached):g} s. A change that acts only later goes unnoticed."
-                )
-    if cause:
-        _warn(f"The run goes on, but will not replay bit for bit anywhere. {cause}")
+        return None
+    if (cause := other_rounding(recording, plan)) or hashed and not own_code:
+        return cause
+    try:
+        reached = _repeat(recording, plan)
+    except RunError as error:
+        if departs_in_last_bits(recording, plan):
+            return "This machine rounds differently, or a number's last digits have changed."
+        where = str(error).partition(", so its messages")[0]
+        also = ", or its code reads other data, keeps state or draws at random" * own_code
+        raise InputError(
+            f"{where}. Its scenario or inputs have changed since{also}. {remedy(path)}"
+        ) from None
+    if reached < recording.reached and not hashed:
+        warnings.warn(
+            f"{path} is of an earlier format, which keeps no hashes of its scenario and inputs. A "
+            f"repeat agrees with its records up to t = {recording.time(reached):g} s. A change "
+            "that acts only later goes unnoticed.",
+            MotorcadeWarning,
+            stacklevel=2,
+        )
+    return None
 
 
 def _repeat(recording: Recording, plan: Plan) -> int:
@@ -76,7 +78,3 @@ def _repeat(recording: Recording, plan: Plan) -> int:
                 )
         first = int(wanted.last) + 1
     return first - 1
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, MotorcadeWarning, stacklevel=3)

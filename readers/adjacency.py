@@ -11,56 +11,106 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..keys import MAX_AGENTS, Network
-from .cells import decimal_mark, number
+from .cells import decimal_mark, number, possible_marks
 from .links import Links
+from .matrices import arrays_in
 from .table import SEPARATORS, split
 
 BINARY = (b"\x93NUMPY", b"MATLAB 5.0")
+LAYOUTS = ("matrix", "transposed-matrix")
+EXACT, ROUNDED = 1e-6, 0.01  # a row's sum, as a share of the sum of its entries' sizes
 
 
 def matrix_links(path: Path, matrix: Any, keys: Network, form: str, names: Any = None) -> Links:
-    """Entry (i, j) is a link from i to j. The diagonal is no link, and nor is 0 or infinity."""
+    """Entry (i, j) is a link from i to j. 0 and infinity are no links."""
     entries = sparse.coo_array(matrix)
     if entries.shape[0] != entries.shape[1] or entries.dtype.kind == "c":
         raise InputError(
             f"{path} has a {entries.shape[0]} x {entries.shape[1]} matrix of {entries.dtype}. An "
             "adjacency matrix is square and real, with a row and a column for each agent."
         )
-    kept = (entries.row != entries.col) & (entries.data != 0) & (entries.data != np.inf)
+    kept = (entries.data != 0) & (entries.data != np.inf)
     ends = np.column_stack([entries.row, entries.col])[kept].astype(np.int64)
-    weights = entries.data[kept].astype(float)
-    if len(weights) and (weights < 0).all() and (entries.diagonal() >= 0).all():
-        weights, form = -weights, f"{form}, as a Laplacian"
+    weights, loops = entries.data[kept].astype(float), ends[:, 0] == ends[:, 1]
+    layout: str | None = keys.layout if keys.layout in LAYOUTS else None
+    warnings: list[str] = []
+    signs = [{*np.sign(weights[part]).tolist()} for part in (loops, ~loops)]
+    if signs in ([{1}, {-1}], [{-1}, {1}]):  # L, or the -L of x' = -L x
+        shown = _laplacian_layout(path, ends, weights, keys, warnings)
+        layout = layout or shown
+        ends, weights, form = ends[~loops], abs(weights[~loops]), f"{form}, as a Laplacian"
     rows = sparse.csr_array((weights, ends.T), shape=entries.shape)
-    symmetric, warnings = not (rows != rows.T).nnz, []
-    if keys.layout == "transposed-matrix":
-        ends = ends[:, ::-1]
-    elif (
-        not symmetric
-        and keys.layout is None
-        and (keys.directed or "directed" not in keys.model_fields_set)
-    ):
+    symmetric = not (rows != rows.T).nnz
+    if layout == "transposed-matrix":
+        ends, form = ends[:, ::-1], f"{form} in which row i hears column j"
+    elif not (symmetric or layout) and (keys.directed or "directed" not in keys.model_fields_set):
         warnings.append(
             f"{path} is not symmetric, and row i, column j is read as a link from i to j. Set "
             'network.layout = "matrix" if that is right, or "transposed-matrix" if i hears j.'
         )
-    order = Links.between(form, names or range(1, entries.shape[0] + 1), [], [], None).nodes
+    order = Links.between(form, names or range(1, entries.shape[0] + 1), [], []).nodes
     if names and isinstance(order[0], int):
         ends = np.searchsorted(order, list(map(int, names)))[ends]
     one_way = np.full(len(ends), not symmetric)
-    return Links(form, order, ends, weights, one_way, warnings, layout=keys.layout or "matrix")
+    return Links(form, order, ends, weights, one_way, warnings, layout=layout or "matrix")
+
+
+def _laplacian_layout(
+    path: Path, ends: np.ndarray, values: np.ndarray, keys: Network, warnings: list[str]
+) -> str | None:
+    """An agent's diagonal entry is the sum of what it hears, so the sums show the direction."""
+    sums = [np.bincount(end, values) for end in ends.T]
+    errors = [
+        abs(s) / np.maximum(np.bincount(end, abs(values)), 1e-300)
+        for s, end in zip(sums, ends.T, strict=True)
+    ]
+    of_rows, of_columns = (error.max() for error in errors)
+    if (least := min(of_rows, of_columns)) > EXACT and keys.weighted is not False:
+        row = errors[0].argmax()
+        fault = (
+            f"{path} has the signs of a Laplacian, but its rows do not add up to 0: row {row + 1} "
+            f"gives {sums[0][row]:.3g}."
+        )
+        if least > ROUNDED and values[ends[:, 0] == ends[:, 1]][0] > 0:
+            raise InputError(
+                f"{fault} A graph cannot hold that rest, such as a pull towards a fixed leader. "
+                "Put it in the model, or set network.weighted = false if only the links matter."
+            )
+        warnings.append(f"{fault} Its diagonal is not used.")
+    if least > ROUNDED or max(of_rows, of_columns) <= max(EXACT, 4 * least):
+        return None
+    return "transposed-matrix" if of_rows < of_columns else "matrix"
+
+
+def is_matrix(keys: Network) -> bool:
+    """Whether the rows in a scenario are a matrix. Two or three links can be a square too."""
+    rows = keys.edges
+    if not isinstance(rows, list) or {*map(len, rows)} != {len(rows)}:
+        return False
+    matrix = np.array(rows)
+    unlike_links = len(rows) > 3 or matrix.min() <= 0 and _is_adjacency(matrix, False, keys)
+    return keys.layout in LAYOUTS or bool(unlike_links)
 
 
 def matrix_market(path: Path, text: str, keys: Network) -> Links:
+    """SciPy stops reading a number at a letter or a comma, and drops the rest of its line."""
     from scipy.io import mminfo, mmread
 
-    data = (
-        "%%" + re.sub(r"(?i)^matrixmarket", "MatrixMarket", text.strip().lstrip("%")) + "\n"
-    ).encode()
+    head, _, body = text.strip().lstrip("%").partition("\n")
+    head = head.lower().replace("matrixmarket", "%%MatrixMarket").replace("integer", "real")
+    body = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", re.sub("%.*", "", body)).strip()
+    data, values = f"{head}\n{body}\n".encode(), body.split("\n")[1:]
     try:
         rows, columns, entries = mminfo(io.BytesIO(data))[:3]
         if max(rows, columns) > MAX_AGENTS or entries > 2 * len(data):
             raise ValueError(f"it announces {rows:,} rows and {entries:,} entries")
+        width = 2 * ("coordinate" in head) + ("pattern" not in head) + ("complex" in head)
+        if (
+            values
+            and keys.weighted is not False
+            and (found := np.loadtxt(values, ndmin=2).shape[1]) != width
+        ):
+            raise ValueError(f"its lines have {found} numbers, and its header says {width}")
         matrix = mmread(io.BytesIO(data))
     except (ValueError, OverflowError, RuntimeError) as error:
         raise InputError(
@@ -71,21 +121,10 @@ def matrix_market(path: Path, text: str, keys: Network) -> Links:
 
 
 def binary_matrix(path: Path, data: bytes, keys: Network) -> Links:
-    """The one square matrix in a .npy, .npz or .mat file. Nothing is unpickled."""
-    from scipy.io import loadmat
-
+    """The one square matrix in a .npy, .npz or .mat file."""
     try:
-        if data.startswith(b"MATLAB"):
-            arrays = loadmat(io.BytesIO(data))
-        elif isinstance(loaded := np.load(io.BytesIO(data), allow_pickle=False), np.ndarray):
-            arrays = {"its array": loaded}
-        else:
-            arrays = (
-                {"its array": sparse.load_npz(io.BytesIO(data))}
-                if "format" in loaded
-                else dict(loaded)
-            )
-    except Exception as error:  # these readers raise whatever a damaged file leads them into
+        arrays = arrays_in(data)
+    except Exception as error:  # the readers raise whatever a damaged file leads them into
         raise InputError(f"{path} cannot be read ({error}). Save the matrix as CSV.") from None
     square = {
         name: array
@@ -169,9 +208,9 @@ def _square(
     numeric = bool(heads) and all(re.fullmatch(r"[\d.,e+-]*", head) for head in heads)
     if labelled:
         names = [row[0] for row in body]
-        if len({*names}) < size:
+        if len({*names}) < size or any(re.match(r"-\d", name) for name in names):
             return None
-        if {*heads} == {*names} and not (above[0].isdigit() and len(above) > size):
+        if {*heads} == {*names} and not (possible_marks(above[0]) and len(above) > size):
             return matrix[:, [heads.index(name) for name in names]], names
         counted = names in ([str(k + first) for k in range(size)] for first in (0, 1))
         worded = not any(name[:1].isdigit() for name in names)
@@ -186,5 +225,6 @@ def _is_adjacency(matrix: np.ndarray, named_twice: bool, keys: Network) -> bool:
     if named_twice or len(matrix) < 3:
         return named_twice
     symmetric = (matrix == matrix.T).all() and (len(matrix) > 3 or keys.weighted is None)
-    binary, balanced = np.isin(matrix, (0, 1)).all(), np.allclose(matrix.sum(axis=1), 0.0)
-    return bool(not matrix.diagonal().any() or symmetric or binary or balanced)
+    binary, beside = np.isin(matrix, (0, 1)).all(), matrix - np.diag(matrix.diagonal())
+    laplacian = (beside <= 0).all() or np.allclose(matrix.sum(axis=1), 0.0)
+    return bool(not matrix.diagonal().any() or symmetric or binary or laplacian)

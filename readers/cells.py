@@ -25,18 +25,18 @@ def _spelling(mark: str, other: str) -> re.Pattern[str]:
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 
-def readings(cell: str) -> set[str]:
+def possible_marks(cell: str) -> set[str]:
     """The decimal marks with which a cell is a number: both, for 12 and for 1,234."""
     return {mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)}
 
 
 def is_value(cell: str) -> bool:
-    return bool(readings(cell) or CLOCK.fullmatch(cell) or MISSING.fullmatch(cell))
+    return bool(possible_marks(cell) or CLOCK.fullmatch(cell) or MISSING.fullmatch(cell))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark of the first cell that can be read in only one way."""
-    marked = (readings(cell) for cell in cells if "," in cell or "." in cell)
+    marked = (possible_marks(cell) for cell in cells if "," in cell or "." in cell)
     return next((marks.pop() for marks in marked if len(marks) == 1), None)
 
 

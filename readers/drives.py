@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 
 from .cells import number
-from .sheet import Sheet
-from .stamps import is_blank
+from .timestamps import is_blank
+from .trace_table import TraceTable
 
 _VEHICLE = r"vehicle|car|(?:vehicle|veh|car|track|object|agent|device|taxi) ?(?:id|no|nr|name)"
 _DRIVE = r"id|name|(?:trip|run|driver|drive|session|trajectory|traj|cycle) ?(?:id|no|nr|name)?"
@@ -15,57 +15,57 @@ _NO_FIX = re.compile(r"-(1|99+)([.,]0*)?")  # what phones and loggers write for 
 SHORTEST_HOLE, LONG_HOLE = 2.0, 300.0  # seconds
 
 
-def vehicle_columns(sheet: Sheet) -> list[int]:
-    if (given := sheet.given("vehicle")) is not None:
+def vehicle_columns(trace: TraceTable) -> list[int]:
+    if (given := trace.given("vehicle")) is not None:
         return [given]
-    return sheet.matching(_VEHICLE) + sheet.matching(_DRIVE)
+    return trace.matching(_VEHICLE) + trace.matching(_DRIVE)
 
 
-def pick_vehicle(sheet: Sheet, columns: list[int], axis: int | None, speed: int) -> None:
+def pick_vehicle(trace: TraceTable, columns: list[int], axis: int | None, speed: int) -> None:
     """Keep the rows of one vehicle. A column such as "id" counts only where times repeat."""
-    wanted, given = sheet.keys.vehicle, sheet.keys.vehicle_column is not None
+    wanted, given = trace.keys.vehicle, trace.keys.vehicle_column is not None
     columns = [k for k in columns if k not in (axis, speed)]
-    counts = {k: Counter(name for name in sheet.cells(k) if name) for k in columns}
-    rows = len(sheet.table.rows)
-    repeats = axis is not None and len({*sheet.cells(axis)}) < rows
+    counts = {k: Counter(name for name in trace.cells(k) if name) for k in columns}
+    rows = len(trace.table.rows)
+    repeats = axis is not None and len({*trace.cells(axis)}) < rows
     several = [k for k in columns if len(counts[k]) > 1 and (given or len(counts[k]) < rows)]
     if wanted is None:
-        sure = sheet.matching(_VEHICLE)
+        sure = trace.matching(_VEHICLE)
         if several := [k for k in several if given or repeats or k in sure]:
-            raise sheet.fault(
-                f"the column {sheet.shown(several[0])} names {len(counts[several[0]]):,} vehicles "
+            raise trace.fault(
+                f"the column {trace.shown(several[0])} names {len(counts[several[0]]):,} vehicles "
                 f"or drives. Set leader.vehicle to one of them: {_listed(counts[several[0]])}."
             )
         if mixed := [k for k in columns if 1 < len(counts[k]) < rows]:
-            _doubt_one_drive(sheet, mixed[0], counts[mixed[0]])
+            _doubt_one_drive(trace, mixed[0], counts[mixed[0]])
         if columns and counts[k := columns[0]]:  # SUMO writes a row for a step with no vehicle
-            pairs = zip(sheet.cells(k), sheet.cells(speed), strict=True)
-            sheet.keep(np.flatnonzero([bool(name or value) for name, value in pairs]))
+            pairs = zip(trace.cells(k), trace.cells(speed), strict=True)
+            trace.keep(np.flatnonzero([bool(name or value) for name, value in pairs]))
         return
     if not columns:
-        raise sheet.ask("vehicle", "leader.vehicle is set, but no column is named as the vehicle")
+        raise trace.ask("vehicle", "leader.vehicle is set, but no column is named as the vehicle")
     k = (several or columns)[0]
     found = [name for name in counts[k] if name == str(wanted)]
     if not isinstance(wanted, str) and (not found or isinstance(wanted, float)):
         found = [name for name in counts[k] if number(name, ".") == wanted]
     if len(found) != 1:
         cause = f"several vehicles are the number {wanted}" if found else f'there is no "{wanted}"'
-        raise sheet.fault(
-            f"{cause} in the column {sheet.shown(k)}. Set leader.vehicle to one of these, in "
+        raise trace.fault(
+            f"{cause} in the column {trace.shown(k)}. Set leader.vehicle to one of these, in "
             f"quotes: {_listed(Counter({name: counts[k][name] for name in found or counts[k]}))}."
         )
-    sheet.keep(np.flatnonzero([name == found[0] for name in sheet.cells(k)]))
-    sheet.settle("vehicle", k)
-    sheet.reading.parts.append(f'vehicle "{found[0]:.40}" of {len(counts[k]):,}')
+    trace.keep(np.flatnonzero([name == found[0] for name in trace.cells(k)]))
+    trace.settle("vehicle", k)
+    trace.reading.parts.append(f'vehicle "{found[0]:.40}" of {len(counts[k]):,}')
 
 
-def _doubt_one_drive(sheet: Sheet, k: int, counts: Counter[str]) -> None:
+def _doubt_one_drive(trace: TraceTable, k: int, counts: Counter[str]) -> None:
     """A column "name" may as well name the phases of one drive, which do not take turns by row."""
-    cells = sheet.cells(k)
+    cells = trace.cells(k)
     turns = sum(map(str.__ne__, cells, cells[1:]))
-    if sheet.keys.part is None and (k not in sheet.matching("name") or 2 * turns > len(cells)):
-        sheet.warn(
-            f"the column {sheet.shown(k)} may name {len(counts):,} vehicles or drives, but all "
+    if trace.keys.part is None and (k not in trace.matching("name") or 2 * turns > len(cells)):
+        trace.warn(
+            f"the column {trace.shown(k)} may name {len(counts):,} vehicles or drives, but all "
             f"rows are driven as one. Set leader.vehicle to one of them: {_listed(counts)}; or "
             'leader.part to "all" if that is meant.'
         )
@@ -76,9 +76,9 @@ def _listed(counts: Counter[str]) -> str:
     return ", ".join(shown) + ", ..." * (len(counts) > 10)
 
 
-def bridge(sheet: Sheet, speed: int) -> np.ndarray:
+def bridge(trace: TraceTable, speed: int) -> np.ndarray:
     """Leave out the rows whose speed is blank, if the key allows it. Return those that stay."""
-    cells = sheet.cells(speed)
+    cells = trace.cells(speed)
     blank = {cell for cell in {*cells} if not cell[-1:].isdigit() and is_blank(cell)}
     if all(map(_NO_FIX.fullmatch, negative := {cell for cell in cells if cell[:1] == "-"} - blank)):
         blank |= negative
@@ -87,55 +87,57 @@ def bridge(sheet: Sheet, speed: int) -> np.ndarray:
         return kept
     count, row = len(cells) - len(kept), next(k for k, cell in enumerate(cells) if cell in blank)
     if not len(kept):
-        raise sheet.ask("speed", f"the column {sheet.shown(speed)} is blank in every row")
-    if not sheet.keys.bridge:
+        raise trace.ask("speed", f"the column {trace.shown(speed)} is blank in every row")
+    if not trace.keys.bridge:
         cause = f'the speed "{cells[row]}" marks a gap' if cells[row] else "the speed is missing"
-        raise sheet.fault(
+        raise trace.fault(
             f"{cause}{f' ({count:,} rows have none)' * (count > 1)}. Set leader.bridge = true "
             "to join the speeds on either side by a straight line.",
             row,
         )
     inside = int(kept[-1] + 1 - kept[0]) - len(kept)
     ends = f", and {count - inside:,} at the ends left out" * (count > inside)
-    sheet.reading.parts.append(
+    trace.reading.parts.append(
         f"{count:,} blank speed{'s' * (count > 1)}: {inside:,} bridged{ends}"
     )
-    sheet.keep(kept)
+    trace.keep(kept)
     return kept
 
 
-def one_stretch(sheet: Sheet, times: np.ndarray, speeds: np.ndarray, k: int | None) -> np.ndarray:
+def one_stretch(
+    trace: TraceTable, times: np.ndarray, speeds: np.ndarray, k: int | None
+) -> np.ndarray:
     """The rows to drive, in rising time."""
     order = np.arange(len(times))
     steps = np.diff(times)
     # NGSIM's portal gives its rows in no order, and some apps put the newest first.
     falling = len(steps) > 1 and (steps < 0).all()
-    if falling or sheet.program == "NGSIM" and (steps < 0).any():
+    if falling or trace.program == "NGSIM" and (steps < 0).any():
         order = np.argsort(times, kind="stable")
-        sheet.reading.parts.append("rows sorted by time")
+        trace.reading.parts.append("rows sorted by time")
     fresh = np.append(True, (np.diff(times[order]) != 0) | (np.diff(speeds[order]) != 0))
     if repeated := int((~fresh).sum()):
-        sheet.reading.parts.append(f"{repeated:,} repeated row{'s' * (repeated > 1)} left out")
+        trace.reading.parts.append(f"{repeated:,} repeated row{'s' * (repeated > 1)} left out")
     order = order[fresh]
     steps = np.diff(times[order])
     holes = _holes(steps)
     parts = np.split(order, np.flatnonzero(holes | (steps < 0)) + 1)
-    if isinstance(part := sheet.keys.part, int):
+    if isinstance(part := trace.keys.part, int):
         if part > len(parts):
-            raise sheet.fault(f"there is no part {part}. {_parts(sheet, times, parts)}.")
-        sheet.reading.parts.append(f"part {part} of {len(parts):,}")
+            raise trace.fault(f"there is no part {part}. {_parts(trace, times, parts)}.")
+        trace.reading.parts.append(f"part {part} of {len(parts):,}")
         order = parts[part - 1]
         steps = np.diff(times[order])
     if len(late := np.flatnonzero(steps <= 0)):
-        raise sheet.fault(
-            _disorder(sheet, times, order[late[0] : late[0] + 2], parts, k), order[late[0] + 1]
+        raise trace.fault(
+            _disorder(trace, times, order[late[0] : late[0] + 2], parts, k), order[late[0] + 1]
         )
     if part is None and holes.any():
         longest = int(np.argmax(steps * holes))
         more = f", the longest of {holes.sum():,} holes" * bool(holes.sum() > 1)
-        sheet.warn(
-            f"the {spoken(steps[longest])} before this row have no speeds{more}, and the leader "
-            f'drives through them. {_parts(sheet, times, parts)}; or to "all" if that is meant.',
+        trace.warn(
+            f"the {in_words(steps[longest])} before this row have no speeds{more}, and the leader "
+            f'drives through them. {_parts(trace, times, parts)}; or to "all" if that is meant.',
             order[longest + 1],
         )
     return order
@@ -152,9 +154,9 @@ def _holes(steps: np.ndarray) -> np.ndarray:
 
 
 def _disorder(
-    sheet: Sheet, times: np.ndarray, pair: np.ndarray, parts: list[np.ndarray], k: int | None
+    trace: TraceTable, times: np.ndarray, pair: np.ndarray, parts: list[np.ndarray], k: int | None
 ) -> str:
-    before, now = (sheet.cells(k)[row] if k is not None else times[row] for row in pair)
+    before, now = (trace.cells(k)[row] if k is not None else times[row] for row in pair)
     vehicles = "set leader.vehicle_column to the column that tells them apart"
     if times[pair[0]] == times[pair[1]]:
         return (
@@ -167,13 +169,14 @@ def _disorder(
         cause += " Past midnight, add the dates."
     if min(map(len, parts)) < 2:
         return f"{cause} Correct the row, or sort the rows if they are out of order."
-    return f"{cause} The file may hold several drives. {_parts(sheet, times, parts)}."
+    return f"{cause} The file may hold several drives. {_parts(trace, times, parts)}."
 
 
-def _parts(sheet: Sheet, times: np.ndarray, parts: list[np.ndarray]) -> str:
+def _parts(trace: TraceTable, times: np.ndarray, parts: list[np.ndarray]) -> str:
     longest = sorted(sorted(range(len(parts)), key=lambda n: -np.ptp(times[parts[n]]))[:5])
+    rows = trace.table.rows
     shown = (
-        f"{n + 1} (from line {sheet.table.rows[parts[n][0]][0]}, {spoken(np.ptp(times[parts[n]]))})"
+        f"{n + 1} (from line {rows[parts[n][0]][0]}, {in_words(np.ptp(times[parts[n]]))})"
         for n in longest
     )
     return (
@@ -181,7 +184,7 @@ def _parts(sheet: Sheet, times: np.ndarray, parts: list[np.ndarray]) -> str:
     )
 
 
-def spoken(seconds: float) -> str:
+def in_words(seconds: float) -> str:
     return f"{round(float(seconds), 6):,.10g} s" + f" ({seconds / 60:,.0f} min)" * bool(
         seconds >= 600
     )

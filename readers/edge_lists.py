@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..keys import Network
 from .cells import is_value, words
-from .first_lines import drop_first_lines
-from .links import HEAVIEST, Links
+from .count_lines import drop_count_lines
+from .links import MAX_WEIGHT, Links
 from .table import TextTable
 
 EXAMPLE = "A row is the numbers of two agents: 1,2"
@@ -65,7 +65,7 @@ class EdgeList:
         self.names = self._header()
         self.dropped = ""
         if not self.named and not self.names:
-            self.dropped, self.names = drop_first_lines(
+            self.dropped, self.names = drop_count_lines(
                 self.table, keys.header, agents, self.warnings
             )
             if self.dropped or self.warnings:
@@ -79,8 +79,8 @@ class EdgeList:
         kinds = [k for k, n in enumerate(self.names or []) if words(n) in _DIRECTIONS]
         cells = table.columns(wanted + weight + kinds[:1], self.names)
         weights = table.numbers(cells[2], "weight") if weight else np.ones(len(table.rows))
-        if len(wild := np.flatnonzero((weights <= 0.0) | (weights >= HEAVIEST))):
-            raise table.unreadable(wild[0], cells[2][wild[0]], "weight", "between 0 and 1e12")
+        if len(invalid := np.flatnonzero((weights <= 0.0) | (weights >= MAX_WEIGHT))):
+            raise table.unreadable(invalid[0], cells[2][invalid[0]], "weight", "between 0 and 1e12")
         form = f"links from {self._shown(wanted[0])} to {self._shown(wanted[1])}"
         form += "".join(f", weights from {self._shown(k)}" for k in weight) + self.dropped
         if spare := [k for k in table.filled if k not in wanted + weight + kinds]:
@@ -90,7 +90,7 @@ class EdgeList:
                 row for row, pair in enumerate(zip(*cells[:2], strict=True)) if "" in pair
             ]:
                 raise table.unreadable(blank[0], "", "agent", "")
-            found = Links.between(form, [], list(zip(*cells[:2], strict=True)), weights, None)
+            found = Links.between(form, [], list(zip(*cells[:2], strict=True)), weights)
         else:
             ends = np.column_stack([table.numbers(column, "agent") for column in cells[:2]])
             if len(broken := np.argwhere((ends % 1 != 0) | (ends < 0) | (ends > 2**53))):

@@ -10,9 +10,10 @@ from ..errors import InputError
 from ..keys import Network
 from . import adjacency
 from .edge_lists import EdgeList, roles_of
-from .graph_formats import formatted, metis, neighbour_lists
-from .links import HEAVIEST, Links, number_agents, require_distinct
+from .graph_formats import read_known_format
+from .links import MAX_WEIGHT, Links, codes_of, number_agents, require_distinct, warn_of_parallel
 from .notes import FileNotes
+from .plain_formats import metis, neighbour_lists
 from .table import table_text
 from .text import read_bytes
 
@@ -30,36 +31,44 @@ class Edges:
 
 
 def read_edges(keys: Network, agents: int) -> Edges:
-    path = Path(str(keys.edges))
-    links = _links(path, keys, agents)
+    """Those of a file, or of a matrix that stands in the scenario itself."""
+    if isinstance(keys.edges, str):
+        links = _links(path := Path(keys.edges), keys, agents)
+    else:
+        links = adjacency.matrix_links(
+            path := Path("network.edges"), np.array(keys.edges), keys, "a matrix"
+        )
     reading = FileNotes(path.name, [links.form], links.warnings, links.settled)
     if links.layout:
         reading.settled["network.layout"] = links.layout
     if not links.lines:
         of_lists = "header source_column target_column weight_column"
-        reading.pass_over(keys, of_lists + " layout" * (not links.layout), links.form)
+        reading.warn_unused(keys, of_lists + " layout" * (not links.layout), links.form)
     elif keys.weighted is False:
-        reading.pass_over(keys, "weight_column", "read without weights")
+        reading.warn_unused(keys, "weight_column", "read without weights")
     _drop_loops(path, links, reading)
     if not len(links.ends):
         raise InputError(f"{path} has no links. Add those that join its agents.")
     if keys.weighted is False:
         links.weights = np.ones(len(links.ends))
-    if len(wild := np.flatnonzero(~((links.weights > 0.0) & (links.weights < HEAVIEST)))):
-        source, target = (links.nodes[end] for end in links.ends[wild[0]])
+    if len(invalid := np.flatnonzero(~((links.weights > 0.0) & (links.weights < MAX_WEIGHT)))):
+        source, target = (links.nodes[end] for end in links.ends[invalid[0]])
+        weight = links.weights[invalid[0]]
+        has = "no plain number as its weight" if np.isnan(weight) else f"the weight {weight:g}"
         raise InputError(
-            f"{path}: the link of {source} and {target} has the weight {links.weights[wild[0]]:g}. "
+            f"{path}: the link of {source} and {target} has {has}. "
             "Give weights between 0 and 1e12, and in a matrix 0 where there is no link. If this is "
             "a link and its weight does not matter, set network.weighted = false."
         )
     directed, why = _direction(path, links, keys, reading)
     require_distinct(path, links, directed)
+    warn_of_parallel(path, links, directed, reading)
     number_agents(path, links, agents, reading)
     pairs, weights = links.ends + 1, links.weights
     if directed and links.one_way is not None and (links.one_way.any() or not keys.directed):
         both = ~links.one_way
         pairs, weights = np.vstack([pairs, pairs[both, ::-1]]), np.append(weights, weights[both])
-    count = len(np.unique(_codes(pairs if directed else np.sort(pairs, axis=1))))
+    count = len(np.unique(codes_of(pairs if directed else np.sort(pairs, axis=1))))
     low, high = weights.min(), weights.max()
     weighing = f" of weight {low:g}" * bool(low != 1.0 or high != 1.0) + f" to {high:g}" * bool(
         high > low
@@ -78,7 +87,7 @@ def _links(path: Path, keys: Network, agents: int) -> Links:
     text = table_text(path, WHAT)
     if re.match(r"\s*%+MatrixMarket", text, re.IGNORECASE):
         return adjacency.matrix_market(path, text, keys)
-    if found := formatted(path, text) or keys.layout != "links" and metis(path, text, keys):
+    if found := read_known_format(path, text) or keys.layout != "links" and metis(path, text, keys):
         return found
     # networkx heads its lists of neighbours with the time.
     listed = path.suffix == ".adjlist" or re.match(r"#.*\n# GMT .*\n# ", text)
@@ -94,10 +103,6 @@ def _names_links(cells: list[str]) -> bool:
     """Whether a line is an edge list's header. Agents of a matrix may be called a and b."""
     roles = roles_of(cells)
     return {"source", "target"} <= roles.keys() and cells[roles["source"][0]].lower() != "a"
-
-
-def _codes(pairs: np.ndarray) -> np.ndarray:
-    return (pairs[:, 0] << 32) | pairs[:, 1]
 
 
 def _drop_loops(path: Path, links: Links, reading: FileNotes) -> None:
@@ -122,7 +127,7 @@ def _direction(path: Path, links: Links, keys: Network, reading: FileNotes) -> t
         return keys.directed, against * (said not in (None, keys.directed))
     if said is not None:
         return said, ", as the file says"
-    returned = np.isin(_codes(links.ends), _codes(links.ends[:, ::-1]))
+    returned = np.isin(codes_of(links.ends), codes_of(links.ends[:, ::-1]))
     if returned.any() and not returned.all():
         alone = int(returned.argmin())
         source, target = (links.nodes[end] for end in links.ends[alone])

@@ -1,7 +1,6 @@
 """A speed trace's header: where it stands, and what each of its names says of its column."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from .cells import words
@@ -48,6 +47,7 @@ _OTHER_TIME = any_of(
     "|reaction|duration|loss|waiting|injection|lap|laptime"
 )
 _DISTANCE = any_of(r"distance|dist|odometer|odo|mileage|chainage|position|weg|\w*strecke|distanz")
+_RATE = re.compile(r"(?:/|\bper |\bpro )(?:secs?|seconds?|distance|dist)\b")  # "g/sec" is no time
 _ROTATION = any_of("rpm|rad/s|1/min")
 
 
@@ -91,7 +91,7 @@ def time_evidence(name: str, label: str) -> int:
     text = words(label)
     if speed_evidence(name, label) or _is_foreign(name, label):
         return NO
-    if _TIME.search(text):
+    if _TIME.search(_RATE.sub("", text)):
         return DOUBTFUL if _OTHER_TIME.search(text) else SURE
     if _has_length(name, label):
         return NO
@@ -106,7 +106,7 @@ def time_evidence(name: str, label: str) -> int:
 def distance_evidence(name: str, label: str) -> int:
     if speed_evidence(name, label) or _is_foreign(name, label):
         return NO
-    if _DISTANCE.search(words(label)) or is_unit(label, DISTANCE_UNITS):
+    if _DISTANCE.search(_RATE.sub("", words(label))) or is_unit(label, DISTANCE_UNITS):
         return SURE
     return SURE if re.match(r"[sxd]\b", words(name)) and _has_length(name, label) else NO
 
@@ -130,13 +130,7 @@ def _are_units(cells: list[str]) -> bool:
     return len(rest) < len(cells) and not named
 
 
-@dataclass(frozen=True)
-class Vocabulary:
-    is_known: Callable[[str], bool] = _is_known
-    are_units: Callable[[list[str]], bool] = _are_units
-
-
-def find_header(table: TextTable, named: list[str], vocabulary: Vocabulary) -> Header | None:
+def find_header(table: TextTable, named: list[str]) -> Header | None:
     """The line that has a known name or one of the `named` columns, with its rows of units."""
     wanted, header = {words(name) for name in named}, None
     below: list[list[str]] = []
@@ -148,8 +142,8 @@ def find_header(table: TextTable, named: list[str], vocabulary: Vocabulary) -> H
             " ".join([name, *(row[k] for row in below if k < len(row))]).strip()
             for k, name in enumerate(names)
         ]
-        units = vocabulary.are_units(names)
-        if any(vocabulary.is_known(n) or words(n) in wanted for n in labels + names):
+        units = _are_units(names)
+        if any(_is_known(n) or words(n) in wanted for n in labels + names):
             header, end = Header(line, names, labels), end or line
             if not units:
                 break
@@ -160,7 +154,7 @@ def find_header(table: TextTable, named: list[str], vocabulary: Vocabulary) -> H
     return header
 
 
-def called(header: Header, name: str) -> list[int]:
+def columns_named(header: Header, name: str) -> list[int]:
     """The columns with exactly this name; or else those whose name begins with its words."""
     text, labels = words(name), [words(label) for label in header.labels]
     for matches in (

@@ -1,5 +1,7 @@
 """The links that a graph file holds, whatever its format, and how its nodes become agents."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,10 @@ import numpy as np
 from ..errors import InputError
 from .notes import FileNotes
 
-HEAVIEST = 1e12
+MAX_WEIGHT = 1e12
+
+Row = tuple[Any, Any, float, bool]  # two nodes, the weight, and whether it goes one way
+Parsed = tuple[Any, list[Row]]  # the nodes in the file's order, and the links
 
 
 @dataclass
@@ -25,9 +30,10 @@ class Links:
     settled: dict[str, Any] = field(default_factory=dict)
     lines: list[int] | None = None  # only an edge list has them
     layout: str | None = None  # that of network.layout, where the format leaves a choice
+    lists_once: bool = False  # the format lists a two-way link from only one of its ends
 
     @classmethod
-    def between(cls, form: str, nodes: Any, pairs: Any, weights: Any, one_way: Any) -> "Links":
+    def between(cls, form: str, nodes: Any, pairs: Any, weights: Any) -> "Links":
         """From the names of each link's ends. Whole numbers are sorted, and other names are not."""
         names = dict.fromkeys(map(str, [*nodes, *(end for pair in pairs for end in pair)]))
         numbers = [int(name) for name in names if name.isdecimal() and len(name) < 19]
@@ -35,10 +41,13 @@ class Links:
         order = sorted(names, key=int) if numbered else list(names)
         place = {name: k for k, name in enumerate(order)}
         ends = np.array([(place[str(u)], place[str(v)]) for u, v in pairs], np.int64).reshape(-1, 2)
-        ways = None if one_way is None else np.broadcast_to(one_way, len(ends))
-        return cls(
-            form, sorted(numbers) if numbered else order, ends, np.array(weights, float), ways
-        )
+        return cls(form, sorted(numbers) if numbered else order, ends, np.array(weights, float))
+
+    @classmethod
+    def of_rows(cls, form: str, nodes: Any, rows: list[Row]) -> "Links":
+        found = cls.between(form, nodes, [row[:2] for row in rows], [row[2] for row in rows])
+        found.one_way = np.array([row[3] for row in rows], bool)
+        return found
 
     def place(self, path: Path, link: int) -> str:
         return f"{path}, line {self.lines[link]}" if self.lines else str(path)
@@ -47,6 +56,53 @@ class Links:
         self.ends, self.weights = self.ends[chosen], self.weights[chosen]
         self.one_way = None if self.one_way is None else self.one_way[chosen]
         self.lines = self.lines and np.array(self.lines)[chosen].tolist()
+
+
+def codes_of(pairs: np.ndarray) -> np.ndarray:
+    """One number for each pair of nodes."""
+    return (pairs[:, 0] << 32) | pairs[:, 1]
+
+
+def weight_in(attributes: Mapping[Any, Any], default: float = 1.0) -> float:
+    """NaN if it is no number, which is refused unless the weights are ignored."""
+    given = next((v for key, v in attributes.items() if str(key).lower() == "weight"), "")
+    if isinstance(given, str):  # Fortran writes 1.5D+02
+        given = re.sub(r"(?<=[\d.])[dD]", "e", given.strip()) or default
+    try:
+        return float(given)
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def by_labels(labels: dict[Any, Any], rows: list[Row]) -> Parsed:
+    """A tool may count the nodes as it met them, and keep the user's own numbers as labels."""
+    numbers = {str(label) for label in labels.values() if str(label).isdecimal()}
+    if len(numbers) < len(labels):
+        return labels, rows
+    named = [(labels.get(u, u), labels.get(v, v), weight, way) for u, v, weight, way in rows]
+    return labels.values(), named
+
+
+def edges_of(graph: Any) -> tuple[list[list[float]], bool]:
+    """A networkx graph's rows (source, target, weight) and whether it is directed.
+
+    Its nodes become agents 1, 2, ... in their sorted order. Parallel links add up, as in networkx.
+    """
+    try:
+        numerals = all(isinstance(node, str) and node.isdecimal() for node in graph)
+        nodes = sorted(graph, key=int if numerals else None)  # "10" comes after "9"
+    except TypeError:
+        nodes = list(graph)
+    number, total = {node: k for k, node in enumerate(nodes, 1)}, dict[tuple[int, int], float]()
+    default = weight_in(graph.graph.get("edge_default", {}))
+    for u, v, given in graph.edges(data=True):
+        if not 0.0 < (weight := weight_in(given, default)) < MAX_WEIGHT:
+            raise InputError(
+                f"network.edges: the link of {u!r} and {v!r} has {given}. Give it a weight "
+                "between 0 and 1e12, or remove it."
+            )
+        total[number[u], number[v]] = total.get((number[u], number[v]), 0.0) + weight
+    return [[*ends, weight] for ends, weight in total.items()], graph.is_directed()
 
 
 def number_agents(path: Path, links: Links, agents: int, reading: FileNotes) -> None:
@@ -82,8 +138,7 @@ def require_distinct(path: Path, links: Links, directed: bool) -> None:
     if not np.ptp(weights):
         return
     pairs = links.ends if directed else np.sort(links.ends, axis=1)
-    codes = (pairs[:, 0] << 32) | pairs[:, 1]
-    _, firsts, groups = np.unique(codes, return_index=True, return_inverse=True)
+    _, firsts, groups = np.unique(codes_of(pairs), return_index=True, return_inverse=True)
     if len(clashes := np.flatnonzero(weights != weights[firsts[groups]])):
         row, earlier = clashes[0], firsts[groups[clashes[0]]]
         source, target = (links.nodes[end] for end in links.ends[row])
@@ -94,4 +149,20 @@ def require_distinct(path: Path, links: Links, directed: bool) -> None:
             f"{links.place(path, row)}: the link of {source} and {target} has the weight "
             f"{weights[row]:g}, and {where} it has {weights[earlier]:g}. "
             f"Remove one, or set {remedy}."
+        )
+
+
+def warn_of_parallel(path: Path, links: Links, directed: bool, notes: FileNotes) -> None:
+    """The same link from its other end is no second one, except where a format lists each once."""
+    unordered = (
+        links.lists_once and not directed and links.one_way is not None and not links.one_way.any()
+    )
+    pairs = np.sort(links.ends, axis=1) if unordered else links.ends
+    repeats = np.setdiff1d(np.arange(len(pairs)), np.unique(codes_of(pairs), return_index=True)[1])
+    if len(repeats):
+        source, target = (links.nodes[end] for end in links.ends[repeats[0]])
+        notes.warnings.append(
+            f"{links.place(path, repeats[0])}: the link of {source} and {target} is listed again "
+            f"({len(repeats):,} repeated in all). Parallel links are merged, and count once. If "
+            "they should add up, list each once, with the sum as its weight."
         )

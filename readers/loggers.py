@@ -34,7 +34,7 @@ def as_table(path: Path) -> tuple[str, bool]:
     if _is_bare_ngsim(cells := text[:1000].lstrip().partition("\n")[0].split()):
         extra = (f"c{k}" for k in range(13, len(cells) + 1))
         return " ".join([_NGSIM, *extra]) + "\n" + text, False
-    if turned := _turned(text):
+    if turned := _transposed(text):
         return turned, False
     return text, True
 
@@ -148,7 +148,7 @@ def _parquet(path: Path) -> str:
     return _csv([names, *zip(*columns, strict=True)])
 
 
-def _turned(text: str) -> str | None:
+def _transposed(text: str) -> str | None:
     """A table from one row of speeds, or from rows that each begin with their name."""
     if text.count("\n") > 20:
         return None

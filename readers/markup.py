@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
+from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from ..errors import InputError
@@ -15,6 +16,21 @@ def is_xml(text: str) -> bool:
     """VECTO's header, <s>,<v>, is none."""
     start = re.match(r"\s*<(?:\?xml|!--|!DOCTYPE|[\w:-]+(?:\s+[\w:]+=|>\s*<))", text)
     return bool(start) and ("</" in text or "/>" in text or text.lstrip().startswith("<?"))
+
+
+def tree(path: Path, text: str) -> Element:
+    """The whole document, without namespaces."""
+    builder = TreeBuilder()
+
+    def opened(name: str, attributes: dict[str, str]) -> None:
+        builder.start(name, {k: v for k, v in attributes.items() if not re.match("xmlns|.*:", k)})
+
+    def closed(name: str, content: str) -> None:
+        element = builder.end(name)
+        element.text = None if len(element) else content
+
+    walk(path, text, opened, closed)
+    return builder.close()
 
 
 def walk(path: Path, text: str, opened: Opened, closed: Closed | None = None) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .text import MAX_BYTES, _read
+from .text import read_bytes
 
 MOST_ENTRIES = 4_000_000
 FORMS = 'Write [[0, 1], [-2, 3]] or "0 1; -2 3", or name a .mat, .npz or .npy file.'
@@ -95,18 +95,38 @@ def read_matrix(key: str, path: Path, name: str | None) -> tuple[Any, str]:
     return array.real.astype(float).tolist(), f"{path.name}: {key} is {found}, of size {size}."
 
 
-def _arrays(key: str, path: Path) -> dict[str, Any]:
-    suffix, data = path.suffix.lower(), _read(path, f"{key}: the file {path}", MAX_BYTES)
-    try:
-        if suffix == ".mat":
-            from scipy.io import loadmat
+def dense_rows(key: str, matrix: Any) -> list[list[float]]:
+    """Those of one of SciPy's sparse matrices."""
+    if np.prod(matrix.shape) > MOST_ENTRIES:
+        raise InputError(
+            f"{key} is too large. Save it by scipy.sparse.save_npz, and name the file."
+        )
+    return (1.0 * matrix.toarray()).tolist()
 
-            return _fields(loadmat(io.BytesIO(data)))
-        found = np.load(io.BytesIO(data), allow_pickle=False)
-        return {"the array": found} if isinstance(found, np.ndarray) else _plain(found)
+
+def _arrays(key: str, path: Path) -> dict[str, Any]:
+    suffix, data = path.suffix.lower(), read_bytes(path, f"file of {key}")
+    try:
+        return arrays_in(data)
     except Exception:  # the readers raise many kinds, for a file that is cut or of another format
         what = "has MATLAB's format 7.3" if data.startswith(b"MATLAB 7.3") else "cannot be read"
         raise InputError(f"{key}: {path} {what}. Save it again. {_SAVE[suffix]}") from None
+
+
+def arrays_in(data: bytes) -> dict[str, Any]:
+    """Those of a .npy, .npz or .mat file, by their names."""
+    from scipy import sparse
+    from scipy.io import loadmat
+
+    if not data.startswith((b"\x93NUMPY", b"PK")):
+        return _fields(loadmat(io.BytesIO(data)))
+    if isinstance(found := np.load(io.BytesIO(data), allow_pickle=False), np.ndarray):
+        return {"the array": found}
+    return (
+        {"the array": sparse.load_npz(io.BytesIO(data))}
+        if {"format", "shape"} <= {*found}
+        else _plain(found)
+    )
 
 
 def _plain(archive: Any) -> dict[str, Any]:

@@ -22,7 +22,7 @@ class FileNotes:
     warnings: list[str] = field(default_factory=list)
     settled: dict[str, Any] = field(default_factory=dict)
 
-    def pass_over(self, keys: Section, names: str, kind: str) -> None:
+    def warn_unused(self, keys: Section, names: str, kind: str) -> None:
         """Name those of some keys that are set, though a file of this kind has no use for them."""
         table, given = type(keys).__name__.lower(), keys.model_dump(exclude_defaults=True)
         if idle := [f"{table}.{name}" for name in names.split() if name in given]:

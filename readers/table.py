@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from .cells import MISSING, decimal_mark, is_value, number, readings
+from .cells import MISSING, decimal_mark, is_value, number, possible_marks
 from .text import read_text
 
 MAX_LINES = 2_500_000
@@ -137,7 +137,7 @@ class TextTable:
             cells = self.split(text)
             # A cell too many or, between spaces, too few may have moved the others.
             if len(cells) != most and (
-                any(map(readings, cells[most:])) or exact and len(cells) < most
+                any(map(possible_marks, cells[most:])) or exact and len(cells) < most
             ):
                 remedy = "Give every row the same columns, or start the line with #."
                 if self.separator == "," and len(cells) > most:
@@ -160,7 +160,7 @@ class TextTable:
                 if np.isfinite(values := np.array(cells, float)).all():
                     return values
         if mark is None and (row := next((k for k, c in enumerate(cells) if "," in c), -1)) >= 0:
-            if self.separator != ";" and readings(cells[row]):
+            if self.separator != ";" and possible_marks(cells[row]):
                 raise self.fault(
                     self.rows[row][0],
                     f'the comma in the {what} "{cells[row]}" may mark decimals or thousands. '
@@ -174,7 +174,7 @@ class TextTable:
 
     def unreadable(self, row: int, cell: str, what: str, wanted: str) -> InputError:
         cause = f'the {what} "{cell:.40}" is not {wanted}' if cell else f"the {what} is missing"
-        if len(readings(cell)) == 1 and ("," in cell or "." in cell):
+        if len(possible_marks(cell)) == 1 and ("," in cell or "." in cell):
             cause += " with the decimal mark of the other rows"
         return self.fault(
             self.rows[row][0], f"{cause}. Correct it, or start the line with # to leave it out."

@@ -68,10 +68,7 @@ def _unzipped(data: bytes, name: str, limit: int) -> bytes:
 
 def read_bytes(path: Path, what: str, limit: int = MAX_BYTES, count: int = -1) -> bytes:
     """A file's content, or its first `count` bytes."""
-    return _read(path, f"The {what} {path}", limit, count)
-
-
-def _read(path: Path, name: str, limit: int, count: int = -1) -> bytes:
+    name = f"The {what} {path}"
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):

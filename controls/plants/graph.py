@@ -7,6 +7,7 @@ from ...errors import InputError
 from ...keys import Network
 from ...network import graphs
 from ...network.graphs import Graph
+from ...readers.adjacency import is_matrix
 from ...readers.edges import read_edges
 
 
@@ -37,7 +38,7 @@ def unused_graph_keys(keys: Network) -> UnusedKeys:
         used = {"nearest": "k", "regular": "degree", "small_world": "degree rewire"}
         others = "k degree rewire".replace(used.get(keys.topology, "none"), "")
         yield "network", others, f"on the topology {keys.topology}"
-    if not isinstance(keys.edges, str):
+    if not (isinstance(keys.edges, str) or is_matrix(keys)):
         of_files = "weighted layout header source_column target_column weight_column"
         yield "network", of_files, "unless network.edges names a file"
 
@@ -55,7 +56,7 @@ def _graph(choices: Choices, agents: int) -> Graph:
         if keys.directed:
             raise InputError("network.directed needs network.edges, a list or a file of links.")
         return graphs.named(keys.topology, agents, keys.k, keys.degree, keys.rewire, scenario.seed)
-    if isinstance(keys.edges, str):
+    if isinstance(keys.edges, str) or is_matrix(keys):
         found = read_edges(keys, agents)
         choices.adopt(found.reading)
         return Graph.of(agents, found.pairs, found.weights, found.directed)

@@ -153,6 +153,13 @@ def test_a_folder_without_hashes_is_held_against_its_records(tmp_path, name, old
     assert (path / "timeline.msgpack").read_bytes() == before
 
 
+def test_replay_does_not_vouch_for_an_old_folder_with_another_radio(tmp_path):
+    path = shutil.copytree(TESTS / "format-1/lossy-logs", tmp_path / "old")
+    edit(path / "scenario.toml", "loss = 0.1", "loss = 0.6")
+    with pytest.raises(InputError, match="departs from the record"):
+        motorcade.replay(path)
+
+
 def test_a_repeat_that_stops_short_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(repeat, "REPEAT_SECONDS", 0.0)
     with pytest.warns(MotorcadeWarning, match="agrees with its records up to t = 2 s"):

@@ -7,6 +7,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from folders import without_hashes
 
 import motorcade
 from motorcade import InputError
@@ -328,7 +329,7 @@ def test_a_run_and_check_say_how_the_file_was_read_and_the_folder_keeps_it(saved
         assert f"Read {line}" in " ".join(text.split())
     resolved = tomllib.loads((run.path / "scenario.toml").read_text())["leader"]
     assert resolved["speed_column"] == "vehicle_speed" and resolved["unit"] == "m/s"
-    (run.path / "inputs" / "log.csv").write_text("no longer a trace")
+    (without_hashes(run.path) / "inputs" / "log.csv").write_text("no trace")
     assert stored_plan(run.path, False).notes.files == [line]
     assert motorcade.replay(run.path)["match"]
 
@@ -352,3 +353,11 @@ def test_a_folder_of_format_1_keeps_the_reading_that_made_it(
     constants = make_plan(load("platoon", keys), Context(format=1)).constants
     assert constants["trace_times"][-1] == pytest.approx(length)
     assert constants["trace_speeds"][0] == pytest.approx(speed)
+
+
+@pytest.mark.parametrize(
+    "other", ["MAF[g/sec]", "fuel (ml/sec)", "yaw deg/second", "Pulses per second"]
+)
+def test_a_rate_per_second_is_not_taken_for_the_time(saved, other):
+    trace = read_trace(Leader(trace=str(saved(f"time (ms),v [km/h],{other}\n0,36,7\n2000,36,8\n"))))
+    assert trace.times.tolist() == [0, 2] and trace.speeds == pytest.approx(10)

@@ -23,7 +23,7 @@ def is_blank(cell: str) -> bool:
     return bool(_BLANK.fullmatch(cell) or MISSING.fullmatch(cell))
 
 
-def is_reading(cell: str) -> bool:
+def is_logged_value(cell: str) -> bool:
     """Whether a cell is one that the rows of a trace may hold, and its heading would not."""
     if is_value(cell):
         return True

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from .table import TextTable
 
 
-def drop_first_lines(
+def drop_count_lines(
     table: TextTable, header: bool | None, agents: int, warnings: list[str]
 ) -> tuple[str, list[str] | None]:
     """Take such lines from the rows. Return the words that say so, and the columns' names."""
@@ -49,6 +49,8 @@ def drop_first_lines(
         known = [[len(nodes)], [rest], *fitting, *(pair[::-1] for pair in fitting)]
         if counts not in [*known, [len(nodes), len(nodes), rest]]:
             return "", None
+        if len(nodes) != agents == len(np.union1d(nodes, counts[:2])) and len(first) == table.width:
+            return "", None  # one of the run's agents is on this line alone
         if (
             len(first) == table.width
             and counts[0] != counts[1]

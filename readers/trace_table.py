@@ -11,11 +11,11 @@ from ..errors import InputError
 from ..keys import Leader
 from . import headings
 from .cells import words
-from .headings import DOUBTFUL, Header, Vocabulary
+from .headings import DOUBTFUL, Header
 from .loggers import as_table, is_single_column
 from .notes import FileNotes
-from .stamps import is_reading
 from .table import TextTable
+from .timestamps import is_logged_value
 from .units import Spellings, units_in
 
 Evidence = Callable[[str, str], int]
@@ -32,20 +32,22 @@ _PROGRAMS = {
 def _table(path: Path, stepped: bool) -> TextTable:
     text, own_lines = as_table(path)
     if is_single_column(text, stepped):
-        return TextTable(path, re.sub(r"(?m),+$", "", text), EXAMPLE, is_reading, True, own_lines)
+        return TextTable(
+            path, re.sub(r"(?m),+$", "", text), EXAMPLE, is_logged_value, True, own_lines
+        )
     try:
-        return TextTable(path, text, EXAMPLE, is_reading, False, own_lines)
+        return TextTable(path, text, EXAMPLE, is_logged_value, False, own_lines)
     except InputError:
         with suppress(InputError):  # the speeds may be the only numbers, beside columns of words
-            table = TextTable(path, text, EXAMPLE, is_reading, False, own_lines, least=1)
-            if len(table.filled) == 1 and (header := headings.find_header(table, [], Vocabulary())):
+            table = TextTable(path, text, EXAMPLE, is_logged_value, False, own_lines, least=1)
+            if len(table.filled) == 1 and (header := headings.find_header(table, [])):
                 name = "".join(header.labels[table.filled[0] :][:1])
                 if headings.speed_evidence(name, name) == headings.SURE:
                     return table
         raise
 
 
-class Sheet:
+class TraceTable:
     """Columns are counted from 0. `keep` narrows the rows, and `reading` gathers what to tell."""
 
     def __init__(self, keys: Leader) -> None:
@@ -54,7 +56,7 @@ class Sheet:
         self.reading = FileNotes(path.name)
         given = (keys.time_column, keys.speed_column, keys.distance_column, keys.vehicle_column)
         named = [name for name in given if isinstance(name, str)]
-        self.header = headings.find_header(table, named, Vocabulary())
+        self.header = headings.find_header(table, named)
         self._cells: dict[int, list[str]] = {}
         if self.header:  # a logger that starts again repeats its header
             again = {
@@ -117,7 +119,7 @@ class Sheet:
             if name <= max(len(self.names), self.table.width):
                 return name - 1
             raise self.ask(what, f"there is no column {name}")
-        found = headings.called(Header(0, self.names, self.labels), name)
+        found = headings.columns_named(Header(0, self.names, self.labels), name)
         if len(found) == 1:
             return found[0]
         cause = f'{"several columns are" if found else "no column is"} called "{name}"'
