@@ -20,6 +20,8 @@ import motorcade
 from {} import GAIN
 
 class Decay(motorcade.Model):
+    compiled = False
+
     def initial(self, rng):
         return [[1.0]]
 
