@@ -24,6 +24,7 @@ from ..scenarios.plan import Plan
 from .arithmetic import other_rounding
 from .messages import MOST_UNNAMED, plan_of
 from .regenerate import regenerated
+from .repeat import require_same_start
 
 
 def replay(
@@ -64,6 +65,8 @@ def replay_agents(
         agrees = all(finding.agent != number for finding in findings)
         outcomes.append({"agent": number, "match": agrees, **counts})
         done(outcomes[-1])
+    if not findings and "experiment" not in recording.manifest:  # one agent alone meets no radio
+        require_same_start(recording.path, plan)
     return {
         "match": not findings,
         "rounding": other_rounding(recording, plan) if findings and not spoilt else None,

@@ -3,6 +3,7 @@
 import platform
 import sys
 import time
+import warnings
 from dataclasses import asdict, replace
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -13,7 +14,7 @@ import tomli_w
 
 from .. import __version__
 from ..choices import Context
-from ..errors import InputError
+from ..errors import InputError, MotorcadeWarning
 from ..formats.table import FORMAT
 from ..keys import Scenario
 from ..network.messages import KINDS
@@ -100,7 +101,9 @@ def resumed_plan(path: Path) -> Plan:
         print(f"Running the Python that this run names: {foreign}", file=sys.stderr, flush=True)
     plan = stored_plan(path, trust=True)
     require_same_tapes(plan.constants)
-    require_same_start(path, plan, own_code=bool(foreign))
+    if cause := require_same_start(path, plan, own_code=bool(foreign)):
+        said = f"The run goes on, but will not replay bit for bit anywhere. {cause}"
+        warnings.warn(said, MotorcadeWarning, stacklevel=2)
     return plan
 
 

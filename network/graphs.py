@@ -191,17 +191,3 @@ def _random(topology: str, agents: int, degree: int, rewire: float, seed: int) -
         if nx.is_connected(drawn):
             return Graph.of(agents, np.array(drawn.edges) + 1)
     raise InputError(f"No {topology} graph of degree {degree} was connected. Raise network.degree.")
-
-
-def edges_of(graph: Any) -> tuple[list[list[float]], bool]:
-    """A networkx graph's rows (source, target, weight) and whether it is directed.
-
-    Its nodes become agents 1, 2, ... in their sorted order.
-    """
-    try:
-        nodes = sorted(graph.nodes)
-    except TypeError:
-        nodes = list(graph.nodes)
-    number = {node: k for k, node in enumerate(nodes, 1)}
-    rows = [[number[u], number[v], float(w)] for u, v, w in graph.edges(data="weight", default=1.0)]
-    return rows, graph.is_directed()

@@ -14,9 +14,9 @@ from ..controls.plants.toolboxes import is_system, keys_of_system
 from ..errors import InputError
 from ..keys import FORMAT, Section
 from ..keys import Scenario as Loaded
-from ..network.graphs import edges_of
+from ..readers.links import edges_of
 from ..readers.long_lists import refuse_long_lists
-from ..readers.matrices import file_in, parse_matrix, read_matrix
+from ..readers.matrices import dense_rows, file_in, parse_matrix, read_matrix
 from ..readers.text import read_text
 from ..usercode.broadcast import Broadcast
 from ..usercode.model import Model
@@ -137,6 +137,8 @@ def _canonical(value: Any, section: type[Section] | None) -> Any:
             result |= keys_of_system(item)
         elif key == "edges" and hasattr(item, "is_directed"):
             result["edges"], result["directed"] = edges_of(item)
+        elif key == "edges" and hasattr(item, "toarray"):
+            result["edges"] = dense_rows("network.edges", item)
         elif key in result:
             raise InputError(f"The key {key} is given twice, in two letter cases. Remove one.")
         elif isinstance(item, str):
