@@ -4,14 +4,18 @@ The rules that it keeps:
 
 1. Time is an integer tick. Hosts advance only through the windows that the clock grants.
 2. A host has consecutive agents, so neighbouring vehicles share a host and then a node.
-3. Hosts are linked only where the graph, or a sensor, joins two of their agents.
-4. It takes no part in a trigger's decision, and the length of a window changes no result.
+3. Hosts are linked only where the graph, or a sensor, joins two of their agents. Where links follow
+   the range, any two may.
+4. The graph's timetable says when agents and links come and go, and hosts learn of each change
+   only with the window in which it falls. They report the links that follow the range.
+5. It takes no part in a trigger's decision, and the length of a window changes no result.
 """
 
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 from scipy import sparse
@@ -38,7 +42,10 @@ class Orchestrator:
 
     def start(self, saved: State | None = None) -> None:
         """Put every agent on its host, at tick 0 or in a saved state."""
-        self.engine.start(self._setup, partial(place, self.graph, self._setup.couplings), saved)
+        setup = self._setup
+        self.engine.start(
+            setup, partial(place, self.graph, setup.couplings, roaming=setup.radio.roaming), saved
+        )
 
     def clock(
         self, start: int, stop: int, checkpoint_due: Callable[[], bool] = lambda: False
@@ -63,10 +70,12 @@ class Orchestrator:
             length, began = min(max(int(suited) // grain, 1) * grain, self._setup.window), now
 
 
-def place(graph: Graph, couplings: np.ndarray, hosts: int) -> list[Place]:
+def place(graph: Graph, couplings: np.ndarray, hosts: int, roaming: bool = False) -> list[Place]:
     """Split the agents evenly, and work out which hosts must talk."""
     bounds = [1 + graph.agents * k // hosts for k in range(hosts + 1)]
     pairs = np.vstack([graph.links, couplings[couplings[:, 1] > 0]])
+    if roaming:
+        pairs = np.array(list(combinations(bounds[:-1], 2)), np.int64).reshape(-1, 2)
     one, other = (np.searchsorted(bounds, pairs, "right") - 1).astype(np.int32).T
     apart = one != other
     joined = sparse.csr_array((np.ones(apart.sum()), (one[apart], other[apart])), (hosts, hosts))

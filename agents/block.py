@@ -47,6 +47,9 @@ class Block(Mailroom):
     woken: int  # and their number
 
     # The steps of a tick; see tick.py.
+    change: Hook
+    locate: Hook
+    connect: Hook
     speak: Hook
     exchange: Hook
     listen: Hook

@@ -22,6 +22,8 @@ from ..network.messages import BROADCAST, SLOT, TARGET, TICK
 from .block import NEVER, Block, wake
 from .builder import Builder, places
 
+GREETING = -1.0  # in `due`: the agent sends for a new listener, and not by its rule
+
 
 @dataclass(frozen=True)
 class Content:
@@ -45,6 +47,7 @@ class Broadcaster(Memory):
     sent_tick: Floats  # and when. Ticks are floats here, so that traced code can read them
     heard: Floats2  # [field, inlet]
     heard_tick: Floats  # by inlet: the tick at which that value was sent
+    weights: Floats  # by inlet: the link's; or 0, while its source is no neighbour or is unheard
 
     due: Floats  # the rule fills it in: not zero for an agent that is to send
     sides: Floats2  # [2, agent]: and the two sides of its comparison, for `why`
@@ -53,8 +56,9 @@ class Broadcaster(Memory):
 
     offer: Hook  # (b): the plant fills in `value` and `extras`, once per tick
     test: Hook  # (b): the rule fills in `due` and `sides`. It may be repeated, so it keeps no state
+    amend: Hook  # (b): where neighbours change, greeting.py then has the last word on `due`
     on_send: Hook  # (b, i): `sent` is new, and `sent_tick` is still that of the message before
-    on_hear: Hook  # (b, inlet): `heard` is new. The inlets of one round come in no fixed order
+    on_hear: Hook  # (b, inlet): `heard` is new, or gone. A round's inlets have no fixed order
     listener: int  # during `on_hear`, the agent whose inlet that is
     revise: Hook  # (b): after a late test's messages, the plant works out `desired` again
 
@@ -79,6 +83,7 @@ class Broadcaster(Memory):
         known = content.initial[b.inlets["source"] - 1].T
         self.heard = builder.per_inlet("broadcast_heard", known, fields)
         self.heard_tick = builder.per_inlet("broadcast_heard_tick")
+        self.weights = builder.setup.radio.links["weight"][builder.inlet_ids]
         self.due, self.sides = np.zeros(b.size), np.zeros((2, b.size))
         self.reason, self.senders = np.zeros((3, b.size)), np.zeros(b.size, np.int64)
         self.count = builder.per_agent("broadcasts", 0)
@@ -104,6 +109,13 @@ class Broadcaster(Memory):
         """A row of `extras`."""
         return self.extras[self.content.extras.index(name)]
 
+    def known_to(self, i: int) -> dict[int, int]:
+        """The inlet of each neighbour of which the block's agent i has a value, in rising order."""
+        lo, hi = self._block.first_inlet[i : i + 2]
+        inlets = lo + np.flatnonzero(self.weights[lo:hi])
+        senders = self._block.inlets["source"][inlets]
+        return dict(sorted(zip(senders.tolist(), inlets.tolist(), strict=True)))
+
     def inlets(self, senders: np.ndarray, listeners: np.ndarray) -> np.ndarray:
         """The inlet on which each of the block's listeners hears a sender, or -1."""
         return places(self._block.inlet_keys, keys_of(*np.broadcast_arrays(senders, listeners)))
@@ -128,6 +140,7 @@ class Broadcaster(Memory):
         if self.repeated and self.tested != b.round:
             self.tested = b.round
             self.test(b)
+            self.amend(b)
         if self.due[i] != 0.0:
             _send(self, b, i)
 
@@ -154,6 +167,7 @@ def _test(air: Broadcaster, b: Block) -> bool:
     """Return whether agents may send on this tick."""
     air.offer(b)
     air.test(b)
+    air.amend(b)
     return 0 < b.tick < b.last_tick
 
 
@@ -185,7 +199,7 @@ def _send(air: Broadcaster, b: Block, i: int) -> None:
     if air.count[i]:
         interval = b.tick - int(air.sent_tick[i])
         air.shortest[i] = min(air.shortest[i], interval)
-        if interval == 1:
+        if interval == 1 and air.due[i] != GREETING:
             air.first_consecutive[i] = air.first_consecutive[i] or b.tick
             air.consecutive[i] += 1
     air.count[i] += 1

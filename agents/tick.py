@@ -16,6 +16,7 @@ from .recorder import record
 # of one role keep the order of their list. A role alone may bind the block's arrays that stand
 # beside it, each once. Checkpoints list their arrays in this order too, so only add to it.
 ROLES: dict[str, tuple[str, ...]] = {
+    "world": (),
     "broadcaster": (),
     "actuator": ("command", "effective"),
     "plant": ("desired", "sensed"),
@@ -30,6 +31,9 @@ ROLES: dict[str, tuple[str, ...]] = {
 @kernel
 def run(b: Block) -> None:
     while b.tick < b.until:
+        b.change(b)  # agents join, leave, fail and recover, and links are made and cut
+        b.locate(b)  # where distance matters, agents say where they are
+        b.connect(b)  # links follow the range, and agents are told who has come or gone
         b.speak(b)  # send the estimates a(k-1) and z(k-1), and let the state x(k) be sensed
         b.exchange(b)  # the host carries messages to and from other hosts
         consider(b)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy  # it loads its parts on first use, so an actor never pays for them
 
 from ..errors import InputError
+from .changes import Timetable
 
 MAX_LINKS = 4_000_000
 DENSE = 400  # up to this many agents, eigenvalues come from dense algebra
@@ -15,11 +16,16 @@ DENSE = 400  # up to this many agents, eigenvalues come from dense algebra
 
 @dataclass(frozen=True)
 class Graph:
-    """Directed links (source, target), sorted by target; an undirected edge is two of them."""
+    """Directed links (source, target), sorted by target; an undirected edge is two of them.
+
+    One that changes has every link that its `timetable` ever brings up. Links by range are in
+    neither, as only the run can find them.
+    """
 
     agents: int
     links: np.ndarray
     weights: np.ndarray
+    timetable: Timetable | None = None
 
     @classmethod
     def of(cls, agents: int, edges: Any, weights: Any = None, directed: bool = False) -> "Graph":
@@ -31,6 +37,14 @@ class Graph:
         _, kept = np.unique((pairs[:, 1] << 32) | pairs[:, 0], return_index=True)
         kept = kept[pairs[kept, 0] != pairs[kept, 1]]
         return cls(agents, pairs[kept], values[kept])
+
+    @cached_property
+    def start(self) -> "Graph":
+        """The links that are up at tick 0."""
+        if self.timetable is None:
+            return self
+        up = Graph.of(self.agents, self.timetable.links(0), directed=True).has(*self.links.T)
+        return Graph(self.agents, self.links[up], self.weights[up])
 
     @cached_property
     def adjacency(self) -> "scipy.sparse.csr_array":
@@ -172,6 +186,20 @@ def named(topology: str, agents: int, k: int, degree: int, rewire: float, seed: 
         "exponential": 2 ** np.arange(agents.bit_length()),
     }
     return Graph.of(agents, _by_offsets(agents, offsets[topology]))
+
+
+def by_range(points: np.ndarray, reach: float) -> Graph:
+    """Of agents with a row of coordinates each. One with NaN has no links."""
+    known = np.flatnonzero(np.isfinite(points).all(axis=1))
+    pairs = scipy.spatial.KDTree(points[known]).query_pairs(reach, output_type="ndarray")
+    return Graph.of(len(points), known[pairs] + 1)
+
+
+def densest(points: np.ndarray, reach: float) -> int:
+    """The most neighbours that an agent has in that graph."""
+    known = points[np.isfinite(points).all(axis=1)]
+    near = scipy.spatial.KDTree(known).query_ball_point(known, reach, return_length=True)
+    return int(np.max(near, initial=1)) - 1
 
 
 def _random(topology: str, agents: int, degree: int, rewire: float, seed: int) -> Graph:

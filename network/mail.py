@@ -66,10 +66,15 @@ class Mailroom(Memory):
     sensor_keys: Ints
     faulty: bool
     faded: Ints  # by inlet
-    outages: Ints2
+    outages: Annotated[np.ndarray, radio.OUTAGE, 1]
     limited: bool  # links have a bit rate
     enqueue: Hook  # then this puts the spare row on an inlet, (b, inlet), and sets `held`
     held: float
+    changing: bool  # agents or links change, or distance matters; see agents/world.py
+    screen: Hook  # then this gives the `verdict` on a message for an inlet, (b, inlet)
+    verdict: int
+    recheck: Hook  # and this may drop a row that has been on its way since an earlier tick, (b, r)
+    roaming: bool  # inlets and outlets change their peers, and so are not sorted by those
 
     rows: Floats2  # the messages on their way to this block
     following: Ints  # the next row in a slot of the wheel, or among the free rows; or -1
@@ -149,7 +154,11 @@ def admit(b: Mailroom, kind: int, slot: int) -> None:
         k = np.uintp(slot)
         if b.limited:
             b.enqueue(b, slot)
+        if b.changing:
+            b.screen(b, slot)
         event, delay = radio.fate(b.inlets[k], b.faded[k], b.outages, b.tick, serial, b.held)
+        if b.changing and b.verdict != RECEIVED:
+            event = b.verdict
     row[EVENT], row[SLOT] = event, slot
     row[WHEN], row[STEP] = b.tick + delay, 0 if delay else b.round
     spare, due = b.following[r], np.uintp((b.tick + delay) & (len(b.wheel) - 1))
@@ -170,6 +179,8 @@ def deliver(b: Mailroom, tick: int) -> None:
         k = np.uintp(r)
         row = b.rows[k]
         kind = int(row[KIND])
+        if b.changing and row[EVENT] == RECEIVED and row[TICK] < row[WHEN]:
+            b.recheck(b, r)
         log(b, int(row[TARGET]), kind, row)
         if row[EVENT] == RECEIVED:
             b.delivered += b.forms[np.uintp(kind)].radio
@@ -222,6 +233,19 @@ def find(keys: np.ndarray, source: int, target: int) -> int:
     return lo if lo < len(keys) and keys[lo] == key else -1
 
 
+@inline
+def inlet_of(b: Mailroom, source: int, target: int) -> int:
+    """The block's inlet for a link, or -1."""
+    if not b.roaming:
+        return find(b.inlet_keys, source, target)
+    key, i = (target << KEY_SHIFT) | source, target - b.first
+    if 0 <= i < b.size and source != target:
+        for k in range(b.first_inlet[i], b.first_inlet[i + 1]):
+            if b.inlet_keys[k] == key:
+                return k
+    return -1
+
+
 class Fading(Memory):
     """For a radio whose losses come in bursts."""
 
@@ -240,13 +264,21 @@ def keys_of(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     return (target.astype(np.int64) << KEY_SHIFT) | source.astype(np.int64)
 
 
+def inlets_of(b: Mailroom, keys: np.ndarray) -> np.ndarray:
+    """`inlet_of` for the keys of many links."""
+    order = np.append(np.argsort(b.inlet_keys, kind="stable"), -1)
+    found = order[b.inlet_keys.searchsorted(keys, sorter=order[:-1])]
+    return np.where(np.append(b.inlet_keys, -1)[found] == keys, found, -1)
+
+
 def slots_of(b: Mailroom, rows: np.ndarray) -> np.ndarray:
     """The block's slot for the sender of each message."""
     keys, by_radio = (
         keys_of(rows[:, SOURCE], rows[:, TARGET]),
         b.forms["radio"][rows[:, KIND].astype(int)],
     )
-    return np.where(by_radio, b.inlet_keys.searchsorted(keys), b.sensor_keys.searchsorted(keys))
+    inlets = inlets_of(b, keys) if b.roaming else b.inlet_keys.searchsorted(keys)
+    return np.where(by_radio, inlets, b.sensor_keys.searchsorted(keys))
 
 
 def refill(b: Mailroom, rows: np.ndarray) -> None:

@@ -22,14 +22,24 @@ LINK = np.dtype(
     [("source", "i8"), ("target", "i8"), ("weight", "f8")]
     + [(name, "f8") for name in ("latency", "jitter", "loss", "burst", "rate")]
 )
+# A spell in which a link loses a share of its messages; with the source 0, any link. Its times are
+# in ticks, and need not be whole. It comes again after `every`, unless that is 0.
+OUTAGE = np.dtype(
+    [("source", "i8"), ("target", "i8")] + [(n, "f8") for n in ("start", "end", "every", "loss")]
+)
+EARLY = 1e-7  # ticks by which a repeated outage is moved, so that round-off makes none a tick late
 
 
 @dataclass(frozen=True)
 class Radio:
     links: np.ndarray  # LINK, sorted by target and then source
-    outages: np.ndarray  # rows of a source, a target (0 for any), a first tick and an end tick
+    outages: np.ndarray  # OUTAGE
     queue: int = 0  # the bytes that a link with a rate can hold; see capacity.py
     overhead: int = 0  # the bytes that it adds to each message
+    changing: bool = False  # a message's fate depends on events, or on where its ends are
+    located: bool = False  # the agents' positions are needed
+    range: float = np.inf
+    roaming: bool = False  # links follow the range; see agents/roaming.py
 
     @property
     def limited(self) -> bool:
@@ -37,7 +47,7 @@ class Radio:
 
     @property
     def lossy(self) -> bool:
-        return bool(self.links["loss"].any() or len(self.outages) or self.limited)
+        return bool(self.links["loss"].any() or len(self.outages) or self.limited or self.changing)
 
     @property
     def waits(self) -> np.ndarray:
@@ -49,6 +59,20 @@ class Radio:
     @property
     def faulty(self) -> bool:
         return self.lossy or bool(self.waits.any())
+
+    def blackouts(self, last: int, most: int = 100) -> np.ndarray:
+        """Rows (source, target, first tick, end tick) of the outages that lose everything, up to a
+        tick. One that repeats is given its first few times."""
+        rows = []
+        for source, target, start, end, every, _ in self.outages[
+            self.outages["loss"] == 1.0
+        ].tolist():
+            end, every = (last, 0.0) if 0.0 < every <= end - start else (end, every)
+            for shift in every * np.arange(most if every else 1):
+                rows.append(
+                    [source, target, *np.ceil(np.minimum([start + shift, end + shift], last))]
+                )
+        return np.array(rows, np.int64).reshape(-1, 4)
 
 
 @inline
@@ -63,6 +87,12 @@ def _scramble(value: Any, key: Any) -> Any:
 def streams(seed: int, source: np.ndarray, target: np.ndarray | int) -> np.ndarray:
     """What `draw` needs to know of each pair of numbers, such as the ends of a link."""
     return _scramble(_scramble(np.zeros(1, np.uint64), seed), (source << 32) | target).view("i8")
+
+
+@inline
+def stream(seed: int, source: int, target: int) -> Any:
+    """`streams`, for one pair."""
+    return np.int64(_scramble(_scramble(np.uint64(0), seed), (source << 32) | target))
 
 
 @inline
@@ -92,6 +122,13 @@ def fades(link: Any, faded: int, tick: int) -> bool:
 
 
 @inline
+def _lasts(outage: Any, tick: int) -> bool:
+    if outage.every == 0.0 or tick < outage.start:
+        return outage.start <= tick < outage.end
+    return (tick - outage.start + EARLY) % outage.every < outage.end - outage.start
+
+
+@inline
 def fate(
     link: Any, faded: int, outages: np.ndarray, tick: int, serial: int, held: float
 ) -> tuple[int, int]:
@@ -108,8 +145,10 @@ def fate(
     elif held > 0.0:
         ticks = int(np.ceil(link.latency + held))
     for k in range(len(outages)):
-        named = outages[k, 0] == link.source and outages[k, 1] == link.target
-        if (named or outages[k, 0] == 0) and outages[k, 2] <= tick < outages[k, 3]:
+        outage = outages[k]
+        named = outage.source == link.source and outage.target == link.target
+        struck = (named or outage.source == 0) and _lasts(outage, tick)
+        if struck and draw(link.stream + 1 + k, tick, purpose + LOSS) < outage.loss:
             return CUT, ticks
     if link.burst > 0.0:
         return (LOST if faded else RECEIVED), ticks

@@ -94,7 +94,9 @@ def explain(error: ValidationError, label: str, text: str, overridden: Iterable[
             where = "In the overrides"
         else:
             entry = next((part for part in problem["loc"] if isinstance(part, int)), 0)
-            line = _line_of(key, text, entry if key.count(".") > 1 else 0)
+            line = _line_of(
+                key, text, entry if key.count(".") > 1 or key.startswith("events.") else 0
+            )
             where = f"{label}, line {line}" if line else label
         lines.append(f"{where}: {_sentence(key, problem)}")
     if (more := len(problems) - MOST_SHOWN) > 0:
@@ -184,6 +186,12 @@ def _nearest(key: str) -> str:
     if near:
         return f"Did you mean {' or '.join(near[:3])}?"
     return f"{f'[{table}]' if table else 'A scenario'} has {', '.join(beside)}."
+
+
+def table_lines(name: str, text: str) -> list[int]:
+    """Where each table of a list begins."""
+    header = re.compile(rf"\s*\[\[\s*{name}\s*\]\]", re.IGNORECASE)
+    return [number for number, line in enumerate(text.split("\n"), 1) if header.match(line)]
 
 
 def _line_of(key: str, text: str, entry: int) -> int | None:

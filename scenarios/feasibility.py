@@ -11,6 +11,7 @@ import scipy
 from ..choices import tidy
 from ..controls.triggers.base import TriggerRule
 from ..errors import InputError, RunError
+from ..network.changes import TICK
 from ..records.timeline import TOLERANCE
 
 # Seconds, from trials with platoons; see docs/topics/radio.md.
@@ -120,13 +121,18 @@ def _long_outage(rule: TriggerRule) -> Iterator[str]:
 def _longest_cut(rule: TriggerRule) -> tuple[int, int]:
     """The longest span of ticks in which the working links do not join all agents."""
     radio, agents, last = rule.network.radio, rule.plant.agents, rule.scenario.last_tick
-    links, outages = radio.links, radio.outages
+    links, outages, timetable = radio.links, radio.blackouts(last), rule.network.graph.timetable
+    events = timetable.rows[:, TICK] if timetable else ()
     source, target, alive = links["source"], links["target"], links["loss"] < 1.0
     longest, since = (0, 0), 0
-    for start, end in pairwise(np.unique([0, last, *outages[:, 2:].ravel().clip(0, last)])):
+    for start, end in pairwise(
+        np.unique([0, last, *events, *outages[:, 2:].ravel().clip(0, last)])
+    ):
         cut = outages[(outages[:, 2] <= start) & (start < outages[:, 3])]
         working = alive & ~np.isin(source << 32 | target, cut[:, 0] << 32 | cut[:, 1])
         working &= cut[:, 0].all()
+        if timetable:
+            working &= timetable.working(start, source, target)
         if working.all() or _joins(agents, source[working], target[working]):
             since = end
         elif end - since > longest[1] - longest[0]:

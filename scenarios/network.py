@@ -1,5 +1,7 @@
 """The second choice of planning: from the keys of [network] to a radio on the plant's graph."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..choices import Choices, UnusedKeys
@@ -8,25 +10,28 @@ from ..controls.plants.graph import graph_name
 from ..controls.triggers.base import TriggerRule
 from ..controls.triggers.settled import NetworkPlan
 from ..errors import InputError
-from ..keys import MAX_TICKS, LinkKeys, Outage, Scenario
+from ..keys import LinkKeys, Outage, Scenario
 from ..network.graphs import Graph
 from ..network.messages import BY_RADIO, INPUT, Flow
-from ..network.radio import LINK, MAX_WAIT, Radio
+from ..network.radio import LINK, MAX_WAIT, OUTAGE, Radio
 from .capacity import choose_capacity
 from .timing import time_requests
+from .world import choose_world, refuse_impossible, unused_world_keys, with_slots
 
 GRAPH_KEYS = "topology k degree rewire edges directed weighted"
-RADIO_KEYS = "latency jitter loss burst links outages bit_rate queue overhead"
+RADIO_KEYS = "latency jitter loss burst links outages bit_rate queue overhead range"
 
 
 def choose_network(choices: Choices, plant: Plant, rule: type[TriggerRule]) -> NetworkPlan:
     scenario, graph = choices.scenario, plant.graph
     if not choices.context.stored:
+        refuse_impossible(choices, plant, rule)
         _require_links(choices, graph, rule)
         waited(scenario, "lead", scenario.network.lead or 0.0)
-    radio = choose_capacity(choices, _radio(scenario, graph))
+    radio, own_loss = _radio(scenario, with_slots(choices, plant))
+    radio, parts = choose_world(choices, plant, choose_capacity(choices, radio), own_loss)
     delay = int(np.ceil(waited(scenario, "delay", scenario.actuator.delay, "actuator")))
-    return time_requests(choices, graph, radio, plant, rule, delay)
+    return replace(time_requests(choices, graph, radio, plant, rule, delay), parts=parts)
 
 
 def _require_links(choices: Choices, graph: Graph, rule: type[TriggerRule]) -> None:
@@ -34,7 +39,7 @@ def _require_links(choices: Choices, graph: Graph, rule: type[TriggerRule]) -> N
     name = graph_name(keys)
     if rule.flooding:  # a request must reach everyone
         graph.require_connected(name)
-    elif apart := graph.cut_off("weak"):
+    elif not keys.roaming and (apart := graph.cut_off("weak")):
         choices.warnings.append(f"{name} falls into pieces, with {apart} cut off from agent 1.")
     if rule.has_estimates:
         graph.require_balanced(name)
@@ -47,12 +52,15 @@ def _require_links(choices: Choices, graph: Graph, rule: type[TriggerRule]) -> N
             )
 
 
-def _radio(scenario: Scenario, graph: Graph) -> Radio:
+def _radio(scenario: Scenario, graph: Graph) -> tuple[Radio, np.ndarray]:
+    """It comes with a mark for each link that has a loss of its own."""
     keys, links = scenario.network, np.zeros(len(graph.links), LINK)
+    keys = keys.model_copy(update={"loss": 0.0}) if keys.loss_by_law else keys
     links["source"], links["target"], links["weight"] = *graph.links.T, graph.weights
-    settings = [(keys, np.ones(len(links), bool))]
+    settings, own_loss = [(keys, np.ones(len(links), bool))], np.zeros(len(links), bool)
     for link in keys.links or ():
         settings.append((link, _named(graph, "network.links", link)))  # type: ignore[arg-type]
+        own_loss |= settings[-1][1] & (link.loss is not None)
     for given, chosen in settings:
         for name in ("latency", "jitter", "loss", "burst"):
             if (value := getattr(given, name)) is not None:
@@ -66,14 +74,23 @@ def _radio(scenario: Scenario, graph: Graph) -> Radio:
             f"network.burst must be at least {shortest.max() * scenario.tick:.3g} s at this tick "
             "and loss. Raise it, or set it to 0 for independent losses."
         )
-    outages = []
-    for outage in keys.outages or ():
+    return Radio(links, _outages(scenario, graph)), own_loss
+
+
+def _outages(scenario: Scenario, graph: Graph) -> np.ndarray:
+    rows = []
+    for outage in scenario.network.outages or ():
         if outage.end <= outage.start:
             raise InputError(f"network.outages: one ends at {outage.end:g} s, not after its start.")
-        span = np.ceil([min(scenario.ticks(t), MAX_TICKS + 1) for t in (outage.start, outage.end)])
+        span = [scenario.ticks(t) for t in (outage.start, outage.end, outage.every or 0.0)]
+        if outage.every and span[2] < max(round(span[1] - span[0], 6), 1.0):
+            raise InputError(
+                f"network.outages: one from {outage.start:g} to {outage.end:g} s cannot come every "
+                f"{outage.every:g} s. Make `every` at least as long as it lasts, and as the tick."
+            )
         ends = graph.links[_named(graph, "network.outages", outage)] if outage.between else [(0, 0)]
-        outages += [[*pair, *span] for pair in ends]
-    return Radio(links, np.array(outages, np.int64).reshape(-1, 4))
+        rows += [(*pair, *span, outage.loss) for pair in ends]
+    return np.array(rows, OUTAGE)
 
 
 def waited(scenario: Scenario, name: str, seconds: float, table: str = "network") -> float:
@@ -98,6 +115,7 @@ def _named(graph: Graph, key: str, entry: LinkKeys | Outage) -> np.ndarray:
 def network_uses_seed(scenario: Scenario, radio: Radio) -> bool:
     keys = scenario.network
     drawn = keys.edges is None and keys.topology in ("regular", "small_world")
+    drawn = drawn or keys.loss_by_law or (radio.outages["loss"] % 1.0).any()
     return bool(drawn or radio.links["jitter"].any() or radio.links["loss"].any())
 
 
@@ -109,8 +127,10 @@ def unused_network_keys(rule: TriggerRule, flows: tuple[Flow, ...]) -> UnusedKey
         yield "network", both, "here, since nothing crosses the radio"
     elif sent == {INPUT}:
         yield "network", GRAPH_KEYS, "here, since each car sends only to the one behind it"
-    elif not rule.flooding and _has_spare_links(rule.plant):
+    elif not (rule.flooding or radio.roaming) and _has_spare_links(rule.plant):
         yield "network", GRAPH_KEYS, "here, since the controller says who hears whom"
+    silent = rule.plant.agents == 1 or not {flow.kind for flow in flows} & BY_RADIO
+    yield from unused_world_keys(rule.plant, silent)
     if not radio.limited:
         yield "network", "queue overhead", "without network.bit_rate"
     if not radio.links["loss"].any():

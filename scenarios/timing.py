@@ -21,6 +21,7 @@ def time_requests(
     scenario, links, tick = choices.scenario, radio.links, choices.scenario.tick
     floods = rule.flooding is not None
     independent = bool((links["loss"] > 0.0)[links["burst"] == 0.0].any())
+    independent |= scenario.network.loss_by_law
     repeats = choices.choose(
         "network.repeats", 3 if independent else 1, tell=independent and floods
     )

@@ -78,6 +78,25 @@ class Trackers(Model):
         return np.tanh(u) - x
 
 
+class Wanderers(Model):
+    """Agents that cross each other's paths, and are drawn to those that they hear."""
+
+    def __init__(self, agents=5, axes=2):
+        self.agents, self.axes = agents, axes
+
+    def initial(self, rng):
+        return rng.uniform(-1, 1, (self.agents, self.axes)) * self.agents ** (1 / self.axes) / 2
+
+    def position(self, i, x):
+        return x
+
+    def control(self, i, x, near, sent, heard):
+        return sum((other - sent for other in heard.values()), 0.0 * x)
+
+    def dynamics(self, i, x, u, near):
+        return 0.1 * u + 4.0 * np.sin(i * np.arange(1, self.axes + 1))
+
+
 class Disagreement(Broadcast):
     """A user's rule, by which one message may set off others within the tick."""
 

@@ -125,7 +125,9 @@ def _require_drive(scenario: Scenario, overrides: Keys) -> None:
 
 def _losses(scenario: Scenario, given: Any) -> list[float]:
     if given is None:
-        return [scenario.network.loss] if scenario.network.loss else list(LOSSES)
+        if not isinstance(loss := scenario.network.loss, float):
+            raise InputError("baselines sets network.loss to numbers, not a function. Give --loss.")
+        return [loss] if loss else list(LOSSES)
     listed = given.split(",") if isinstance(given, str) else given
     try:
         losses = sorted({float(loss) for loss in ([given] if isinstance(given, Real) else listed)})

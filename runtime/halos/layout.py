@@ -24,6 +24,8 @@ def with_halos(setup: Setup, places: list[Place], depth: int) -> list[Place]:
     depth = min(depth, (bounds[1] - 1) // 2)
     if len(places) == 1 or depth < SHALLOWEST or setup.interpreted or central(setup):
         return places
+    if setup.radio.changing:  # a halo has neither the window's changes nor the positions
+        return places
     graph = _influence(setup)
     while depth >= SHALLOWEST:
         if overlaps := _overlaps(graph, places, depth):

@@ -52,8 +52,11 @@ def unpack(b: Block, frame: np.ndarray, faded: np.ndarray) -> int:
         if at < 0 or not 0 <= late <= 1:
             return MALFORMED
         kind = int(row[KIND])
-        keys = b.sensor_keys if kind == SENSOR else b.inlet_keys
-        slot = mail.find(keys, int(row[SOURCE]), int(row[TARGET]))
+        source, target = int(row[SOURCE]), int(row[TARGET])
+        if kind == SENSOR:
+            slot = mail.find(b.sensor_keys, source, target)
+        else:
+            slot = mail.inlet_of(b, source, target)
         full = b.following[b.spare] < 0 and b.used == len(b.rows)
         if slot < 0 or full or not (kind == SENSOR or b.forms[kind].radio):
             return MALFORMED
