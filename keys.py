@@ -3,7 +3,7 @@
 A key that is None is unset: planning chooses it, or it is unused.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
@@ -90,14 +90,36 @@ class LinkKeys(Section):
 class Outage(Section):
     start: NonNegative
     end: NonNegative
+    every: Positive | None = None
+    loss: Fraction = 1.0
     between: Annotated[Pair | None, TWO_AGENTS] = None
     one_way: bool = False
 
 
+class EventKeys(Section):
+    time: NonNegative
+    join: int | None = None
+    leave: int | None = None
+    fail: int | None = None
+    recover: int | None = None
+    connect: Annotated[Pair | None, TWO_AGENTS] = None
+    disconnect: Annotated[Pair | None, TWO_AGENTS] = None
+
+
 class Network(Section):
     topology: Literal[
-        "line", "ring", "star", "complete", "nearest", "exponential", "regular", "small_world"
+        "line",
+        "ring",
+        "star",
+        "complete",
+        "nearest",
+        "exponential",
+        "regular",
+        "small_world",
+        "range",
     ] = "line"
+    range: Positive | None = None
+    most_neighbours: Count | None = None
     k: Count = 2
     degree: Annotated[int, Field(ge=2)] = 4
     rewire: Fraction = 0.1
@@ -115,7 +137,11 @@ class Network(Section):
     weight_column: Column = None
     latency: NonNegative = 0.0
     jitter: NonNegative = 0.0
-    loss: Fraction = 0.0
+    loss: Annotated[
+        Fraction | Annotated[str, Field(pattern=":|^an object")] | Callable[..., Any],
+        CODE,
+        wants('a number from 0 to 1, or a function such as "mine.py:fading"'),
+    ] = 0.0
     burst: NonNegative = 0.0
     bit_rate: Positive | None = None
     queue: Annotated[int, Field(ge=1, le=10**9)] | None = None
@@ -129,6 +155,15 @@ class Network(Section):
     feedforward: bool = False
     lead: NonNegative | None = None
     repeats: Annotated[int, Field(ge=1, le=15)] | None = None
+
+    @property
+    def roaming(self) -> bool:
+        """Whether an agent's neighbours are whoever is within range."""
+        return self.topology == "range" and self.edges is None
+
+    @property
+    def loss_by_law(self) -> bool:
+        return not isinstance(self.loss, int | float)
 
 
 class ActuatorKeys(Section):
@@ -178,13 +213,22 @@ class Scenario(Section):
     actuator: ActuatorKeys = Field(default_factory=ActuatorKeys)
     leader: Leader = Field(default_factory=Leader)
     log: Log = Field(default_factory=Log)
+    events: Annotated[list[EventKeys] | None, wants("a list of tables, each under [[events]]")] = (
+        None
+    )
 
     _name: str = PrivateAttr("scenario")
     _files: tuple[str, ...] = PrivateAttr(())  # how loading read each file of matrices
+    _event_lines: tuple[str, ...] = PrivateAttr(())  # the file and line of each event, if known
 
     @property
     def name(self) -> str:
         return self._name
+
+    def place_of_event(self, k: int) -> str:
+        """For an error. `k` counts from 0."""
+        known = len(self._event_lines) == len(self.events or ())
+        return f"{self._event_lines[k]}: event {k + 1}" if known else f"Event {k + 1}"
 
     def ticks(self, seconds: float) -> float:
         """A time in ticks, without the round-off that would make 0.07 s more than 7 of them."""

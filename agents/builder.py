@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compiler.kernels import Hook
 from ..network import mail, radio, wire
 from ..network.mail import INLET, OUTLET, keys_of
 from .block import TERMS, UPDATES, Block
@@ -25,9 +26,12 @@ class Builder:
         # Name -> (array, the place in the whole run of each entry of its last axis, or None).
         self.changing: dict[str, tuple[np.ndarray, np.ndarray | None]] = {}
         self.scheduled: dict[str, np.ndarray] = {}
+        self.opening: list[Callable[[dict], None]] = []  # called with each window's schedule
+        self.restored: list[Callable[[], None]] = []  # called once a checkpoint's arrays are back
+        self.changes: list[np.ndarray] = []  # of links by range, in the open window
         self.closing: list[Callable[[np.ndarray], None]] = []  # called with each window's ticks
         self.findings: list[Any] = []  # of users' code, which those add; see jobs/code_faults.py
-        self.gathered: list[tuple[np.ndarray, np.ndarray]] = []
+        self.gathered: list[tuple[np.ndarray, np.ndarray, Hook]] = []
         self.on_order: Callable[[float], None] | None = None  # for `replay`; see coordinator.py
         self.programs: Any = None  # if agents run users' programs; see programs.py
 
@@ -72,10 +76,10 @@ class Builder:
         """The array with a row per tick that gets this column of each window's schedule."""
         return self.scheduled.setdefault(name, np.zeros((self.window, *shape)))
 
-    def gather(self, mine: np.ndarray) -> np.ndarray:
-        """The rows of `mine` for all agents, filled in before the hook `coordinate` reads them."""
+    def gather(self, mine: np.ndarray, hook: Hook | None = None) -> np.ndarray:
+        """The rows of `mine` for all agents, filled in at the end of a hook; by default `judge`."""
         everyone = mine if self.whole else np.zeros((len(mine), self.setup.agents))
-        self.gathered.append((mine, everyone))
+        self.gathered.append((mine, everyone, self.block.judge if hook is None else hook))
         return everyone
 
     def _changing(self, name: str, initial: Any, rows: int | None, ids: np.ndarray) -> np.ndarray:
@@ -153,8 +157,9 @@ class Builder:
         b.wheel = np.empty(1 << wait.bit_length(), np.int64)
         mail.refill(b, b.rows[:0])
         watched = self.inside(setup.couplings[:, 1]) & ~self.inside(setup.couplings[:, 0])
+        outward = (b.outlets["inlet"] < 0) | (setup.radio.roaming and not self.whole)
         # The last messages of one tick may leave with the first of the next.
-        leaving = watched.sum() + (b.outlets["inlet"] < 0).sum() * setup.per_link * 2
+        leaving = watched.sum() + outward.sum() * setup.per_link * 2
         b.outbox = np.empty((leaving, width))
         b.levels = np.array(setup.log_levels[self.own])
         each = sum(setup.journal_rows(b.first, b.first + b.size)) + NAMED_FIRINGS + 1

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..network.messages import SENT
 from ..records import folder
 from ..records.audit import Finding, first_difference, unmatched, windows
+from ..records.changes import history
 from ..records.logs import Filter, Record, kinds_of, records_of
 from ..records.recording import Agents, Recording
 from ..records.states import StateCheck
@@ -101,12 +102,16 @@ def _replay(
     """Go up to the tick `last`, or the first difference. Return how much agreed."""
     solo, witness = Solo(plan.setup, agent), StateCheck(recording, [agent])
     counts = {"ticks": 0, "received": 0, "sent": 0, "states": 0}
+    links = history(recording).inlets_of(agent) if plan.setup.radio.roaming else None
     for start, stop, logged in windows(records, solo.window, last):
         inbox = solo.receipts(logged)
         if (stray := solo.first_stray(inbox)) is not None:
             findings.append(Finding(stray, agent, "its log has a message that no link carries"))
             break
-        sent, report = solo.advance(Window(start, plan.schedule(start, stop)), inbox)
+        schedule = plan.schedule(start, stop)
+        if links:  # it cannot work them out, as it knows nobody's position
+            schedule["recorded"] = links.between(start, stop)
+        sent, report = solo.advance(Window(start, schedule), inbox)
         expected = [record for record in logged if record[0] == SENT]
         found = [first_difference(recording, agent, expected, sent)]
         if odd := witness.disagrees(start, stop - 1, report.samples, report.observed.attributes):

@@ -134,6 +134,8 @@ def _design(plan: Plan) -> dict[str, Any]:
         "lead": setup.lead,
         "delay": setup.delay,
         "stride": setup.stride,
+        "changing": setup.radio.changing,
+        "roaming": setup.radio.roaming,
         "road": plan.plant.on_road,
         "estimates": rule.has_estimates,
         "sides": rule.sides,
@@ -153,6 +155,8 @@ def _portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]]:
         if isinstance(value, list) and (table, key) in CODE_KEYS:
             kept = {one: _kept((table, key), one, inputs) for one in dict.fromkeys(value)}
             content[table][key] = [kept[one] for one in value]
+        elif isinstance(value, float):  # network.loss
+            content[table][key] = value
         elif isinstance(value, str) or (value is not None and (table, key) in CODE_KEYS):
             content[table][key] = _kept((table, key), value, inputs)
     for table in objects:

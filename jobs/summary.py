@@ -67,6 +67,8 @@ def summarise(
     summary["warnings"] = [*plan.notes.warnings, *late_warnings(plan, summary)]
     long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
     long |= traffic(plan, state)
+    if timetable := plan.graph.timetable:
+        long["absent"] = (np.flatnonzero(~timetable.present(plan.ticks)) + 1).tolist()
     notes = [*explanations(plan, summary | long), *traffic_notes(plan, state)]
     return with_faults(summary, totals) | {"notes": [*notes, *plan.notes.remarks]} | long
 
@@ -84,7 +86,8 @@ def finals_of(plan: Plan, tally: Tally, state: State) -> dict[str, np.ndarray]:
 
 def totals_of(plan: Plan, state: State) -> dict[str, np.ndarray]:
     """What the whole run adds up to, for each link and each agent."""
-    sent, requests = state["sent"].T
-    links = {"links": plan.graph.links, "requests": requests, "sent": sent}
+    (sent, requests), planned = state["sent"].T, plan.network.radio.links
+    ends = np.column_stack([planned["source"], planned["target"]])
+    links = {"links": ends, "requests": requests, "sent": sent}
     links |= {"broadcasts": state["broadcasts"]} if plan.broadcast_rule else {}
     return links | {"dropped": state["dropped"]} | plan.plant.totals(state)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..agents.setup import FIRINGS, MEMORY, NAMED_FIRINGS, NEWEST, SUM_A, SUM_G, SUM_V, UPDATED
+from ..network.changes import in_order
 from ..records.describing import WORK
 from ..records.states import natural, stacked
 from ..records.timeline import TOLERANCE, Stretch
@@ -74,6 +75,9 @@ class Tally:
             "updates": [ticks[new], trace[new, NEWEST], trace[new, UPDATED], *seen(new)[:2]],
             "firings": [firings, trace[fired, FIRINGS], *seen(fired)],
         }
+        if "changes" in window.schedule:
+            found = (rows for report in reports for rows in report.changes)
+            timeline["changes"] = [in_order(window.schedule["changes"], *found)]
         totals["tick"] = window.stop
         return Stretch(
             window.start,

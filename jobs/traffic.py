@@ -27,7 +27,8 @@ def traffic(plan: Plan, state: State) -> dict[str, Any]:
         found["consecutive_broadcasts"] = state["broadcast_hurried"].tolist()
     if (own := state.get("program_broadcasts")) is not None:
         found["broadcasts"] = (own + state.get("broadcasts", 0)).tolist()
-    if plan.network.radio.limited or len(plan.graph.links) <= MOST_LINKS:
+    radio = plan.network.radio
+    if not radio.roaming and (radio.limited or len(plan.graph.links) <= MOST_LINKS):
         found["links"] = _links(plan, state)
     return found
 

@@ -17,6 +17,8 @@ from dataclasses import dataclass
 # Events. LOST, CUT and FULL are drops: by chance, by an outage, and by a full queue. FIRED marks a
 # trigger, not a message.
 SENT, RECEIVED, LOST, CUT, FIRED, FULL = range(6)
+# More drops: out of range, by a failed radio, with an end absent, and two of a shared channel.
+FAR, FAILED, ABSENT, COLLIDED, EXPIRED = range(6, 11)
 
 # Columns of a row: the event, its tick and round, the receiver's slot for the sender, the message.
 EVENT, WHEN, STEP, SLOT, KIND, SOURCE, TARGET, TICK, ROUND, PAYLOAD = range(10)

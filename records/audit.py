@@ -7,8 +7,10 @@ from typing import NamedTuple
 import msgpack
 import numpy as np
 
+from ..network.changes import AGENT
 from ..network.messages import FIRST_OWN, SENT
 from . import folder
+from .changes import history
 from .logs import Record, kinds_of, merged, message_id, payload_columns, records_of
 from .reading import Chunk, Stream
 from .recording import Recording
@@ -66,6 +68,8 @@ def first_difference(
 def unmatched(recording: Recording, agents: list[int]) -> list[Finding]:
     """The messages to some agents that are not the same in their log as in the sender's."""
     links, chosen = recording.constants["links"], set(agents)
+    if recording.design.get("roaming"):
+        links = history(recording).rows[:, AGENT:]
     logs = sorted(chosen | set(links[np.isin(links[:, 1], agents), 0].tolist()))
     streams = {n: Stream(recording.path / folder.log_name(n), recording.tick, None) for n in logs}
     # Where a log is cut, or the run unfinished, the other end of a message may be missing.

@@ -14,7 +14,20 @@ from typing import Any
 import msgpack
 
 from ..errors import InputError
-from ..network.messages import CUT, FIRST_OWN, FULL, KINDS, LOST, PROGRAM, RECEIVED, SENT, Kind
+from ..network.messages import (
+    ABSENT,
+    CUT,
+    FAILED,
+    FAR,
+    FIRST_OWN,
+    FULL,
+    KINDS,
+    LOST,
+    PROGRAM,
+    RECEIVED,
+    SENT,
+    Kind,
+)
 from ..ticks import times
 from . import folder, own_kinds
 from .reading import Chunk, Stream
@@ -24,6 +37,7 @@ from .tables import Batch, Table
 Record = list[Any]
 
 CAUSES = {LOST: "loss", CUT: "outage", FULL: "queue"}
+CAUSES |= {FAR: "range", FAILED: "failed", ABSENT: "absent"}
 DIRECTIONS = {SENT: "sent", RECEIVED: "received"} | dict.fromkeys(CAUSES, "dropped")
 COLUMNS: dict[str, type] = {
     "time": float,

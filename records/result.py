@@ -58,7 +58,7 @@ class Result:
         return self._kept_finals
 
     def timeline(self, table: str = "samples") -> np.ndarray:
-        """V and S over time; or the "updates"; or the "firings" of the trigger."""
+        """V and S over time; or the "updates", the "firings" of the trigger; or the "changes"."""
         return self._timeline[table]
 
     def figure(self, name: str | None = None) -> Any:

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..network.changes import COLUMN_NAMES
 from ..ticks import times
 
 TOLERANCE = 1e-6  # V / S may pass 1 by this much
 
-# The three tables of a timeline, and their columns. A row's first column is its tick.
+# The tables of a timeline, and their columns. A row's first column is its tick.
 TIMELINE = {
     "samples": ("tick", "V", "S", "g", "sum_a"),
     "updates": ("tick", "update", "agents", "V", "S"),
     "firings": ("tick", "agent", "update", "value", "threshold", "fired", "V", "S", "g", "sum_a"),
+    "changes": COLUMN_NAMES,  # only in a run that has any; see network/changes.py
 }
 
 
@@ -33,8 +35,8 @@ def timeline_tables(parts: list[dict[str, np.ndarray]], tick: float) -> dict[str
     """Join the parts of a timeline into structured arrays, which also have `time`."""
     tables = {}
     for name, columns in TIMELINE.items():
-        rows = np.vstack([np.zeros((0, len(columns))), *(part[name] for part in parts)])
-        whole = ("tick", "update", "agent", "agents", "fired")
+        rows = np.vstack([np.zeros((0, len(columns))), *(p[name] for p in parts if name in p)])
+        whole = ("tick", "update", "agent", "agents", "fired", "what", "peer")
         dtype = [("time", "f8"), *((c, "i8" if c in whole else "f8") for c in columns)]
         table = tables[name] = np.zeros(len(rows), dtype)
         table["time"] = times(rows[:, 0], tick)

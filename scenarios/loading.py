@@ -22,7 +22,7 @@ from ..usercode.broadcast import Broadcast
 from ..usercode.model import Model
 from ..usercode.trigger import Trigger
 from .catalogue import locate
-from .error_messages import choices_of, explain, explain_syntax, kinds_of, section_of
+from .error_messages import choices_of, explain, explain_syntax, kinds_of, section_of, table_lines
 from .schema import CODE_KEYS, FILE_KEYS, MATRIX_KEYS, Scenario, file_named
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -69,6 +69,8 @@ def load(
     except ValidationError as error:
         raise InputError(explain(error, label, text, changes)) from None
     scenario._name, scenario._files = name, files
+    if scenario.events and "events" not in changes:
+        scenario._event_lines = tuple(f"{label}, line {n}" for n in table_lines("events", text))
     return scenario
 
 

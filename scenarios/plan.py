@@ -73,9 +73,12 @@ class Plan:
         return Rounding(self.ticks, self.context.stored, self.context.arithmetic.kept_rounding)
 
     def schedule(self, start: int, stop: int) -> dict[str, np.ndarray]:
-        """The columns, with the bits that the run's own machine gave them."""
+        """The columns, with the bits that the run's own machine gave them; and any changes."""
         with self.rounding.since(start):
-            return self.columns(start, stop)
+            schedule = self.columns(start, stop)
+        if timetable := self.graph.timetable:
+            schedule["changes"] = timetable.between(start, stop)
+        return schedule
 
     def columns(self, start: int, stop: int) -> dict[str, np.ndarray]:
         """What every agent can work out from the time alone, and what the leader senses."""
@@ -136,6 +139,7 @@ def _build(choices: Choices, rule: TriggerRule, broadcast_rule: BroadcastRule | 
     scenario, plant = choices.scenario, rule.plant
     network, performance = rule.network, rule.performance
     parts = {
+        "world": [*network.parts],
         "actuator": [actuator_part(scenario)],
         "plant": plant.parts(choices, performance.sigma),
         "trigger": rule.parts(choices),

@@ -106,6 +106,10 @@ class Model:
         """The agents whose broadcasts agent i gets. Without it, all that have a link to i."""
         return None
 
+    def position(self, i: int, x: np.ndarray) -> Any:
+        """Where agent i is, as one, two or three numbers. network.range needs it."""
+        return None
+
 
 class System(Model):
     """One plant x' = F(x, u) with the feedback u = kappa(x) and the certificate V(x).

@@ -7,12 +7,14 @@ import numpy as np
 
 from ...agents.broadcaster import Broadcaster, Content
 from ...agents.builder import Builder
+from ...agents.greeting import Greetings
 from ...agents.setup import Part
 from ...choices import Choices
 from ...errors import InputError
 from ...keys import NonNegative, Scenario, Section, wants
 from ...network.messages import BROADCAST, Flow
 from ..plants.base import Plant
+from ..plants.events import relinks
 from .advice import BroadcastAdvice
 
 PerAgent = Annotated[
@@ -84,10 +86,14 @@ class BroadcastRule:
         """Its own, and the Broadcaster that they and the plant's parts hang on."""
         late = self.late or self.repeated or self.content.late
         first = partial(Broadcaster, content=self.content, late=late, repeated=self.repeated)
-        return {"broadcaster": [first], "broadcast rule": [*self.parts(), _link]}
+        greetings = [Greetings] * relinks(self.scenario, self.plant.graph)
+        return {"broadcaster": [first, *greetings], "broadcast rule": [*self.parts(), _link]}
 
     def flows(self) -> list[Flow]:
-        usual = len(self.pairs) * min(1.0, self.scenario.tick / self.usual_interval)
+        slots = self.plant.agents * (self.scenario.network.most_neighbours or 0)
+        usual = (slots / 2 if self.scenario.network.roaming else len(self.pairs)) * min(
+            1.0, self.scenario.tick / self.usual_interval
+        )
         return [Flow(BROADCAST, usual, named=self.content.names)]
 
     def schedule(self, t: np.ndarray) -> dict[str, np.ndarray]:

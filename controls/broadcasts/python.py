@@ -22,8 +22,10 @@ from ...usercode.hidden_state import reads_attribute, watch
 from ...usercode.imports import named_instance
 from ...usercode.models.inputs import heard_by, senders_of, sensed_by, weights_of
 from ...usercode.models.tapes import gathering
+from ...usercode.neighbours import CHANGING, heard_now
 from ...usercode.rules.broadcast_tapes import Sender
 from ...usercode.spot_checks import SpotCheck
+from ..plants.events import relinks
 from .advice import BroadcastAdvice
 from .base import BroadcastRule
 
@@ -64,11 +66,20 @@ class UserBroadcast(BroadcastRule):
             sender = replace(sender, memory=first.shape[1:])
             start["memory"] = choices.keep("broadcast_memory", first.reshape(plant.agents, -1).T)
         trace = partial(sender.trace, start, self.scenario.last_tick)
-        shapes = choose_shapes(choices, "broadcast rule", rule, trace)
+        changing = relinks(self.scenario, plant.graph)
+        shapes = choose_shapes(
+            choices, "broadcast rule", rule, (lambda: CHANGING) if changing else trace
+        )
         choices.interpreted = shapes is None
         if not choices.context.stored:
             choices.warnings += sender.probe(start)
-        self._part = partial(BroadcastMargins, sender=sender, shapes=shapes, memory=start["memory"])
+        self._part = partial(
+            BroadcastMargins,
+            sender=sender,
+            shapes=shapes,
+            memory=start["memory"],
+            changing=changing,
+        )
 
     def parts(self) -> list[Part]:
         return [self._part]
@@ -108,9 +119,17 @@ class BroadcastMargins(Memory):
     broken: Hook  # for a margin that is NaN
 
     def __init__(
-        self, builder: Builder, sender: Sender, shapes: list[Shape] | None, memory: np.ndarray
+        self,
+        builder: Builder,
+        sender: Sender,
+        shapes: list[Shape] | None,
+        memory: np.ndarray,
+        changing: bool,
     ) -> None:
         b, air = builder.block, Broadcaster.of(builder)
+        if changing:
+            sender = replace(sender, hear=lambda k: heard_now(air, k + 1 - b.first))
+        self._present = b.world.present if changing else np.ones(builder.setup.agents)
         self.air, self._sender, self._agents = (
             air,
             sender,
@@ -144,15 +163,18 @@ class BroadcastMargins(Memory):
 
     def _test(self) -> None:
         for i, k in enumerate(self._agents):
+            if not self._present[k]:
+                continue
             column = columns_of(self._arrays, i)
             self.air.sides[:1, i] = self._sender.call("margin", k, column)
-            if self.air.sides[0, i] > 0.0:
+            if self.air.sides[0, i] > 0.0 or self._sender.hear:  # a greeting needs no margin
                 self.after[:, i] = self._sender.call("memory_after", k, column)
 
     def _remember(self) -> None:
         for i, k in enumerate(self._agents):
-            rate = self._sender.call("memory_rate", k, columns_of(self._arrays, i))
-            self.memory[:, i] += self._sender.dt * rate
+            if self._present[k]:
+                rate = self._sender.call("memory_rate", k, columns_of(self._arrays, i))
+                self.memory[:, i] += self._sender.dt * rate
 
     def _explain(self) -> None:
         """Where a state has diverged, the run is about to be stopped for that."""

@@ -40,6 +40,7 @@ class Plant:
     certified = True  # it has a certificate; otherwise its V_i and g_i are zero
     timed = False  # its equations depend on the time
     disturbed = False  # it brings a disturbance of its own
+    senses_the_present = False  # its couplings cope with agents that join and leave
 
     initial: np.ndarray  # a row per agent
     state_names: tuple[str, ...]
@@ -70,10 +71,13 @@ class Plant:
         if not plant.input_names:
             _choose_no_trigger(choices, cls.kind)
         if not hasattr(plant, "graph"):
-            plant.graph = choose_graph(choices, plant.agents)
+            plant.graph = choose_graph(choices, plant.agents, road=plant.on_road)
         if not hasattr(plant, "weights"):
             plant.weights = np.ones(plant.agents)
-        plant.initial_input = choices.keep("initial_input", plant.control(plant.initial))
+        u = plant.control(plant.initial)
+        if timetable := plant.graph.timetable:
+            u = np.where(timetable.present(0)[:, None], u, 0.0)
+        plant.initial_input = choices.keep("initial_input", u)
         choices.keep("weights", plant.weights)
         return plant
 
@@ -140,6 +144,14 @@ class Plant:
     def parts(self, choices: Choices, sigma: float) -> list[Part]:
         """They write `terms` and `desired` on the hook `observe`, and move `x` on `step`."""
         raise NotImplementedError
+
+    def locator(self, choices: Choices) -> Part | None:
+        """If its agents have positions, the part that gives them; see network/space.py."""
+        return None
+
+    def first_positions(self) -> np.ndarray | None:
+        """A row per agent, if those are known before the run."""
+        return None
 
     def flows(self) -> list[Flow]:
         return []

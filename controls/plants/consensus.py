@@ -68,8 +68,8 @@ class Consensus(Plant):
 
     def control(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
         """When every value has just been sent."""
-        sender, listener = (self.graph.links - 1).T
-        pulls = self.graph.weights * (x[sender] - x[listener]).T
+        sender, listener = (self.graph.start.links - 1).T
+        pulls = self.graph.start.weights * (x[sender] - x[listener]).T
         return np.column_stack([np.bincount(listener, pull, len(x)) for pull in pulls]) + 0.0
 
     def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -84,10 +84,14 @@ class Consensus(Plant):
 
     def summary(self, state: State) -> dict[str, Any]:
         x = state["state"][:, : len(self.state_names)]
-        mean = x.mean(axis=0)
+        present = x[state["present"] > 0] if "present" in state else x
+        if not len(present):
+            return {"disagreement": 0.0, "average_drift": 0.0}
+        # An agent that comes or goes takes its value along, so the sum over all is what is kept.
+        drift = np.linalg.norm(x.mean(axis=0) - self.initial.mean(axis=0)) * (len(x) / len(present))
         return {
-            "disagreement": float(np.linalg.norm(x - mean)),
-            "average_drift": float(np.linalg.norm(mean - self.initial.mean(axis=0))),
+            "disagreement": float(np.linalg.norm(present - present.mean(axis=0))),
+            "average_drift": float(drift),
         }
 
 
@@ -109,7 +113,7 @@ class Integrators(Memory):
 
     def __init__(self, builder: Builder, largest: float, continuous: bool) -> None:
         b, air = builder.block, Broadcaster.of(builder)
-        self.air, self.weights = air, builder.setup.radio.links["weight"][builder.inlet_ids]
+        self.air, self.weights = air, air.weights
         self.stale, self.listed = np.zeros((2, b.size), np.int64)
         b.desired = (
             b.command if continuous else builder.per_agent("wish", b.desired, len(b.desired))

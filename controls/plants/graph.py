@@ -6,19 +6,30 @@ from ...choices import Choices, UnusedKeys
 from ...errors import InputError
 from ...keys import Network
 from ...network import graphs
+from ...network.changes import Timetable
 from ...network.graphs import Graph
 from ...readers.adjacency import is_matrix
 from ...readers.edges import read_edges
+from .events import read_events, timetable_of
 
 
-def choose_graph(choices: Choices, agents: int, default_edges: np.ndarray | None = None) -> Graph:
+def choose_graph(
+    choices: Choices, agents: int, default_edges: np.ndarray | None = None, road: bool = False
+) -> Graph:
     """The `default_edges` are taken where the user has chosen no graph."""
     if stored := choices.context.stored:
-        graph = Graph(agents, stored["links"], stored["link_weights"])
+        timetable = Timetable(agents, stored["changes"]) if "changes" in stored else None
+        graph = Graph(agents, stored["links"], stored["link_weights"], timetable)
     else:
         if default_edges is not None:
             _offer(choices, default_edges)
-        graph = _graph(choices, agents)
+        graph = _graph(choices, agents, road)
+        scenario, keys = choices.scenario, choices.scenario.network
+        if scenario.events or keys.range or keys.loss_by_law:
+            events = read_events(scenario, agents)
+            graph = timetable_of(events, graph, keys, road)
+    if graph.timetable:
+        choices.keep("changes", graph.timetable.rows)
     choices.keep("links", graph.links)
     choices.keep("link_weights", graph.weights)
     return graph
@@ -50,17 +61,33 @@ def _offer(choices: Choices, edges: np.ndarray) -> None:
         choices.impose("network.edges", rows, "the model's neighbours")
 
 
-def _graph(choices: Choices, agents: int) -> Graph:
+def _graph(choices: Choices, agents: int, road: bool) -> Graph:
     scenario, keys = choices.scenario, choices.scenario.network
     if keys.edges is None:
         if keys.directed:
             raise InputError("network.directed needs network.edges, a list or a file of links.")
+        if keys.roaming:
+            return _kept_in_range(choices, agents, road)
         return graphs.named(keys.topology, agents, keys.k, keys.degree, keys.rewire, scenario.seed)
     if isinstance(keys.edges, str) or is_matrix(keys):
         found = read_edges(keys, agents)
         choices.adopt(found.reading)
         return Graph.of(agents, found.pairs, found.weights, found.directed)
     return _listed(graph_name(keys), keys.edges, agents, keys.directed)
+
+
+def _kept_in_range(choices: Choices, agents: int, road: bool) -> Graph:
+    """The links that are planned though they follow the range: those with settings of their own,
+    and those on which a car's controller listens."""
+    keys, cars = choices.scenario.network, np.arange(2, agents + 1)
+    if keys.range is None:
+        raise InputError('network.topology = "range" needs network.range, in metres. Set it.')
+    pairs = [entry.between for entry in (*(keys.links or ()), *(keys.outages or ()))]
+    pairs = [pair for pair in pairs if pair and max(pair) <= agents]
+    if road:
+        pairs += np.column_stack([cars - 1, cars]).tolist()
+        pairs += [[1, car] for car in cars if choices.scenario.model.controller == "path"]
+    return Graph.of(agents, pairs)
 
 
 def _listed(name: str, rows: list[list[float]], agents: int, directed: bool) -> Graph:

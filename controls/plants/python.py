@@ -16,7 +16,7 @@ from ...agents.setup import Part, State
 from ...choices import Choices
 from ...errors import InputError
 from ...keys import MAX_AGENTS, Code, Options
-from ...network.graphs import Graph
+from ...network.graphs import Graph, by_range
 from ...network.messages import SENSOR, Flow
 from ...usercode.compiling import choose_shapes
 from ...usercode.hidden_state import probe
@@ -36,7 +36,10 @@ from ...usercode.models.queries import (
 from ...usercode.models.review import model_reviewer
 from ...usercode.models.stepping import Stepping
 from ...usercode.models.tapes import Hearing, trace_model
+from ...usercode.neighbours import CHANGING, first_graph
+from ...usercode.positions import has_position, position_part, positions_of
 from .base import Plant, choose_duration, initial_state, numbered
+from .events import relinks
 from .graph import choose_graph
 from .python_advice import UserPlantAdvice, UserPlantDefaults
 from .quadratic import FeedbackKeys
@@ -89,11 +92,13 @@ class UserPlant(Plant):
         """It needs the graph, which may say who hears whom."""
         model, methods, x, n = self.model, self.methods, self.initial, self.initial.shape[1]
         first, self._hearing, sent = AgentCalls(model, methods, 1, (n, None, None)), None, None
-        self.weighs = methods.weighs
+        self.weighs, changing = methods.weighs, methods.speaks and relinks(self.scenario, graph)
         if methods.speaks:
             self._messages = sent = choices.keep("messages", first_messages(model, methods, x))
-            senders = senders_of(graph.links if self._hears is None else self._hears, self.agents)
-            self._hearing = Hearing(senders, sent.shape[1], self.scenario.tick)
+            graph = self._first_graph() if changing else graph
+            pairs = graph.links if self._hears is None else self._hears
+            senders = senders_of(pairs[graph.has(*pairs.T)] if changing else pairs, self.agents)
+            self._hearing = Hearing(senders, sent.shape[1], self.scenario.tick, changing)
             heard = {j: sent[j - 1] for j in senders[0]}
             first.radio = Messages(sent[0], 0.0, heard, dict.fromkeys(heard, 0.0))
         if methods.weighs:
@@ -106,12 +111,34 @@ class UserPlant(Plant):
         self.state_names, self.input_names = _column_names(model, n, m)
         known = self._near, self._sizes, self._hearing
         trace = partial(trace_model, model, methods, *known, x, self.scenario.duration or 0.0)
-        shapes = choose_shapes(choices, "model", model, trace)
+        shapes = choose_shapes(choices, "model", model, (lambda: CHANGING) if changing else trace)
         choices.interpreted = shapes is None
         python = interpreted.InterpretedPlant(model, methods, *known)
         self._whole = traced.TracedPlant(shapes, *known) if shapes else python
         if not choices.context.stored:
             choices.warnings += probe(methods.owner, model, partial(python.tried, x, sent))
+
+    def _first_graph(self) -> Graph:
+        keys, points = self.scenario.network, self.first_positions()
+        if keys.roaming and self._hears is not None:
+            raise InputError(
+                f"{type(self.model).__name__}.hears fixes who hears whom, and network.topology = "
+                '"range" lets the distance decide. Remove one of the two.'
+            )
+        if self.methods.weighs and len(self.couplings):
+            raise InputError(
+                f"{type(self.model).__name__} takes `weights` and has `neighbours`, whose weights "
+                "would come and go with the links. Keep those weights in the class itself."
+            )
+        ranged = keys.roaming and points is not None
+        return first_graph(self.graph, by_range(points, keys.range) if ranged else None)  # type: ignore[arg-type]
+
+    def first_positions(self) -> np.ndarray | None:
+        return positions_of(self.model, self.initial) if has_position(self.model) else None
+
+    def locator(self, choices: Choices) -> Part | None:
+        located = has_position(self.model)
+        return position_part(choices, self.model, self.initial) if located else None
 
     def content(self) -> Content | None:
         if not self._hearing:

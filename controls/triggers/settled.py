@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...agents.setup import Part
 from ...network.graphs import Graph
 from ...network.radio import Radio
 from ...usercode.model import Constants
@@ -22,6 +23,7 @@ class NetworkPlan:
     crossing: int  # what a request needs to reach everyone
     wave: bool  # the lead is too short for that
     chose_wave: bool  # and the user had left it unset
+    parts: tuple[Part, ...] = ()  # of a world that changes
 
     @property
     def ideal(self) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 from ...agents.programs import Observed
 
 # Columns by name, each with a row per tick: what every agent can work out from the time alone,
-# such as the "bound" S, and what the leader senses.
+# such as the "bound" S, and what the leader senses. Where agents or links change, it also has the
+# window's "changes"; see network/changes.py.
 Schedule = dict[str, np.ndarray]
 State = dict[str, np.ndarray]  # see state.py
 
@@ -74,6 +75,7 @@ class Report:
     counts: dict[str, int]
     diverged: tuple[int, int] | None  # (tick, agent)
     seconds: dict[str, float] = field(default_factory=dict)
+    changes: list[np.ndarray] = field(default_factory=list)  # of links by range
     state: State | None = None  # for a checkpoint
     findings: Sequence[tuple] = ()  # see jobs/code_faults.py
     observed: Observed = field(default_factory=Observed)  # of users' programs

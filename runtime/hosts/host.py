@@ -43,6 +43,8 @@ class Host:
         logging = [journal.Page.encode] * bool(self.block.levels.any())
         posting = [Post.count, Post.send, Post.admit] * bool(self.builder.programs)
         self.block.link(tick.run, *logging, *posting, *others)
+        if self.block.changing:
+            self.block.world.link()
 
     def open(self, window: Window) -> None:
         b = self.block
@@ -53,6 +55,9 @@ class Host:
             column[: window.length] = window.schedule[name]
         b.trace[: window.length] = 0.0
         self.builder.findings = []
+        self.builder.changes.clear()
+        for begin in self.builder.opening:
+            begin(window.schedule)
 
     def run(self, until: int) -> None:
         """Run the ticks of the open window up to one."""
@@ -100,6 +105,7 @@ class Host:
             logs=journal.log_blocks(b, rows, self.setup.grain),
             counts={name: getattr(b, name) for name in COUNTS},
             diverged=(b.diverged_tick, b.diverged_agent) if b.diverged_agent else None,
+            changes=list(self.builder.changes),
             state=state.export(self.builder) if window.checkpoint else None,
             findings=self.builder.findings,
             observed=programs.observed() if programs else Observed(),

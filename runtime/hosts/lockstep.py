@@ -22,6 +22,7 @@ The halt and the agreements are the clock's. They decide when a host computes, a
 import socket
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -76,8 +77,9 @@ class Lockstep:
         ]
         b.exchange.add(border.exchange)
         b.flood.add(border.defer if self._deferring else border.flood)
-        if host.builder.gathered:
-            b.judge.add(self._gather)
+        for hook in dict.fromkeys(hook for *_, hook in host.builder.gathered):
+            rows = [(mine, everyone) for mine, everyone, at in host.builder.gathered if at is hook]
+            hook.add(partial(self._gather, rows))
         host.link(*KERNELS)
         border.link()
 
@@ -117,9 +119,9 @@ class Lockstep:
             superstep.use(border)
             border.careful_from, border.kept_until = halt, halt + 1
 
-    def _gather(self) -> None:
-        """Give every host the rows that a coordinator needs: up the tree, and back down."""
-        gathered, bounds = self._host.builder.gathered, self._place.bounds
+    def _gather(self, gathered: list[tuple[np.ndarray, np.ndarray]]) -> None:
+        """Give every host some rows of all agents: up the tree, and back down."""
+        bounds = self._place.bounds
         blocks: list = [[self._place.number, np.vstack([mine for mine, _ in gathered]).tobytes()]]
         for theirs in self._converse(None, CHILD):
             blocks += theirs
@@ -142,18 +144,21 @@ class Lockstep:
 
 
 def delayed(setup: Setup, bounds: Sequence[int]) -> bool:
-    """Whether every link between two blocks takes a tick or more."""
+    """Whether every link between two blocks takes a tick or more, and stays as it is meanwhile."""
     links = setup.radio.links
     one, other = (np.searchsorted(bounds, links[end], "right") for end in ("source", "target"))
-    return bool(setup.radio.waits[one != other].all())
+    return not setup.radio.changing and bool(setup.radio.waits[one != other].all())
 
 
 def _frame_sizes(host: Host, place: Place) -> tuple[int, int]:
     """More bytes than any honest frame to this host has, and than its own frames have together."""
     setup, builder, b = host.setup, host.builder, host.block
     sensed = ~builder.inside(setup.couplings[builder.coupling_ids, 1])
-    messages = sensed.sum() + (~builder.inside(b.inlets["source"])).sum() * setup.per_link * 2
-    gathered = sum(8 * everyone.size + 48 * len(place.bounds) for _, everyone in builder.gathered)
+    inward = ~builder.inside(b.inlets["source"]) | b.roaming
+    messages = sensed.sum() + inward.sum() * setup.per_link * 2
+    gathered = sum(
+        8 * everyone.size + 48 * len(place.bounds) for _, everyone, _ in builder.gathered
+    )
     outward = 9 * b.outbox.size + (len(place.peers) + 1) * HEADER
     piece = PIECE + 2 * HEADER if builder.programs else 0
     outward += gathered + piece * len(place.peers)
@@ -175,6 +180,8 @@ def _border(host: Host, place: Place, wires: Wires) -> Border:
 
 def _depths(b: Block) -> np.ndarray:
     """Breadth first, backwards from the agents with a link out of the block."""
+    if b.roaming:  # any agent may get one
+        return np.zeros(b.size, np.int64)
     depth = [NEVER - 1] * b.size
     frontier = np.unique(b.outlets["source"][b.outlets["inlet"] < 0] - b.first).tolist()
     senders, starts = (b.inlets["source"] - b.first).tolist(), b.first_inlet.tolist()

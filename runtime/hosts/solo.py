@@ -76,6 +76,7 @@ class Solo:
         linked = np.where(
             kinds == SENSOR, np.isin(keys, b.sensor_keys), np.isin(keys, b.inlet_keys)
         )
+        linked |= b.roaming  # `_carried` leaves out those that no link carries then
         possible = (linked | (kinds == ORDER)) & np.isin(
             kinds, np.flatnonzero(b.forms["length"] >= 0)
         )
@@ -105,6 +106,7 @@ class Solo:
         b.outgoing = 0
         if (rows := self._rounds.get(b.tick, {}).pop(0, None)) is None:
             return
+        rows = self._carried(rows)
         if self.programs:
             places = rows[rows[:, KIND] == PROGRAM, BODY].astype(int).tolist()
             self.programs.post.make_room(len(rows))
@@ -118,9 +120,16 @@ class Solo:
         for step, rows in self._rounds.get(b.tick, {}).items():
             self._pass_on()
             b.round = step
-            mail.refill(b, rows)
+            mail.refill(b, self._carried(rows))
             tick.hear(b, b.tick)
         self._pass_on()
+
+    def _carried(self, rows: np.ndarray) -> np.ndarray:
+        """Links by range have their slots only once their tick has come."""
+        if self._block.roaming:
+            rows[:, SLOT] = mail.slots_of(self._block, rows)
+            rows = rows[rows[:, SLOT] >= 0]
+        return rows
 
     def _pass_on(self) -> None:
         if self._block.woken:

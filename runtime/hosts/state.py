@@ -83,6 +83,8 @@ def restore(builder: Builder, state: State) -> None:
     b = builder.block
     for name, (array, places) in builder.changing.items():
         _plain(array)[...] = state[name] if places is None else state[name][places]
+    for finish in builder.restored:
+        finish()
     if builder.programs:
         queue = builder.programs.restore(state)
     else:

@@ -32,6 +32,7 @@ class Messages(NamedTuple):
     sent_time: Any
     heard: Near
     times: Mapping[int, Any]  # at which what it heard was sent
+    weights: dict[int, float] | None = None  # of those that it hears, where they change
 
 
 class Methods:
@@ -204,6 +205,8 @@ class AgentCalls:
         methods, given = self._methods, arguments
         if methods.weights:
             offered["weights"] = methods.weights[self._number - 1]
+            if self.radio and self.radio.weights is not None:
+                offered["weights"] = self.radio.weights
         taken = {k: _copied(offered[k]) for k in methods.takes.get(method, ()) if k in offered}
         if methods.sparing:
             given = tuple(map(_copied, arguments))

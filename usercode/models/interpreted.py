@@ -13,6 +13,7 @@ from ...compiler.tracing.routine import columns_of
 from ...errors import RunError
 from ..hidden_state import sample_of, watch
 from ..model import Model, Near
+from ..neighbours import heard_now
 from .accuracy import ErrorRecord, first_guesses, too_stiff
 from .calls import AgentCalls, Messages, Methods
 from .guard import Guard
@@ -144,7 +145,13 @@ class InterpretedPart:
             self._air, self._heard = Broadcaster.of(builder), heard_by(builder, hearing.senders)
             self._air.offer.add(self.offer)
             self._air.revise.add(self.observe)
-            self._tune_in()
+            sent = self._air.content.initial
+            for agent, own, senders in zip(
+                self._agents, sent[builder.own], hearing.senders[builder.own], strict=True
+            ):
+                agent.radio = Messages(
+                    own, 0.0, {j: sent[j - 1] for j in senders}, dict.fromkeys(senders, 0.0)
+                )
         for i, columns in enumerate(self._columns):
             self._publish(0.0, i, {j: setup.initial[j - 1].copy() for j in columns})
         b.observe.add(self.observe)
@@ -165,7 +172,14 @@ class InterpretedPart:
     def _tune_in(self) -> None:
         for i, agent in enumerate(self._agents if self._hearing else ()):
             assert self._hearing
-            agent.radio = self._hearing.radio(self._b.first - 1 + i, columns_of(self._heard, i))
+            if self._hearing.changing:
+                air, dt = self._air, self._hearing.dt
+                heard, ticks, weights = heard_now(air, i)
+                times = {j: tick * dt for j, tick in ticks.items()}
+                own = air.sent[:, i].copy(), air.sent_tick[i] * dt
+                agent.radio = Messages(*own, heard, times, weights)
+            else:
+                agent.radio = self._hearing.radio(self._b.first - 1 + i, columns_of(self._heard, i))
 
     def offer(self) -> None:
         b = self._b
@@ -245,7 +259,10 @@ class InterpretedPart:
         raise too_stiff(self._b.first + i, x, now.done * self._b.dt)
 
     def _sound(self, i: int) -> bool:
-        """A state that has blown up stays out of the user's code until the run is stopped."""
+        """A state that has blown up stays out of the user's code until the run is stopped. So does
+        an absent agent's."""
+        if self._b.changing and not self._b.world.present[self._b.first - 1 + i]:
+            return False
         return bool(sound(self._b.x[:, i]))
 
     def _publish(self, t: float, i: int, near: Near) -> None:

@@ -29,6 +29,7 @@ class Hearing(NamedTuple):
     senders: Sequence[Sequence[int]]  # whom each agent hears
     fields: int  # of a message
     dt: float
+    changing: bool = False  # `senders` holds only at the start
 
     def radio(self, k: int, column: Callable[[str, int], Any]) -> Messages:
         """Agent k's, from its column of each array by name and slot."""

@@ -6,7 +6,7 @@ x, u, extras                       likewise
 heard, heard_tick, near            gathered: a column per agent that is heard, or sensed
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -22,6 +22,7 @@ from ...compiler.tracing.verification import attempt, differs, disagreement
 from ..broadcast import Broadcast, View
 from ..exceptions import FAILURES, blame
 from ..hidden_state import probe, sample_of
+from ..neighbours import Heard
 from ..spot_checks import Columns, Reviewer, Visit
 
 METHODS = ("margin", "memory_after", "memory_rate")
@@ -36,6 +37,7 @@ class Sender:
     extras: tuple[str, ...]
     weights: Sequence[dict[int, float]]  # of the links on which each hears
     memory: tuple[int, ...] = ()  # its shape
+    hear: Callable[[int], Heard] | None = None  # in place of `senders`, if they change
 
     @property
     def name(self) -> str:
@@ -44,6 +46,14 @@ class Sender:
     def view(self, k: int, column: Columns) -> View:
         tick, value, sent = column("tick", 0)[0], column("value", 0), column("sent", 0)
         senders, memory = list(enumerate(self.senders[k])), column("memory", 0)
+        if self.hear:
+            heard, ticks, weights = self.hear(k)
+        else:
+            heard, weights = (
+                {j: column("heard", slot) for slot, j in senders},
+                dict(self.weights[k]),
+            )
+            ticks = {j: column("heard_tick", slot)[0] for slot, j in senders}
         return View(
             agent=k + 1,
             t=tick * self.dt,
@@ -52,14 +62,14 @@ class Sender:
             value=value,
             sent=sent,
             e=sent - value,
-            heard={j: column("heard", slot) for slot, j in senders},
-            age={j: (tick - column("heard_tick", slot)[0]) * self.dt for slot, j in senders},
+            heard=heard,
+            age={j: (tick - then) * self.dt for j, then in ticks.items()},
             x=column("x", 0),
             u=column("u", 0),
             near={j: column("near", slot) for slot, j in enumerate(self.near[k])},
             extras=dict(zip(self.extras, column("extras", 0), strict=True)),
             memory=memory if self.memory else memory[0],
-            weights=dict(self.weights[k]),
+            weights=weights,
         )
 
     def call(self, method: str, k: int, column: Columns) -> np.ndarray:

@@ -23,6 +23,7 @@ from .equipment import Equipment
 from .keys import PlatoonKeys, per_car
 from .leader import choose_leader
 from .linear import LinearCars, ahead
+from .positions import CarPositions
 
 
 class PlatoonDefaults(PlantDefaults):
@@ -169,6 +170,14 @@ class Platoon(Plant):
         if self._ideal:
             return self._ideal_parts(choices, sigma)
         return self._fitted.parts(choices, self._fleet(choices, sigma))
+
+    def locator(self, choices: Choices) -> Part:
+        time_gap, lengths = self._cars.time_gap, np.append(0.0, self._fitted.length[:-1])
+        rest = lengths + self._keys.standstill + time_gap * self._keys.speed
+        return partial(CarPositions, rest=rest, time_gap=time_gap)
+
+    def first_positions(self) -> np.ndarray:
+        return self.derive(np.zeros(1), self.initial.T[None])[0, :1].T
 
     def _ideal_parts(self, choices: Choices, sigma: float) -> list[Part]:
         coefficients = ideal_cars.coefficients(self.scenario, self._cars, self.certificate.P)
