@@ -88,8 +88,10 @@ def is_matrix(keys: Network) -> bool:
     if not isinstance(rows, list) or {*map(len, rows)} != {len(rows)}:
         return False
     matrix = np.array(rows)
-    unlike_links = len(rows) > 3 or matrix.min() <= 0 and _is_adjacency(matrix, False, keys)
-    return keys.layout in LAYOUTS or bool(unlike_links)
+    if len(rows) > 3:
+        return True
+    could_be_links = matrix.min() > 0 and not (matrix[:, :2] % 1).any()
+    return not could_be_links and (keys.layout in LAYOUTS or _is_adjacency(matrix, False, keys))
 
 
 def matrix_market(path: Path, text: str, keys: Network) -> Links:
