@@ -19,6 +19,7 @@ from ..network.messages import ABSENT, CUT, EVENT, FAILED, FAR, RECEIVED, SLOT
 from ..network.space import AXES, Space, in_range
 from .block import Block
 from .builder import Builder, places
+from .recorder import sampled
 
 
 class World(Memory):
@@ -27,6 +28,7 @@ class World(Memory):
     present: Ints  # for all agents of the run
     failed: Ints
     joined: Ints  # the tick on which each of the block's agents last did
+    turnover: bool  # one of them has joined or left on this tick
     inlet_up: Ints
     outlet_up: Ints
     degree: Ints  # of agent i: how many of its outlets are up
@@ -104,7 +106,7 @@ class World(Memory):
 
     @kernel
     def change(self, b: Block) -> None:
-        self.inlets_switched = self.outlets_switched = 0
+        self.inlets_switched, self.outlets_switched, self.turnover = 0, 0, False
         rows = self.changes[_first_row(self.changes, b.tick) : _first_row(self.changes, b.tick + 1)]
         for r in range(len(rows)):
             what, agent, peer = rows[r, WHAT], rows[r, AGENT], rows[r, PEER]
@@ -117,10 +119,11 @@ class World(Memory):
         for r in range(len(rows)):
             i = self.subject = rows[r, AGENT] - b.first
             if rows[r, WHAT] == JOIN and 0 <= i < b.size:
-                self.joined[i] = b.tick
+                self.joined[i], self.turnover = b.tick, True
                 _keep(self, b, i, False)
                 self.on_join(b, i)
             elif rows[r, WHAT] == LEAVE and 0 <= i < b.size:
+                self.turnover = True
                 self.on_leave(b, i)
                 _keep(self, b, i, True)
 
@@ -174,7 +177,7 @@ class World(Memory):
 
     @kernel
     def blank(self, b: Block) -> None:
-        if b.stride and (b.tick % b.stride == 0 or b.tick == b.last_tick):
+        if sampled(b):
             sample = b.samples[b.samples_taken - 1]
             for i in range(b.size):
                 for column in range(len(sample) * (not is_present(self, b, i))):

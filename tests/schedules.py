@@ -13,7 +13,7 @@ from unittest import mock
 
 import numpy as np
 
-from motorcade import Broadcast, InputError, Model, RunError
+from motorcade import Agent, Broadcast, InputError, Model, RunError
 from motorcade.controls.triggers.distributed import ESTIMATORS
 from motorcade.jobs.drive import Diverged, Driver
 from motorcade.runtime.halos import timing
@@ -95,6 +95,30 @@ class Wanderers(Model):
 
     def dynamics(self, i, x, u, near):
         return 0.1 * u + 4.0 * np.sin(i * np.arange(1, self.axes + 1))
+
+
+class Walker(Agent):
+    """It walks in a line and answers what it hears. The bits of `peers` are its neighbours."""
+
+    messages = {"level": ["x"], "thanks": []}
+
+    def start(self):
+        self.position, self.velocity = self.rng.uniform(-1, 1, 2), self.rng.uniform(-4, 4, 2)
+        self.x, self.peers = self.rng.normal(), sum(2 ** (j % 40) for j in self.neighbours)
+
+    def on_link(self, peer, up):
+        self.peers += 2 ** (peer % 40) * (1 if up else -1)
+
+    def on_tick(self):
+        self.broadcast("level", x=self.x)
+
+    def on_message(self, message):
+        if message.kind == "level":
+            self.x += 0.01 * (message.x - self.x)
+            self.send(message.sender, "thanks")
+
+    def rates(self):
+        return {"position": self.velocity}
 
 
 class Disagreement(Broadcast):
