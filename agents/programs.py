@@ -3,7 +3,8 @@
 A subclass holds the agents' states and calls their handlers. Their messages are in network/post.py.
 On the ticks from 0 to n - 1 of a run of n:
 
-1. `begin`: agents start. The states are then sampled, before anything has acted on them.
+1. `begin`: agents that appear start, and all are told of links that have come or gone. The states
+   are then sampled.
 2. `on_tick`: the drafts leave, behind those from the last tick's `on_message`.
 3. `on_messages`: all that is due has arrived, from this tick too if the radio is ideal.
 4. `flow`: the states move on to the next tick.
@@ -18,6 +19,7 @@ from ..network.messages import BODY, KIND, PROGRAM, TARGET
 from ..network.post import FROM, LENGTH, START, Post
 from . import tick
 from .builder import Builder
+from .world import World
 
 State = dict[str, np.ndarray]
 
@@ -38,6 +40,8 @@ class Programs:
     def __init__(self, builder: Builder) -> None:
         self.builder, self.block, builder.programs = builder, builder.block, self
         self.post = Post(self.block, builder.per_agent("program_broadcasts", 0))
+        if world := World.of(builder):
+            self.post.present, self.post.up = world.present[builder.own], world.outlet_up
         self.fields: list[tuple[int, int, tuple[int, ...], bool]] = []
         self._samples: list[dict[str, np.ndarray]] = []
         self.block.judge.add(self._handle)

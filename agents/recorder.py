@@ -18,6 +18,12 @@ def _sums(terms: np.ndarray, a: np.ndarray) -> tuple[float, float, float]:
 
 
 @inline
+def sampled(b: Block) -> bool:
+    """Whether the states of this tick are kept."""
+    return b.tick == b.last_tick or (b.stride and b.tick % b.stride == 0)
+
+
+@inline
 def record(b: Block) -> None:
     """Note the tick as the trigger saw it, before any update."""
     terms, trace = b.terms, b.trace[now(b)]
@@ -26,7 +32,7 @@ def record(b: Block) -> None:
         for i in range(b.size - 1, -1, -1):
             if not terms[V, i] <= b.limit:
                 b.diverged_tick, b.diverged_agent = b.tick, b.first + i
-    if b.tick == b.last_tick or (b.stride and b.tick % b.stride == 0):
+    if sampled(b):
         if not b.stride:  # there is room for one, and a halo may repeat the tick
             b.samples_taken = 0
         sample, rows = b.samples[b.samples_taken], len(b.x) + len(b.applied)

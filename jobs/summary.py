@@ -81,7 +81,12 @@ def late_warnings(plan: Plan, summary: dict[str, Any]) -> list[str]:
 def finals_of(plan: Plan, tally: Tally, state: State) -> dict[str, np.ndarray]:
     """The last value of each column of the states, and of each attribute of users' agents."""
     names = plan.state_columns[: None if plan.rule.has_estimates else -ESTIMATES]
-    return Outcome(state).finals() | dict(zip(names, tally.last_sample, strict=False))
+    last = tally.last_sample.copy()
+    if "frozen" in state:  # an agent that has left keeps the state and the input that it had then
+        gone, plant = (state["joined"] >= 0) & (state["present"] == 0), plan.plant
+        own = len(plant.state_names) + len(plant.input_names)
+        last[len(plant.derived_names) :][:own, gone] = state["frozen"][gone, :own].T
+    return Outcome(state).finals() | dict(zip(names, last, strict=False))
 
 
 def totals_of(plan: Plan, state: State) -> dict[str, np.ndarray]:

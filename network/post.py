@@ -35,12 +35,15 @@ class Post(Memory):
     incoming: Floats2  # rows from other blocks
     serials: Ints  # by agent
     broadcasts: Ints
+    present: Ints  # by agent; and by outlet, whether it is up. See agents/world.py
+    up: Ints
 
     def __init__(self, b: Mailroom, broadcasts: np.ndarray) -> None:
         self._block, b.post, self.broadcasts = b, self, broadcasts
         self.carrier: Carrier | None = None  # set by a host that has neighbours
         self.bodies, self.serials = np.empty(1 << 16, np.uint8), np.zeros(b.size, np.int64)
         self.drafts, self.arrivals = np.empty((2, 0, COLUMNS), np.int64)
+        self.present, self.up = np.ones(b.size, np.int64), np.ones(len(b.outlets), np.int64)
         self._reserved = len(b.rows), len(b.outbox), len(b.journal)  # for the built-in kinds
         b.receivers.put(PROGRAM, self.keep)
 
@@ -143,17 +146,21 @@ class Post(Memory):
             draft = self.drafts[k]
             i = draft[FROM] - b.first
             lo, hi = b.first_outlet[i], b.first_outlet[i + 1]
+            if not self.present[i]:  # it answered a message, and left before the answer could
+                continue
             draft[NUMBER] = self.serials[i]
             self.serials[i] += 1
             if draft[TO] != EVERYONE:
                 _fill(b, draft)
-                mail.send(b, PROGRAM, _outlet(b, lo, hi, draft[TO]))
+                mail.send(b, PROGRAM, _outlet(b, lo, hi, draft[FROM], draft[TO]))
                 continue
             self.broadcasts[i] += 1
+            before = b.sent
             for outlet in range(lo, hi):
-                _fill(b, draft)
-                mail.send(b, PROGRAM, outlet)
-            if lo == hi:
+                if self.up[outlet]:
+                    _fill(b, draft)
+                    mail.send(b, PROGRAM, outlet)
+            if b.sent == before:
                 _fill(b, draft)
                 unheard(b, PROGRAM, draft[FROM])
         self.drafted = 0
@@ -162,7 +169,7 @@ class Post(Memory):
     def admit(self, b: Mailroom) -> None:
         for row in self.incoming:
             mail.copy(row, b.rows[b.spare])
-            mail.admit(b, PROGRAM, mail.find(b.inlet_keys, int(row[SOURCE]), int(row[TARGET])))
+            mail.admit(b, PROGRAM, mail.inlet_of(b, int(row[SOURCE]), int(row[TARGET])))
 
     @kernel
     def keep(self, b: Mailroom, r: int) -> None:
@@ -189,7 +196,9 @@ def _fill(b: Mailroom, draft: np.ndarray) -> None:
 
 
 @inline
-def _outlet(b: Mailroom, lo: int, hi: int, target: int) -> int:
+def _outlet(b: Mailroom, lo: int, hi: int, source: int, target: int) -> int:
+    if b.roaming:  # a slot is both the inlet and the outlet
+        return mail.inlet_of(b, target, source)
     while lo + 1 < hi:
         middle = (lo + hi) >> 1
         if b.outlets[middle].target <= target:

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from ...agents.builder import Builder
 from ...agents.setup import Part
 from ...choices import Choices, UnusedKeys
 from ...errors import InputError
@@ -16,6 +17,7 @@ from .base import Plant, choose_duration
 from .consensus import highest_agent
 
 USUAL_TRAFFIC = 0.25  # a guess at the messages per link and tick, for the size of the logs
+USUAL_DEGREE = 10  # and at an agent's links by range
 
 
 class AgentsAdvice(PlantAdvice):
@@ -65,5 +67,16 @@ class Agents(Plant):
         choices.interpreted = True
         return [partial(InterpretedPrograms, programs=self.programs, kinds=self.own_kinds)]
 
+    def locator(self, choices: Choices) -> Part:
+        return _locate
+
     def flows(self) -> list[Flow]:
-        return [Flow(PROGRAM, USUAL_TRAFFIC * len(self.graph.links) * bool(self.own_kinds), most=0)]
+        links = (
+            USUAL_DEGREE * self.agents if self.scenario.network.roaming else len(self.graph.links)
+        )
+        return [Flow(PROGRAM, USUAL_TRAFFIC * links * bool(self.own_kinds), most=0)]
+
+
+def _locate(builder: Builder) -> None:
+    """The programs are built after the world's parts."""
+    builder.block.locate.add(lambda: builder.programs.locate())

@@ -17,6 +17,7 @@ from . import attributes, flowing
 from .classes import OwnKind, Program
 from .mistakes import FAILURES, Mistake, blamed
 from .outbox import Outbox, received
+from .presence import Neighbourhoods, relink, write_positions
 
 
 class Clock(dict[float, bool]):
@@ -100,12 +101,19 @@ class InterpretedPrograms(Programs):
         self.watchers: dict[int, Any] = {}
         self._ticking: list[Agent] = []
         self._flowing: list[Agent] = []
+        self._present: dict[int, Agent] = {}
+        self._links, self._appeared = Neighbourhoods(builder), -1
 
     def begin(self) -> None:
-        self.clock.show(self.block.tick, self.block.dt)
-        if self.clock.tick == 0:
-            for agent in self._make():
-                self._start(agent)
+        self._appear()
+        switched = [i for i in self._links.switched() if i + self.block.first in self._present]
+        for i, links in zip(switched, self._links.of(switched), strict=True):
+            relink(self._present[i + self.block.first], links)
+
+    def locate(self) -> None:
+        """For the hook of that name. An agent has a position only once it has started."""
+        self._appear()
+        write_positions(self._present, self.block.first, self.block.world.space.own)
 
     def on_tick(self) -> None:
         for watcher in self.watchers.values():
@@ -154,11 +162,13 @@ class InterpretedPrograms(Programs):
         self.outbox.closed = False
 
     def sample(self) -> dict[str, np.ndarray]:
-        return attributes.columns([vars(a) if a is not None else {} for a in self._everyone()])
+        return attributes.columns(
+            [vars(a) if a is not None else {} for a in self._everyone(self._present)]
+        )
 
     def pack(self) -> tuple[list[bytes], bool]:
         packer, pack, states = attributes.Packer(), msgpack.Packer().pack, []
-        for agent in self._everyone():
+        for agent in self._everyone(self.agents):
             if agent is None:
                 states.append(b"")
                 continue
@@ -169,31 +179,45 @@ class InterpretedPrograms(Programs):
         return states, packer.whole
 
     def unpack(self, states: list[bytes]) -> None:
-        for agent in self._make():
+        for agent in self._make(range(self.block.size)):
             if state := states[agent._motorcade.id - self.block.first]:
                 own, drawn, agent._motorcade.errors = attributes.unpacked(state)
                 vars(agent).update(own)
                 if drawn:
                     agent._motorcade.rng.bit_generator.state = drawn
-                self._enrol(agent)
+                self.agents[agent._motorcade.id] = agent
+        self._enrol()
 
-    def _everyone(self) -> list[Agent | None]:
+    def _appear(self) -> None:
+        """Start those that join on this tick, and stop those that leave. Once is enough."""
+        b, world = self.block, self._links.world
+        if self._appeared == b.tick:
+            return
+        self._appeared = b.tick
+        self.clock.show(b.tick, b.dt)
+        if world.turnover if world else b.tick == 0:
+            joining = np.flatnonzero(world.joined == b.tick).tolist() if world else range(b.size)
+            for agent in self._make(joining):
+                self._start(agent)
+            self._enrol()
+
+    def _everyone(self, agents: dict[int, Agent]) -> list[Agent | None]:
         first = self.block.first
-        return [self.agents.get(number) for number in range(first, first + self.block.size)]
+        return [agents.get(number) for number in range(first, first + self.block.size)]
 
-    def _make(self) -> list[Agent]:
-        """The block's agents, with nothing of their own yet."""
-        b, made = self.block, []
-        weights = self.builder.setup.radio.links["weight"][self.builder.inlet_ids].tolist()
-        heard, reached = b.inlets["source"].tolist(), b.outlets["target"].tolist()
-        inlets, outlets = b.first_inlet.tolist(), b.first_outlet.tolist()
-        for i, program in enumerate(self._programs):
-            if program is not None:
-                made.append(agent := object.__new__(program.cls))
-                context = agent._motorcade = Context(self, i + b.first, program)
-                inward, outward = slice(*inlets[i : i + 2]), slice(*outlets[i : i + 2])
-                context.link(heard[inward], weights[inward], reached[outward])
-                context.watcher = self.watchers.get(context.id)
+    def _make(self, members: Sequence[int]) -> list[Agent]:
+        """Those of the members that have a program, with nothing of their own yet."""
+        made, members = [], [i for i in members if self._programs[i]]
+        for i, links in zip(members, self._links.of(members), strict=True):
+            program, number = self._programs[i], i + self.block.first
+            assert program
+            made.append(agent := object.__new__(program.cls))
+            before = self.agents.get(number)  # one that joins again goes on with its generator
+            context = agent._motorcade = (
+                before._motorcade if before else Context(self, number, program)
+            )
+            context.link(*links)
+            context.watcher = self.watchers.get(number)
         return made
 
     def _start(self, agent: Agent) -> None:
@@ -207,10 +231,11 @@ class InterpretedPrograms(Programs):
             agent.start()
         except FAILURES as error:
             raise blamed(agent, handler, error) from None
-        self._enrol(agent)
+        self.agents[context.id] = agent
 
-    def _enrol(self, agent: Agent) -> None:
-        program = agent._motorcade.program
-        self.agents[agent._motorcade.id] = agent
-        self._ticking += [agent] * program.has("on_tick")
-        self._flowing += [agent] * program.has("rates")
+    def _enrol(self) -> None:
+        self._present = {n: a for n, a in sorted(self.agents.items()) if self._links.present(n)}
+        self._ticking, self._flowing = (
+            [agent for agent in self._present.values() if agent._motorcade.program.has(handler)]
+            for handler in ("on_tick", "rates")
+        )
