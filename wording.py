@@ -34,3 +34,8 @@ def wrapped(text: str) -> str:
 def inert(cell: object) -> object:
     """A CSV cell that no spreadsheet takes for a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+
+def deciding(trigger: str) -> str:
+    """What decides when agents act."""
+    return "your own programs" if trigger == "none" else f"{trigger} trigger"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiler.kernels import Floats2, Ints2, Memory, kernel
+from ..compiler.kernels import Floats2, Ints, Ints2, Memory, kernel
 from ..network import radio
 from .block import Block, now
 from .builder import Builder
@@ -10,6 +10,7 @@ from .setup import NEWEST, UPDATED
 
 
 class Actuator(Memory):
+    counts: Ints  # of each agent's updates
     pipeline: Floats2  # the commands of the last `delay` ticks
     disturbance: float  # the most that is added to an input, of which no agent knows
     hold: int  # ticks between its draws
@@ -17,6 +18,7 @@ class Actuator(Memory):
 
     def __init__(self, builder: Builder, disturbance: float, hold: int) -> None:
         b, inputs = builder.block, len(builder.block.applied)
+        self.counts = builder.per_agent("update_counts", 0)
         b.act.add(self.update)
         if b.delay:
             b.command = builder.per_agent("command", b.applied, inputs)
@@ -45,6 +47,7 @@ class Actuator(Memory):
                 for k in range(len(b.x)):
                     b.sampled[k, i] = b.x[k, i]
                 b.on_sample(b, i)
+                self.counts[i] += 1
                 trace[UPDATED] += 1
                 trace[NEWEST] = max(trace[NEWEST], float(ripe))
             if me.applied > me.epoch and b.tick >= me.updated_at + b.delay:

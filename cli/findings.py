@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..wording import chosen, counted, wrapped
+from ..wording import chosen, counted, deciding, wrapped
 
 Facts = dict[str, Any]
 
@@ -36,10 +36,12 @@ def checked(f: Facts) -> str:
     }
     if f["trigger"] in ("distributed", "partitioned", "regularized") and rows["Least intervals"]:
         rows["Least intervals"] += ", for a central trigger"
+    if f["trigger"] == "none":
+        rows["Graph"] = figures(lambda2="lambda_2 = {}")
     for name in ("Sufficient gains", "Tracking error"):
         rows[name] += ', with trigger.g = "iss"' * bool(rows[name])
     agents = counted(f["agents"], "agent")
-    lines = [f"{f['scenario']}: {agents}, {f['trigger']} trigger, tick {f['tick']:g} s"]
+    lines = [f"{f['scenario']}: {agents}, {deciding(f['trigger'])}, tick {f['tick']:g} s"]
     lines += [f"  {name:<18}{text}" for name, text in rows.items() if text]
     lines += [wrapped(f"Read {line}") for line in f["files"]]
     for verdict in f["guarantees"]:

@@ -21,9 +21,14 @@ def list_() -> None:
 
 @app.command()
 def new(
-    file: Annotated[Path, Argument(metavar="FILE", help="The TOML file to write.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A .toml file, or .py for an agent.")],
     template: Annotated[str, Option("--from", metavar="NAME", help="A built-in.")] = "platoon",
 ) -> None:
-    """Write a commented scenario file to edit."""
+    """Write a commented scenario to edit, or an agent's program with its scenario.
+
+    A FILE that ends in .py, or --from agent, gives the latter.
+    """
     path = catalogue.new(file, template)
-    print(f"Wrote {path}. Edit it, then: motorcade run {shlex.quote(str(path))}")
+    program = template == "agent" or path != file
+    written = f"{path.with_suffix('.py')} and {path}. Edit them" if program else f"{path}. Edit it"
+    print(f"Wrote {written}, then: motorcade run {shlex.quote(str(path))}")

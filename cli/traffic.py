@@ -17,7 +17,7 @@ def explained_broadcast(cause: dict[str, Any], run: Path) -> str:
         title += f" (tick {sent['tick']}), {sent['interval']:.6g} s after "
         title += "its last" if sent["number"] > 1 else "the start"
         values = ", ".join(f"{name} = {value:.6g}" for name, value in sent["sent"].items())
-        rows += [*_sides("Fired", cause, sent), ("Sent", values), *_listeners(sent["listeners"])]
+        rows += [*_sides("Fired", cause, sent), ("Sent", values), *listener_rows(sent["listeners"])]
         if others := sent["others"]:
             named = ", ".join(map(str, others[:MOST_LISTED])) + ", ..." * (
                 len(others) > MOST_LISTED
@@ -44,13 +44,14 @@ def _sides(label: str, cause: dict[str, Any], test: dict[str, Any]) -> list[tupl
     return [(label, f"{left} = {value:.6g} {sign} {bar}")]
 
 
-def _listeners(listeners: list[dict[str, Any]]) -> list[tuple[str, str]]:
-    lines = [
-        f"agent {one['agent']} at t = {one['arrival_time']:.10g} s"
-        if one["cause"] is None
-        else f"not by agent {one['agent']}: dropped ({one['cause']})"
-        for one in listeners[:MOST_LISTED]
-    ]
+def listener_rows(listeners: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    lines = [_fate(**one) for one in listeners[:MOST_LISTED]]
     if (more := len(listeners) - MOST_LISTED) > 0:
         lines.append(f"... {more:,} more; --json has them all")
     return [("Heard" * (k == 0), line) for k, line in enumerate(lines or ["nobody listens to it"])]
+
+
+def _fate(agent: int, arrival_time: float | None, cause: str | None) -> str:
+    if arrival_time is not None:
+        return f"agent {agent} at t = {arrival_time:.10g} s"
+    return f"not by agent {agent}: " + (f"dropped ({cause})" if cause else "still on its way")

@@ -7,6 +7,8 @@ from ..scenarios.plan import Plan
 
 def guarantees(plan: Plan, facts: Facts) -> Facts:
     """`guaranteed_interval`, and a verdict on each claim. The claims are about continuous time."""
+    if not plan.plant.input_names:
+        return {"guaranteed_interval": None, "guarantees": []}
     claims, outside = plan.rule.guarantees, _outside_theory(plan, facts)
     interval, reason = claims.fixed_interval() or (
         (None, outside) if outside else claims.interval(facts)

@@ -21,13 +21,14 @@ from ..records import folder
 from ..records.logs import Filter, Record, merged
 from ..records.reading import Chunk
 from ..records.recording import Recording
-from ..records.states import StateCheck
+from ..records.states import StateCheck, final_values
 from ..records.timeline import Stretch, timeline_tables
 from ..runtime.hosts.contract import Report, State, Window
 from ..runtime.hosts.host import Host
 from ..runtime.hosts.state import join
 from ..scenarios.plan import Plan
 from ..scenarios.sizing import with_logs
+from ..usercode.programs.outcome import Outcome
 from ..wording import counted
 from .arithmetic import other_rounding
 from .tally import Tally
@@ -132,8 +133,7 @@ class Rerun:
 
     def _check_end(self) -> None:
         assert self._state is not None
-        final = self._state["state"][:, : self._plan.plant.initial.shape[1]]
-        if final.tolist() != self._recording.summary["final_state"]:
+        if not ends_alike(self._recording, self._state):
             raise self._differs(self._plan.ticks, "the final state")
         self._ended = True
 
@@ -149,6 +149,21 @@ class Rerun:
             f"{recording.time(tick):g} s (tick {tick}), in {what}, so its messages cannot be "
             f"regenerated. {cause}"
         )
+
+
+def ends_alike(recording: Recording, state: State, first: int = 1) -> bool:
+    """Whether the last state of some agents, from `first` on, is the recorded one."""
+    kept = recording.summary["final_state"][first - 1 :][: len(state["state"])]
+    if not kept or state["state"][:, : len(kept[0])].tolist() != kept:
+        return False
+    finals = Outcome(state).finals()
+    recorded = final_values(recording) if finals else {}
+    for name in finals.keys() - set(recording.manifest["columns"]):
+        ours = finals[name]
+        theirs = recorded.get(name, ours[:0])[first - 1 :][: len(ours)]
+        if not np.array_equal(ours[~np.isnan(ours)], theirs[~np.isnan(theirs)]):
+            return False
+    return True
 
 
 def regenerated(

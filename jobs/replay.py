@@ -24,7 +24,7 @@ from ..runtime.hosts.solo import Solo
 from ..scenarios.plan import Plan
 from .arithmetic import other_rounding
 from .messages import MOST_UNNAMED, plan_of
-from .regenerate import regenerated
+from .regenerate import ends_alike, regenerated
 from .repeat import require_same_start
 
 
@@ -62,7 +62,7 @@ def replay_agents(
             last = recording.reached
             everything = Filter([number], frozenset(kinds_of(recording)), 0, np.inf)
             records = chain.from_iterable(regenerated(recording, plan, everything, notes.append))
-        counts = _replay(recording, plan, number, records, last, findings)
+        counts = replay_alone(recording, plan, Solo(plan.setup, number), records, last, findings)
         agrees = all(finding.agent != number for finding in findings)
         outcomes.append({"agent": number, "match": agrees, **counts})
         done(outcomes[-1])
@@ -91,16 +91,16 @@ def _logged(recording: Recording, agent: int, findings: list[Finding]) -> Iterat
         yield from records_of(recording, block)
 
 
-def _replay(
+def replay_alone(
     recording: Recording,
     plan: Plan,
-    agent: int,
+    solo: Solo,
     records: Iterable[Record],
     last: int,
     findings: list[Finding],
 ) -> dict[str, int]:
     """Go up to the tick `last`, or the first difference. Return how much agreed."""
-    solo, witness = Solo(plan.setup, agent), StateCheck(recording, [agent])
+    agent, witness = solo.agent, StateCheck(recording, [solo.agent])
     counts = {"ticks": 0, "received": 0, "sent": 0, "states": 0}
     links = history(recording).inlets_of(agent) if plan.setup.radio.roaming else None
     for start, stop, logged in windows(records, solo.window, last):
@@ -123,6 +123,6 @@ def _replay(
         counts["sent"] += len(expected)
         counts["ticks"], counts["states"] = stop, witness.compared
     ended = counts["ticks"] > recording.ticks and recording.finished
-    if ended and [solo.state] != recording.summary["final_state"][agent - 1 : agent]:
+    if ended and not ends_alike(recording, solo.state, agent):
         findings.append(Finding(recording.ticks, agent, "its final state is not the recorded one"))
     return counts

@@ -8,6 +8,7 @@ from ..records.recording import Recording
 from .messages import CannotRerun, is_kept, stretches
 from .why_broadcast import asks_of_broadcast, why_broadcast
 from .why_quiet import talk_before
+from .why_sent import asks_of_program, why_sent
 
 
 def why(
@@ -25,9 +26,12 @@ def why(
     run did not keep are regenerated; `trust` lets that execute the Python which its scenario names.
 
     With `agent`, or in a run that has broadcasts and no update, it explains the last broadcast at
-    or before the time.
+    or before the time. Of a user's agent it lists all that was `sent` on the last such tick, each
+    with the `handler`, `message` and `terms` that led to it, and its `listeners`.
     """
     recording = Recording(run)
+    if asks_of_program(recording, update, agent):
+        return why_sent(recording, agent, time, trust)
     if asks_of_broadcast(recording, update, agent):
         return why_broadcast(recording, agent, time, trust)
     cause = cause_of(recording, find_update(recording, update, time))

@@ -50,12 +50,7 @@ def why_broadcast(
     recording: Recording, agent: int | None, time: float | None, trust: bool
 ) -> dict[str, Any]:
     """The last broadcast at or before a time, or of the run: by one agent, or by any."""
-    end = max(recording.reached, 0)
-    if time is not None and (isnan(time) or not 0 <= time <= recording.time(end)):
-        raise InputError(
-            f"--time is {time:g}, and the records go from 0 to {recording.time(end):g} s."
-        )
-    tick = end if time is None else int(recording.span(None, time)[1])
+    tick = asked_tick(recording, time)
     named = None if agent is None else recording.chosen(agent)[0] - 1
     plan, notes = plan_of(recording, trust), list[str]()
     assert plan.broadcast_rule is not None
@@ -87,6 +82,15 @@ def why_broadcast(
     return cause | {"notes": notes}
 
 
+def asked_tick(recording: Recording, time: float | None) -> int:
+    end = max(recording.reached, 0)
+    if time is not None and (isnan(time) or not 0 <= time <= recording.time(end)):
+        raise InputError(
+            f"--time is {time:g}, and the records go from 0 to {recording.time(end):g} s."
+        )
+    return end if time is None else int(recording.span(None, time)[1])
+
+
 def _sides(sides: np.ndarray) -> dict[str, float]:
     return {"value": float(sides[0]), "threshold": float(sides[1])}
 
@@ -107,7 +111,7 @@ def _run_to(recording: Recording, plan: "Plan", tick: int, i: int) -> "Broadcast
         stop = min(start + setup.window, tick + 1)
         samples = host.advance(Window(start, plan.schedule(start, stop))).samples
         if odd := witness.disagrees(start, stop - 1, samples[:, :, [i]], {}):
-            raise _departs(recording, odd[0], f"agent {i + 1}'s {odd[2]}")
+            raise departs(recording, odd[0], f"agent {i + 1}'s {odd[2]}")
     return air
 
 
@@ -127,15 +131,15 @@ def _listeners(
     ):
         if message[1] == i + 1 and message[3] == tick:
             if message[5:] != air.sent[:, i].tolist():
-                raise _departs(recording, tick, f"a broadcast of agent {i + 1}")
+                raise departs(recording, tick, f"a broadcast of agent {i + 1}")
             arrival = recording.time(when) if event == RECEIVED else None
             found[message[2]] = {"arrival_time": arrival, "cause": CAUSES.get(event)}
     if len(found) < len(listeners) and recording.finished and not recording.faults.files:
-        raise _departs(recording, tick, f"a broadcast of agent {i + 1}")
+        raise departs(recording, tick, f"a broadcast of agent {i + 1}")
     return [{"agent": agent, **found[agent]} for agent in sorted(found)]
 
 
-def _departs(recording: Recording, tick: int, what: str) -> RunError:
+def departs(recording: Recording, tick: int, what: str) -> RunError:
     return RunError(
         f"Running {recording.path} again departs from the record at t = {recording.time(tick):g} "
         f"s, in {what}. Has {folder.SCENARIO} or a file in {folder.INPUTS}/ changed since? "

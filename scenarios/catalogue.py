@@ -1,6 +1,8 @@
 """The built-in scenarios: finding, listing and copying them."""
 
+import json
 import os
+from contextlib import ExitStack
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -8,6 +10,20 @@ from ..disk import removed_on_failure
 from ..errors import InputError
 
 FOLDER = Path(__file__).parent / "builtin"
+AGENT = """\
+# Agents that run a program of your own
+duration = 10.0
+
+[model]
+kind = "agents"
+agents = 6
+program = {}  # or a list, with one for each agent
+options = {{ threshold = 0.05 }}
+
+[network]
+topology = "ring"
+loss = 0.0
+"""
 
 
 def list_scenarios() -> dict[str, str]:
@@ -31,15 +47,35 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 
 def new(file: str | os.PathLike[str], template: str = "platoon") -> Path:
-    """Write a commented copy of a built-in scenario. An existing file is left alone."""
-    if template not in (names := list_scenarios()):
+    """Write a commented copy of a built-in scenario. An existing file is left alone.
+
+    For the template "agent", or a file that ends in .py, write a program and beside it its
+    scenario, which is returned.
+    """
+    path, names = Path(file), [*list_scenarios(), "agent"]
+    if template not in names:
         raise InputError(f"{template} is not a built-in scenario. Choose from {', '.join(names)}.")
-    path = Path(file)
+    if template != "agent" and path.suffix.lower() != ".py":
+        return _write({path: _builtin(template).read_bytes()})
+    if template not in ("agent", "platoon"):
+        raise InputError(f"{path} is Python, and {template} is a scenario. Name a .toml file.")
+    if not path.name:
+        raise InputError(f"{path} is a folder. Name a file, such as mine.py.")
+    program = path if path.suffix.lower() == ".py" else path.with_suffix(".py")
+    scenario = AGENT.format(json.dumps(f"{program.name}:Gossip", ensure_ascii=False))
+    beside = path.with_suffix(".toml") if path == program else path
+    return _write({program: (FOLDER / "gossip.py").read_bytes(), beside: scenario.encode()})
+
+
+def _write(files: dict[Path, bytes]) -> Path:
+    """All or none. Return the last."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch(exist_ok=False)
-        with removed_on_failure(path):
-            path.write_bytes(_builtin(template).read_bytes())
+        with ExitStack() as written:
+            for path, content in files.items():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.touch(exist_ok=False)
+                written.enter_context(removed_on_failure(path))
+                path.write_bytes(content)
     except FileExistsError:
         raise InputError(f"{path} exists already. Choose another name, or remove it.") from None
     except OSError as error:

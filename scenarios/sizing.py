@@ -9,7 +9,7 @@ from ..agents.setup import SAMPLED_TERMS, Setup
 from ..choices import Choices
 from ..controls.plants.base import Plant
 from ..network.mail import LOG_ALL, LOG_NONE, LOG_REQUESTS
-from ..network.messages import REQUEST
+from ..network.messages import PROGRAM, REQUEST
 from ..network.wire import row_width
 
 LEVELS = {"all": LOG_ALL, "requests": LOG_REQUESTS, "none": LOG_NONE}
@@ -18,6 +18,7 @@ LOG_BUDGET = 250e6  # bytes of messages, and of states, where the user has set n
 STATES_BUDGET = 200e6
 SAMPLE_INTERVAL = 0.1
 MOST_LOG_FILES = 1000
+ATTRIBUTES = 4  # a guess at the columns that a user's agent adds to the states
 
 
 def log_bytes(setup: Setup, level: int) -> float:
@@ -30,7 +31,8 @@ def log_bytes(setup: Setup, level: int) -> float:
 
 def state_bytes(setup: Setup, plant: Plant, stride: float) -> float:
     names = (*plant.state_names, *plant.input_names, *plant.derived_names, *SAMPLED_TERMS)
-    return 8.0 * len(names) * setup.agents * (setup.last_tick / stride + 2) if stride else 0
+    columns = len(names) + ATTRIBUTES * any(flow.kind == PROGRAM for flow in setup.flows)
+    return 8.0 * columns * setup.agents * (setup.last_tick / stride + 2) if stride else 0
 
 
 def memory_bytes(setup: Setup) -> float:

@@ -28,8 +28,9 @@ from ...network.messages import (
     TARGET,
     WHEN,
 )
-from .contract import Report, Window
+from .contract import Report, State, Window
 from .host import Host
+from .state import export
 
 WINDOW = 1024
 
@@ -38,7 +39,7 @@ class Solo:
     """The agent is given the constants of the run and nothing of any other agent's state."""
 
     def __init__(self, setup: Setup, agent: int) -> None:
-        self.window = WINDOW
+        self.agent, self.window = agent, WINDOW
         logged = replace(setup, log_levels=np.full(setup.agents, mail.LOG_ALL), window=WINDOW)
         self._host = Host(logged, agent, agent + 1)
         self.programs = self._host.builder.programs
@@ -53,8 +54,8 @@ class Solo:
         self._host.link(journal.Page.encode)
 
     @property
-    def state(self) -> list[float]:
-        return self._block.x[:, 0].tolist()
+    def state(self) -> State:
+        return export(self._host.builder)
 
     def receipts(self, records: list[Any]) -> np.ndarray:
         """The received messages among a log's records, as rows."""

@@ -38,7 +38,7 @@ class Outbox:
         self._bodies.append(self._pack(values))
         self._heads += context.id, to, code
         if context.watcher:
-            context.watcher.sends(to, code, context.sent - 1, values)
+            context.watcher.sends(to, context.sent - 1)
 
     def flush(self, leaving: bool) -> None:
         """Drafts that are not `leaving` yet count toward the next tick's."""
