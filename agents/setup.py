@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..network.mail import LOG_ALL
-from ..network.messages import KINDS, REQUEST, Flow
+from ..network.messages import BROADCAST, KINDS, REQUEST, Flow
 from ..network.radio import Radio
 
 # Columns of a report's trace, a row per tick: sums over the block of V, g and the estimate a, how
@@ -66,7 +66,9 @@ class Setup:
         levels, links = np.zeros(self.agents + 1, np.int64), self.radio.links
         levels[first:end] = self.log_levels[first - 1 : end - 1]
         ends = levels[np.concatenate([links["source"], links["target"]])]
-        rows = [(levels[self.couplings[:, 0]] == LOG_ALL).sum() + (levels == LOG_ALL).sum(), 0]
+        each = 1 + any(flow.kind == BROADCAST for flow in self.flows)  # an order; an unheard one
+        sensed = (levels[self.couplings[:, 0]] == LOG_ALL).sum()
+        rows = [sensed + each * (levels == LOG_ALL).sum(), 0]
         for flow in self.flows:
             logged = ends > 0 if flow.kind == REQUEST else ends == LOG_ALL
             rows[not KINDS[flow.kind].steady] += logged.sum() * flow.most * KINDS[flow.kind].radio
