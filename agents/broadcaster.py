@@ -19,6 +19,7 @@ from ..compiler.kernels import Floats, Floats2, Hook, Ints, Memory, inline, kern
 from ..network import mail
 from ..network.mail import keys_of
 from ..network.messages import BROADCAST, SLOT, TARGET, TICK
+from ..network.post import unheard
 from .block import NEVER, Block, wake
 from .builder import Builder, places
 
@@ -65,6 +66,7 @@ class Broadcaster(Memory):
     wanted: Ints  # by outlet: whether its target needs the value
     senders: Ints  # those that are due
     repeated: bool
+    logs_unheard: bool
     tested: int  # the round of the last test
 
     count: Ints  # of each agent's broadcasts
@@ -72,7 +74,10 @@ class Broadcaster(Memory):
     consecutive: Ints  # how many came on the tick after another
     first_consecutive: Ints  # and the tick of the first such
 
-    def __init__(self, builder: Builder, content: Content, late: bool, repeated: bool) -> None:
+    def __init__(
+        self, builder: Builder, content: Content, late: bool, repeated: bool, logs_unheard: bool
+    ) -> None:
+        self.logs_unheard = logs_unheard
         self._block = b = builder.block
         b.broadcaster, self.content, self.repeated = self, content, repeated
         own, fields = content.initial[builder.own].T, len(content.names)
@@ -204,9 +209,18 @@ def _send(air: Broadcaster, b: Block, i: int) -> None:
             air.consecutive[i] += 1
     air.count[i] += 1
     air.sent_tick[i] = b.tick
+    before = b.sent
     for outlet in range(b.first_outlet[i], b.first_outlet[i + 1]):
         if air.wanted[outlet]:
-            draft = mail.draft(b)
-            for field in range(len(air.sent)):
-                draft[field] = air.sent[field, i]
+            _fill(air, b, i)
             mail.send(b, BROADCAST, outlet)
+    if b.sent == before and air.logs_unheard:
+        _fill(air, b, i)
+        unheard(b, BROADCAST, b.first + i)
+
+
+@inline
+def _fill(air: Broadcaster, b: Block, i: int) -> None:
+    draft = mail.draft(b)
+    for field in range(len(air.sent)):
+        draft[field] = air.sent[field, i]

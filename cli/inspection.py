@@ -67,7 +67,9 @@ def logs(
     if not _export(
         messages(recording, wanted, _note, follow, regenerate, trust), form, out, overwrite
     ):
-        kinds = ", ".join(recording.manifest["payloads"]) or "none"
+        own = (name for name, _ in recording.manifest.get("kinds", ()))
+        built_in = (name for name in recording.manifest["payloads"] if name != "program")
+        kinds = ", ".join(dict.fromkeys([*built_in, *own])) or "none"
         _note(f"No message matches. The kinds that this run can have: {kinds}.")
 
 
@@ -101,7 +103,7 @@ def why(
         float | None, Option(metavar="T", help="Or the last update at or before this time.")
     ] = None,
     agent: Annotated[
-        int | None, Option(metavar="I", help="Explain this agent's last broadcast instead.")
+        int | None, Option(metavar="I", help="Explain this agent's last message instead.")
     ] = None,
     trust: Trust = False,
     as_json: AsJson = False,
@@ -110,10 +112,12 @@ def why(
     from ..jobs.why import why
     from ..records.export import finite
     from .explaining import explained
+    from .sending import explained_sending
     from .traffic import explained_broadcast
 
     cause = why(run, update, time=time, agent=agent, trust=trust)
     explain = explained_broadcast if "broadcast" in cause else explained
+    explain = explained_sending if "sent" in cause else explain
     print(json.dumps(finite(cause)) if as_json else explain(cause, run))
 
 

@@ -25,12 +25,14 @@ class Arithmetic:
     # Since format 3.
     sparing_calls: bool = True  # users' methods get copies, run only if needed, and give no NaN
     second_order_cars: bool = True  # also where an input jumps or is delayed, or a car stops
+    logs_unheard: bool = True  # a broadcast that no link carries has a row in its sender's log
 
 
 _FORMAT_2 = replace(
     Arithmetic(),
     sparing_calls=False,
     second_order_cars=False,
+    logs_unheard=False,
 )
 _FORMAT_1 = replace(
     _FORMAT_2,

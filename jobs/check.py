@@ -36,7 +36,7 @@ def check(
         facts: Facts = {
             "scenario": plan.scenario.name,
             "agents": plan.plant.agents,
-            "trigger": keys.kind,
+            "trigger": keys.kind if plan.plant.input_names else "none",
             "tick": plan.scenario.tick,
             "rate": plan.scenario.performance.rate,
             "sigma": keys.sigma,
@@ -53,6 +53,11 @@ def check(
     # The verdicts explain a rate that is too high, which planning also warns of.
     notes = [note for note in plan.notes.warnings if "minimum time between updates" not in note]
     notes += plan.notes.remarks
+    if not plan.plant.input_names:
+        notes.append(
+            "The scenario is valid, and so are the classes' messages and handlers. Theory says "
+            "nothing of what a program will do, and no handler was called. A run will tell."
+        )
     facts["files"] = plan.notes.files
     return facts | guarantees(plan, facts) | {"notes": notes, "choices": plan.notes.choices}
 

@@ -17,7 +17,7 @@ from ..choices import Context
 from ..errors import InputError, MotorcadeWarning
 from ..formats.table import FORMAT
 from ..keys import Scenario
-from ..network.messages import KINDS
+from ..network.messages import KINDS, PROGRAM
 from ..records import arrays, folder
 from ..runtime.placement import Placement
 from ..scenarios.catalogue import list_scenarios
@@ -101,7 +101,9 @@ def resumed_plan(path: Path) -> Plan:
         print(f"Running the Python that this run names: {foreign}", file=sys.stderr, flush=True)
     plan = stored_plan(path, trust=True)
     require_same_tapes(plan.constants)
-    if cause := require_same_start(path, plan, own_code=bool(foreign)):
+    # An agent's handlers may act on the world outside, so they are not called for a mere check.
+    repeatable = bool(foreign) and all(flow.kind != PROGRAM for flow in plan.setup.flows)
+    if cause := require_same_start(path, plan, own_code=repeatable):
         said = f"The run goes on, but will not replay bit for bit anywhere. {cause}"
         warnings.warn(said, MotorcadeWarning, stacklevel=2)
     return plan

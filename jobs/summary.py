@@ -34,7 +34,7 @@ def summarise(
     summary = {
         "format": plan.context.format,
         "scenario": scenario.name,
-        "trigger": scenario.trigger.kind,
+        "trigger": scenario.trigger.kind if plan.plant.input_names else "none",
         "seed": scenario.seed,
         "engine": engine.name,
         "agents": plan.plant.agents,
@@ -66,7 +66,7 @@ def summarise(
         summary |= dict.fromkeys(("max_ratio", "met", "violation"))
     summary["warnings"] = [*plan.notes.warnings, *late_warnings(plan, summary)]
     long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
-    long |= traffic(plan, state)
+    long |= {"updates_by_agent": state["update_counts"].tolist()} | traffic(plan, state)
     if timetable := plan.graph.timetable:
         long["absent"] = (np.flatnonzero(~timetable.present(plan.ticks)) + 1).tolist()
     notes = [*explanations(plan, summary | long), *traffic_notes(plan, state)]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..wording import counted, size, trend, wrapped
+from ..wording import counted, deciding, size, trend, wrapped
 
 WORK = ("computing", "messaging", "waiting", "logging")  # what wall time is split into
 MOST_LISTED = 8  # agents whose counts are given one by one
@@ -33,9 +33,11 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
         "Digest": s["digest"],
         **({"Run folder": str(path)} if path else {}),
     }
+    if s["trigger"] == "none":
+        del rows["Specification"], rows["Updates"]
     lines = [
         f"{s['scenario']}: {counted(s['agents'], 'agent')} {_placement(s)}, "
-        f"{s['trigger']} trigger, {s['duration']:g} s",
+        f"{deciding(s['trigger'])}, {s['duration']:g} s",
         *(f"  {name:<15}{text}" for name, text in rows.items()),
     ]
     lines += [wrapped(f"Read {line}") for line in s.get("files", ())]

@@ -85,7 +85,13 @@ class BroadcastRule:
     def parts_by_role(self) -> dict[str, list[Part]]:
         """Its own, and the Broadcaster that they and the plant's parts hang on."""
         late = self.late or self.repeated or self.content.late
-        first = partial(Broadcaster, content=self.content, late=late, repeated=self.repeated)
+        first = partial(
+            Broadcaster,
+            content=self.content,
+            late=late,
+            repeated=self.repeated,
+            logs_unheard=self._choices.context.arithmetic.logs_unheard,
+        )
         greetings = [Greetings] * relinks(self.scenario, self.plant.graph)
         return {"broadcaster": [first, *greetings], "broadcast rule": [*self.parts(), _link]}
 
