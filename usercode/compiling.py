@@ -7,6 +7,7 @@ import numpy as np
 from ..choices import Choices
 from ..compiler.tracing.obstacles import Obstacle
 from ..compiler.tracing.tape import Shape
+from ..compiler.tracing.verification import EXACT
 from ..errors import InputError
 from .kept_tapes import kept_shapes
 
@@ -21,7 +22,11 @@ def choose_shapes(
     """
     name, stored = f"compiled_{part.split()[0]}", choices.context.stored
     wanted = bool(stored.get(name, [0])[0]) if stored else getattr(code, "compiled", 1) is not False
-    found = trace() if wanted else None
+    token = EXACT.set(choices.context.arithmetic.exact_tracing)
+    try:
+        found = trace() if wanted else None
+    finally:
+        EXACT.reset(token)
     if isinstance(found, Obstacle):
         if stored:
             raise InputError(

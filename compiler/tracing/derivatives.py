@@ -55,3 +55,14 @@ def slope(operation: str, result: Any, operands: list[Any], rates: list[Any]) ->
                 term = where(rate == 0, 0.0, term)
             total = term if total is None else total + term
     return total
+
+
+def singular(operation: str, operands: list[Any], rates: list[Any]) -> list[Any]:
+    """The conditions under which `slope` may be wrong: a moving operand is at a kink or a pole."""
+    a, b = (0.0 if rate is None else rate for rate in (rates[0], rates[-1]))
+    if operation in ("less", "less_equal", "equal", "not_equal"):
+        same = operands[0].place == operands[1].place  # a test for NaN
+        return [] if same else [(operands[0] == operands[1]) & (a != b)]
+    if operation in ("sqrt", "cbrt", "power") and rates[0] is not None:
+        return [(operands[0] == 0) & (a != 0)]
+    return []

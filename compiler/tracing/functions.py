@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import REPLACED, Traced, choose, is_symbolic, plain, traced
+from .arrays import REPLACED, Traced, choose, is_symbolic, plain, traced, uniform
+from .kinds import cast, common
 from .obstacles import FLOAT, Untraceable
-from .symbols import Symbol, where
+from .symbols import ACTIVE, Symbol, is_exact, where
 
 
 def _replaces(*functions: Callable) -> Callable[[Callable], Callable]:
@@ -20,7 +21,7 @@ def _replaces(*functions: Callable) -> Callable[[Callable], Callable]:
 
 
 def _array(value: Any) -> Any:
-    return plain(value).view(Traced)
+    return uniform(value).view(Traced)
 
 
 def _require_floats(dtype: Any) -> None:
@@ -31,10 +32,13 @@ def _require_floats(dtype: Any) -> None:
 def _converter(function: Callable) -> Callable:
     def convert(value: Any, dtype: Any = None, **options: Any) -> Any:
         _require_floats(dtype)
+        if function is not np.array and type(value) is Traced and is_exact():
+            if dtype is None or common(value.flat) == {np.float64}:
+                return value
         made = function(value, dtype=object, **options)
         if any(isinstance(part, np.ndarray | list | tuple) for part in made.flat):
             raise ValueError("the parts of the array differ in shape")
-        return made
+        return made if dtype is None else made.view(Traced).astype(dtype)
 
     return convert
 
@@ -47,20 +51,52 @@ def _on_arrays(function: Callable) -> Callable:
 
 REPLACED.update({f: _converter(f) for f in (np.array, np.asarray, np.asanyarray)})
 REPLACED.update({f: _on_arrays(f) for f in (np.max, np.min, np.amax, np.amin, np.ptp, np.clip)})
-REPLACED[np.where] = lambda *parts: choose(*map(plain, parts))
 REPLACED[np.any] = lambda a, axis=None: np.logical_or.reduce(_array(a) != 0, axis)
 REPLACED[np.all] = lambda a, axis=None: np.logical_and.reduce(_array(a) != 0, axis)
-REPLACED[np.zeros_like] = lambda a, dtype=None, shape=None: np.zeros(shape or np.shape(a), dtype)
-REPLACED[np.ones_like] = lambda a, dtype=None, shape=None: np.ones(shape or np.shape(a), dtype)
+REPLACED[np.zeros_like] = lambda a, dtype=None, shape=None: _like(a, 0.0, dtype, shape)
+REPLACED[np.ones_like] = lambda a, dtype=None, shape=None: _like(a, 1.0, dtype, shape)
 REPLACED[np.empty_like] = REPLACED[np.zeros_like]
-REPLACED[np.full_like] = lambda a, fill_value, dtype=None: _full(np.shape(a), fill_value, dtype)
+REPLACED[np.allclose] = lambda *given, **options: np.all(_isclose(*given, **options))
 REPLACED[np.sinc] = lambda x: np.where(x == 0, 1.0, np.sin(np.pi * x) / (np.pi * x))
+
+
+@_replaces(np.where)
+def _where(condition: Any, yes: Any, no: Any) -> Any:
+    chosen = choose(plain(condition), plain(yes), plain(no))
+    if not is_exact():
+        return chosen
+    kinds = common([*plain(yes).flat, *plain(no).flat])
+    return np.frompyfunc(lambda x: cast(x, kinds), 1, 1)(plain(chosen))
 
 
 @_replaces(np.full)
 def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
     _require_floats(dtype)
-    return np.broadcast_to(plain(fill_value), shape).copy()
+    return np.array(np.broadcast_to(plain(fill_value), shape)).view(Traced).astype(dtype or object)
+
+
+@_replaces(np.full_like)
+def _like(a: Any, fill_value: Any, dtype: Any = None, shape: Any = None) -> Any:
+    if dtype is None and is_exact() and common(plain(a).flat) != {np.float64}:
+        raise Untraceable(FLOAT)
+    fill = _full if is_symbolic(fill_value) else np.full
+    return fill(shape or np.shape(a), fill_value, dtype or float)
+
+
+@_replaces(np.nan_to_num)
+def _nan_to_num(x: Any, *, nan: Any = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
+    if not is_exact():
+        return x
+    x, most = _array(x), np.finfo(float).max
+    finite = np.where(x == np.inf, most if posinf is None else posinf, x)
+    finite = np.where(x == -np.inf, -most if neginf is None else neginf, finite)
+    return np.where(x != x, nan, finite)
+
+
+@_replaces(np.isclose)
+def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    a, b = _array(a), _array(b)
+    return (abs(a - b) <= atol + rtol * abs(b)) & np.isfinite(b) | (a == b)
 
 
 @_replaces(np.round, np.around)
@@ -72,19 +108,24 @@ def _round(a: Any, decimals: int = 0) -> Any:
 @_replaces(np.select)
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     for condition, choice in zip(condlist[::-1], choicelist[::-1], strict=True):
-        default = choose(plain(condition), plain(choice), plain(default))
+        default = _where(condition, choice, default)
     return default
 
 
 @_replaces(np.interp)
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    if is_exact():
+        xp, fp = (_array(table).astype(float) for table in (xp, fp))
+        if len(xp) < 2 or is_symbolic(xp) or not (np.diff(xp) >= 0).all():
+            raise Untraceable("Of np.interp, only a fixed table that rises is compiled.")
     x, result = _array(x), fp[0] if left is None else left
     for k in range(len(xp) - 1):
         if is_symbolic(xp) or xp[k + 1] > xp[k]:
             slope = (fp[k + 1] - fp[k]) / (xp[k + 1] - xp[k])
             result = np.where(x >= xp[k], slope * (x - xp[k]) + fp[k], result)
     result = np.where(x >= xp[-1], fp[-1], result)
-    return result if right is None else np.where(x > xp[-1], right, result)
+    result = result if right is None else np.where(x > xp[-1], right, result)
+    return np.where(x != x, np.nan, result) if is_exact() else result
 
 
 @_replaces(np.linalg.norm)
@@ -120,6 +161,8 @@ def _solve(a: Any, b: Any) -> Any:
     rows, n = _eliminate(a, b)[0], len(a)
     found: dict[int, Any] = {}
     for k in reversed(range(n)):
+        if is_exact():
+            ACTIVE.get().fail(rows[k][k] == 0)
         found[k] = (rows[k][n:] - sum(rows[k][j] * found[j] for j in found)) / rows[k][k]
     return plain([found[k] for k in range(n)]).reshape(np.shape(b))
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from .routine import Routine
 from .tape import Shape, record
-from .ufuncs import TRIGGER_RULES
+from .ufuncs import RULES
 
 _BATCH = 512
 
@@ -24,7 +24,7 @@ _BATCH = 512
 def _portable(name: str) -> Callable[..., Any]:
     count, lock = getattr(np, name).nin, threading.Lock()
     given, found = np.zeros((count, _BATCH)), np.zeros(_BATCH)
-    tape = record(lambda r: {"found": TRIGGER_RULES[name](*r.read("given", count))})
+    tape = record(lambda r: {"found": RULES[name](*r.read("given", count))})
     shape = Shape(tape, np.arange(_BATCH), np.empty((0, _BATCH)))
     routine = Routine([shape], range(_BATCH), {"given": given}, {"found": found})
 
@@ -43,6 +43,6 @@ def _portable(name: str) -> Callable[..., Any]:
 
 
 def __getattr__(name: str) -> Callable[..., Any]:
-    if name not in TRIGGER_RULES or not isinstance(getattr(np, name), np.ufunc):
+    if name not in RULES or not isinstance(getattr(np, name), np.ufunc):
         raise AttributeError(f"There is no portable {name}.")
     return _portable(name)

@@ -6,14 +6,16 @@ shared and unused ones dropped, so that a coincidence among an agent's numbers s
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import functions  # noqa: F401  It registers what arrays.py replaces.
 from .arrays import Traced, plain
-from .derivatives import slope
-from .symbols import NUMBER, Node, Record, Symbol
+from .derivatives import singular, slope
+from .kinds import FLOAT, operate
+from .symbols import ACTIVE, NUMBER, REAL, Kinds, Node, Record, Symbol, where
 
 CONSTANTS = "constants"
 ROOM_PER_INPUT = 30  # nodes, beyond those that any tape may have
@@ -25,6 +27,7 @@ class Tape(NamedTuple):
 
     nodes: tuple[Node, ...]
     outputs: dict[str, tuple[int, ...]]  # the nodes of each output's rows
+    exact: bool = False  # as in `Record`; its slopes are then right at kinks too
 
     def needed(self, places: Iterable[int]) -> list[int]:
         """These places and all that they are computed from, in order."""
@@ -51,6 +54,8 @@ class Shape(NamedTuple):
 class Recorder(Record):
     """What a traced function takes its symbols from."""
 
+    operate = operate
+
     def read(self, name: str, rows: int, slot: int = 0) -> Any:
         """The agent's column of an array, or of a gathered array the column in `slot`."""
         column = np.empty(rows, object)
@@ -59,9 +64,9 @@ class Recorder(Record):
             column[row] = self.add(("input", name, row, slot))
         return column.view(Traced)
 
-    def number(self, name: str) -> Any:
-        """The agent's entry of an array with one row."""
-        return self.add(("input", name, 0, 0))
+    def number(self, name: str, kinds: Kinds = FLOAT) -> Any:
+        """The agent's entry of an array with one row, which the user's code gets as a float."""
+        return Symbol(self, self.add(("input", name, 0, 0)).place, kinds if self.exact else REAL)
 
     def call(self, tape: Tape, output: str, **inputs: Any) -> Any:
         """An output of a tape. An input is a vector, a number, or a function from slot to vector.
@@ -72,24 +77,45 @@ class Recorder(Record):
         return plain([values[k] for k in tape.outputs[output]]).view(Traced)
 
     def slope(self, tape: Tape, output: str, motion: Mapping[str, Any], **inputs: Any) -> Any:
-        """The exact derivative of an output while some inputs move at the rates `motion`."""
-        values, rates = self._replay(tape, output, inputs), {}
+        """The derivative of an output while some inputs move at the rates `motion`.
+
+        It is exact, but for a central difference at a kink or where the chain rule gives 0 * inf.
+        """
+        values, rates, doubts = self._replay(tape, output, inputs), {}, []
         for k, value in values.items():
             operation, *operands = tape.nodes[k]
             if operation == "input" and operands[0] in motion:
                 rates[k] = self._given(motion, *operands)
             elif operation not in LEAVES and any(j in rates for j in operands):
                 moving = [rates.get(j) for j in operands]
-                rate = slope(operation, value, [values[j] for j in operands], moving)
-                if rate is not None:
+                given = [values[j] for j in operands]
+                if (rate := slope(operation, value, given, moving)) is not None:
                     rates[k] = rate
-        return plain([rates.get(k, 0.0) for k in tape.outputs[output]]).view(Traced)
+                doubts += singular(operation, given, moving) if tape.exact else []
+        found = plain([rates.get(k, 0.0) for k in tape.outputs[output]]).view(Traced)
+        if not doubts:
+            return found
+        moved = {k: (values[k], rates[k]) for k in rates if tape.nodes[k][0] == "input"}
+        vectors = [x for k, (x, _) in moved.items() if not np.isscalar(motion[tape.nodes[k][1]])]
+        size = reduce(np.maximum, map(abs, vectors), 0.0)
+        speed = reduce(np.maximum, (abs(rate) for _, rate in moved.values()))
+        step = 1e-5 * where(size == 0, 1.0, size) / speed
+        ahead, behind = (
+            self._replay(tape, output, inputs, {k: x + h * rate for k, (x, rate) in moved.items()})
+            for h in (step, -step)
+        )
+        central = plain([(ahead[k] - behind[k]) / (2.0 * step) for k in tape.outputs[output]])
+        return np.where(reduce(np.logical_or, doubts), central, found)
 
-    def _replay(self, tape: Tape, output: str, inputs: Mapping[str, Any]) -> dict[int, Symbol]:
+    def _replay(
+        self, tape: Tape, output: str, inputs: Mapping[str, Any], moved: Mapping[int, Symbol] = {}
+    ) -> dict[int, Symbol]:
         values: dict[int, Symbol] = {}
         for k in tape.needed(tape.outputs[output]):
             operation, *operands = node = tape.nodes[k]
-            if operation == "number":
+            if k in moved:
+                values[k] = moved[k]
+            elif operation == "number":
                 values[k] = Symbol(self, self.place(float.fromhex(operands[0])))
             elif operation != "input":
                 values[k] = self.add((operation, *[values[j].place for j in operands]))
@@ -108,21 +134,28 @@ class Recorder(Record):
 
 
 def trace(
-    function: Callable[[Recorder, int], Mapping[str, Any]], agents: int, room: float = np.inf
+    function: Callable[[Recorder, int], Mapping[str, Any]],
+    agents: int,
+    room: float = np.inf,
+    exact: bool = False,
 ) -> list[Shape]:
     """Trace `function(recorder, k)`, which returns named outputs, for k = 0 to agents - 1."""
     found: dict[tuple, tuple[list[int], list[float]]] = {}
     with np.errstate(all="ignore"):
         for k in range(agents):
             recorder = Recorder()
-            recorder.room = room
-            members, numbers = found.setdefault(recorder.close(function(recorder, k)), ([], []))
+            recorder.room, recorder.exact, token = room, exact, ACTIVE.set(recorder)
+            try:
+                members, numbers = found.setdefault(recorder.close(function(recorder, k)), ([], []))
+            finally:
+                ACTIVE.reset(token)
             members.append(k)
             numbers += recorder.numbers
-    return [
+    shapes = [
         _shape(nodes, outputs, np.array(members), np.reshape(numbers, (len(members), -1)).T)
         for (nodes, outputs), (members, numbers) in found.items()
     ]
+    return [shape._replace(tape=shape.tape._replace(exact=exact)) for shape in shapes]
 
 
 def record(function: Callable[[Recorder], Mapping[str, Any]]) -> Tape:

@@ -51,9 +51,7 @@ def _logaddexp(a: Any, b: Any) -> Any:
     return where(abs(high) == np.inf, high, high + np.log1p(np.exp(low - high)))
 
 
-TRIGGER_RULES: dict[str, Callable[..., Any]] = {
-    name: partial(apply, name) for name in DIRECT.split()
-} | {
+RULES: dict[str, Callable[..., Any]] = {name: partial(apply, name) for name in DIRECT.split()} | {
     "power": operator.pow,
     "float_power": operator.pow,
     "remainder": operator.mod,

@@ -1,6 +1,7 @@
 """Tracing the user's code, and comparing the result with that code before it is trusted."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,16 @@ SAMPLE = 24  # agents that are compared, beside one for each of as many shapes a
 SHAPES = 200
 MOST_NODES = 30_000  # for one agent; about two dense matrices of 70 x 70
 Outputs = Mapping[str, Any]
+EXACT = ContextVar("exact", default=True)  # as in `Record`; False for the runs of earlier formats
 
 
 def attempt(
     make: Callable[[Mirror], Callable[[Recorder, int], Outputs]], agents: int
 ) -> list[Shape] | Obstacle:
     """Trace the function that `make` builds from mirrored objects, or say what prevents it."""
-    mirror = Mirror()
+    mirror = Mirror(EXACT.get())
     try:
-        shapes = trace(make(mirror), agents, MOST_NODES)
+        shapes = trace(make(mirror), agents, MOST_NODES, mirror.exact)
         mirror.require_unchanged()
     except (Untraceable, Exception) as error:
         return diagnose(error)

@@ -1,6 +1,5 @@
 """Tracing plain NumPy code, and the machine code that is made of it."""
 
-import math
 import pickle
 import pickletools
 from collections import deque
@@ -24,9 +23,9 @@ EDGES = np.array(EDGES + [-edge for edge in EDGES])
 
 
 def shapes_of(function, agents):
-    mirror = Mirror()
+    mirror = Mirror(exact=True)
     seen = mirror(function)
-    shapes = trace(lambda r, k: {"y": seen(k, r.read("x", 3))}, agents)
+    shapes = trace(lambda r, k: {"y": seen(k, r.read("x", 3))}, agents, exact=True)
     mirror.require_unchanged()
     return shapes
 
@@ -237,13 +236,12 @@ class Hidden:
 @pytest.mark.parametrize(
     ("function", "source", "advice"),
     [
-        (lambda i, x: math.sin(x[0]), "math.sin(x[0])", "np.sin for math.sin"),
-        (lambda i, x: float(x @ x), "float(x @ x)", "Leave float() out"),
-        (lambda i, x: x if x[0] > 0 else -x, "if x[0] > 0", "np.where"),
+        (lambda i, x: range(int(x @ x)), "range(", "needs a fixed number"),
+        (lambda i, x: sorted(x), "sorted(x)", "np.where"),
         (lambda i, x: scipy.special.erf(x), "erf(x)", "SciPy"),
         (lambda i, x: scipy.linalg.expm(A * x[0]), "expm(A", "SciPy"),
         (lambda i, x: x + np.random.normal(), "random.normal", "random numbers"),
-        (lambda i, x: np.linalg.eigvals(A * x), "eigvals", "elementary functions"),
+        (lambda i, x: np.linalg.eigvals(A * x), "eigvals", "np.linalg.eigvals is not compiled"),
         (lambda i, x: RECENT.append(x), "RECENT", "outlives the call"),
         (lambda i, x: print(x), "print(x)", "It prints"),
         (Hidden().counts, "self.calls += 1", "outlives the call"),

@@ -1,0 +1,124 @@
+"""The type that a symbol stands for, and what Python and NumPy do differently for each.
+
+A symbol's `kinds` are the types that it may have, since two branches can give two. The kinds of a
+result are found by trying the operation on real numbers of those types.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import cache, reduce
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .obstacles import KIND, Untraceable
+from .symbols import REAL, SCALARS, Kinds, Record, Symbol, apply, kinds_of, where
+
+FLOAT, INTEGER, BOOL = frozenset({float}), frozenset({int}), frozenset({bool})
+_IN_ARRAYS: dict[type, type] = {float: np.float64, int: np.int64, bool: np.bool_}
+_IN_PYTHON = {numpy: python for python, numpy in _IN_ARRAYS.items()}
+_FLOATS, _TRUTHS = FLOAT | REAL, frozenset({bool, np.bool_})
+_INTEGERS = frozenset({int, np.int64})
+_KNOWN = _FLOATS | _TRUTHS | _INTEGERS
+EXACT_UP_TO = 2.0**53  # whole numbers
+
+_ADDING = (operator.add, np.add)
+_GROWING = (operator.mul, operator.pow, np.multiply, np.power, np.square)
+_DIVIDING = (operator.truediv, operator.floordiv, operator.mod)
+_ON_BITS = (operator.and_, operator.or_, operator.xor, operator.invert)
+_ON_BITS += (np.bitwise_and, np.bitwise_or, np.bitwise_xor, np.invert)  # type: ignore[assignment]
+_WHOLE_PARTS = (operator.floordiv, operator.mod, np.floor_divide, np.remainder, np.fmod)
+
+
+@cache
+def outcome(function: Callable, *operands: Kinds) -> Kinds:
+    """The kinds of a function's result."""
+    trials = ([kind(1) for kind in kinds] for kinds in product(*operands))
+    if not (found := frozenset(type(function(*trial)) for trial in trials)) <= _KNOWN:
+        raise Untraceable(KIND)
+    return found
+
+
+def as_kinds(value: Any, kinds: Kinds) -> Any:
+    """The same number, which these kinds can hold."""
+    if type(value) is Symbol:
+        return Symbol(value.record, value.place, kinds)
+    return next(iter(kinds))(value) if len(kinds) == 1 else value
+
+
+def in_python(value: Any) -> Any:
+    """What `item` gives."""
+    if not isinstance(value, (Symbol, *SCALARS)):
+        return value
+    return as_kinds(value, frozenset(_IN_PYTHON.get(kind, kind) for kind in kinds_of(value)))
+
+
+def common(elements: Any) -> Kinds:
+    """The kinds of an array that is made of these numbers."""
+    each = {kinds_of(element) for element in elements}
+    if not each or each <= {REAL, FLOAT} or REAL in each:
+        return REAL
+    return reduce(lambda a, b: outcome(np.maximum, a, b), each, frozenset({np.bool_}))
+
+
+def cast(value: Any, kinds: Kinds) -> Any:
+    """A number as an array of these kinds holds it."""
+    given = kinds_of(value)
+    if kinds == REAL and type(value) is not Symbol:
+        return float(value)
+    if given == kinds:
+        return value
+    if len(kinds) > 1 and common([value, Symbol(Record(), 0, kinds)]) != kinds:
+        raise Untraceable(KIND)
+    if kinds <= _TRUTHS and not given <= _TRUTHS:
+        value = value != 0
+    elif kinds <= _INTEGERS and given & _FLOATS:
+        value = np.trunc(as_kinds(value, REAL)) + 0.0
+    value = as_kinds(value, kinds)
+    return value.item() if isinstance(value, np.generic) else value  # as arrays of objects do
+
+
+def operate(record: Record, function: Callable, rule: Callable, *operands: Any) -> Any:
+    """Record `rule`, which is `function` for NumPy's floats, as it is for these operands."""
+    each = [*map(kinds_of, operands)]
+    kinds = outcome(function, *each)
+    record.exact = False
+    try:
+        if kinds == REAL and function not in _WHOLE_PARTS:
+            return as_kinds(rule(*operands), kinds)
+        return _operate(record, function, rule, operands, each, kinds)
+    finally:
+        record.exact = True
+
+
+def _operate(
+    record: Record, function: Callable, rule: Callable, operands: tuple, each: list, kinds: Kinds
+) -> Any:
+    a, b, whole = operands[0], operands[-1], bool(kinds & _INTEGERS)
+    if function in _ON_BITS and not kinds <= _TRUTHS:
+        raise Untraceable("It works on the bits of integers. For truths, write and, or and not.")
+    if function in _ADDING and np.bool_ in kinds:
+        if len(kinds) > 1:
+            raise Untraceable(KIND)
+        return as_kinds(apply("logical_or", a, b), kinds)
+    if whole and function in (operator.pow, np.power) and type(b) is not Symbol and b < 0:
+        kinds, whole = outcome(lambda a, b: function(a, -b), *each), False
+    result, python = rule(*operands), bool(kinds & (FLOAT | INTEGER))
+    if function in _WHOLE_PARTS and (type(b) is Symbol or b == 0):
+        quotient = function in (operator.floordiv, np.floor_divide)
+        if whole and not kinds <= _INTEGERS:
+            record.fail(b == 0)
+        result = where(b == 0, 0.0 if whole else a / b if quotient else np.nan, result)
+    if function in _DIVIDING and python:
+        record.fail(b == 0)
+    if function is operator.pow and kinds & FLOAT:
+        record.fail(~np.isfinite(result) & np.isfinite(a) & np.isfinite(b))
+    if whole and type(result) is Symbol:
+        if function in (operator.pow, np.power) and type(b) is Symbol:
+            raise Untraceable(KIND)
+        if function in _GROWING and all(given & _INTEGERS for given in each):
+            record.fail(abs(result) > EXACT_UP_TO)
+        if function not in _ADDING and kinds <= _INTEGERS:
+            result = result + 0.0  # an integer has no negative zero
+    return as_kinds(result, kinds)

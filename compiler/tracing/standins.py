@@ -1,0 +1,248 @@
+"""Python's built-in functions and those of `math`, for symbols."""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .arrays import Traced, is_symbolic
+from .conditions import (
+    UNSET,
+    Either,
+    Some,
+    assuming,
+    both,
+    fail,
+    merge,
+    negated,
+    one_of,
+    pairs_of,
+    truth,
+)
+from .forks import Raised
+from .kinds import BOOL, FLOAT, INTEGER, as_kinds
+from .obstacles import KIND, Untraceable
+from .symbols import REAL, Symbol
+
+
+def _over_either(function: Callable) -> Callable:
+    def call(*given: Any, **options: Any) -> Any:
+        for k, value in enumerate(given):
+            if type(value) is Either:
+                return value.each(lambda v, k=k: call(*given[:k], v, *given[k + 1 :], **options))  # type: ignore[misc]
+        return function(*given, **options)
+
+    return call
+
+
+def _number(value: Any) -> Any:
+    """As one of NumPy's floats, which never raise."""
+    if type(value) is Traced:
+        float(np.zeros(value.shape))  # which this NumPy may refuse
+        value = value.item()
+    return as_kinds(value, REAL)
+
+
+def _whole(rounding: Callable) -> Callable:
+    def convert(value: Any) -> Any:
+        if type(value) is Symbol and not value.kinds & (FLOAT | REAL):
+            return as_kinds(value, INTEGER)
+        fail(~np.isfinite(value := _number(value)))
+        return as_kinds(rounding(value) + 0.0, INTEGER)
+
+    return convert
+
+
+class _Converter(type):
+    """Of the classes that stand for float, int and bool."""
+
+    real: type
+    convert: Callable
+
+    def __call__(cls, *given: Any, **options: Any) -> Any:
+        def call(*given: Any) -> Any:
+            unknown = is_symbolic(given) or (given and type(given[0]) is Some)
+            return cls.convert(*given) if unknown else cls.real(*given, **options)
+
+        return _over_either(call)(*given)
+
+    def __instancecheck__(cls, value: Any) -> bool:
+        return isinstance(value, cls.real)
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other == cls.real
+
+    def __hash__(cls) -> int:
+        return hash(cls.real)
+
+
+def _converter(real: type, convert: Callable) -> type:
+    members = {"real": real, "convert": staticmethod(convert), "dtype": np.dtype(real)}
+    return _Converter(real.__name__, (), members)
+
+
+TYPES = {
+    float: _converter(float, lambda value: as_kinds(_number(value), FLOAT)),
+    int: _converter(int, _whole(np.trunc)),
+    bool: _converter(bool, truth),
+    np.float64: _converter(
+        np.float64, lambda x: np.asarray(x, dtype=object).view(Traced).astype(float)[()]
+    ),
+}
+
+
+def asking(question: Callable) -> Callable:
+    """For a question about a value's type, which is put to real values in a symbol's place."""
+
+    def ask(value: Any, *more: Any) -> Any:
+        if type(value) is Symbol:
+            answer, *others = {question(kind(1), *more) for kind in value.kinds}
+            if others:
+                raise Untraceable(KIND)
+            return answer
+        return question(np.zeros(value.shape) if type(value) is Traced else value, *more)
+
+    return _over_either(ask)
+
+
+def _type(value: Any) -> Any:
+    kind = np.ndarray if isinstance(value, np.ndarray) else value.__class__
+    return TYPES.get(kind, getattr(kind, "stands_for", kind))
+
+
+def _round(value: Any, digits: Any = None) -> Any:
+    if type(value) is not Symbol:
+        return round(value, digits)
+    if digits is None:
+        return _whole(np.rint)(value)
+    if value.kinds != REAL:
+        raise Untraceable("It rounds a Python float to some digits. Use np.round.")
+    return np.round(value, digits)
+
+
+def _extreme(beats: Callable) -> Callable:
+    """Python's max or min, which keeps the first value until a later one beats it."""
+
+    def extreme(*values: Any, key: Any = None, default: Any = UNSET) -> Any:
+        best, top, found = UNSET, UNSET, False
+        for there, item in pairs_of(values[0] if len(values) == 1 else values):
+            with assuming(there):
+                size = item if key is None else key(item)
+            if best is UNSET:
+                best, top = item, size
+            else:
+                with assuming(both(there, found)):
+                    takes = both(there, one_of(negated(found), truth(beats(size, top))))
+                best = merge(takes, item, best)
+                top = best if key is None else merge(takes, size, top)
+            found = one_of(found, there)
+        if default is not UNSET:
+            return merge(found, best, default)
+        if found is False:
+            raise Raised
+        fail(negated(found))
+        return best
+
+    return extreme
+
+
+def _sum(items: Any, start: Any = 0) -> Any:
+    for there, item in pairs_of(items):
+        start = merge(there, start + item, start)
+    return start
+
+
+def _any(items: Any, wanted: Callable = truth) -> Any:
+    found, pairs = False, iter(pairs_of(items))
+    while found is not True:
+        with assuming(negated(found)):  # Python computes no item after the first that is true
+            if (pair := next(pairs, None)) is None:
+                break
+            found = one_of(found, both(pair[0], wanted(pair[1])))
+    return found
+
+
+def _len(items: Any) -> Any:
+    if isinstance(items, Some) and isinstance(items.pairs, list):
+        return _sum(there for there, _ in items.pairs)
+    return len(items)
+
+
+BUILTINS: dict[str, Any] = {kind.__name__: TYPES[kind] for kind in (float, int, bool)} | {
+    "type": asking(_type),
+    "hasattr": asking(hasattr),
+    "round": _over_either(_round),
+    "divmod": lambda a, b: (a // b, a % b),
+    "max": _extreme(operator.gt),
+    "min": _extreme(operator.lt),
+    "sum": _over_either(_sum),
+    "any": _any,
+    "all": lambda items: negated(_any(items, lambda item: negated(truth(item)))),
+    "len": _over_either(_len),
+}
+
+
+def _real(function: Callable, raises: bool = True) -> Callable:
+    """A function of `math` raises where NumPy's makes NaN or an infinity of other numbers."""
+
+    def call(*given: Any) -> Any:
+        numbers = [*map(_number, given)]
+        result = function(*numbers)
+        if raises:
+            finite = reduce(operator.and_, map(np.isfinite, numbers))
+            known = reduce(operator.and_, (x == x for x in numbers))
+            fail(np.isinf(result) & finite | (result != result) & known)
+        return as_kinds(result, FLOAT)
+
+    return call
+
+
+def _wave(function: Callable) -> Callable:
+    return lambda x: (fail(np.isinf(_number(x))), _real(function, False)(x))[1]
+
+
+def _isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
+    a, b = _number(a), _number(b)
+    room = np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol)
+    return truth((a == b) | np.isfinite(a) & np.isfinite(b) & (abs(a - b) <= room))
+
+
+_RAISING = "sqrt exp expm1 exp2 log1p log2 log10 sinh cosh asin acos acosh atanh pow fmod"
+_TOTAL = "tanh atan atan2 asinh cbrt fabs copysign degrees radians"
+_hypot = _real(lambda *given: reduce(np.hypot, given, np.float64(0.0)), False)
+_MATH: dict[str, Callable] = {
+    **{name: _real(getattr(np, name)) for name in _RAISING.split()},
+    **{name: _real(getattr(np, name), False) for name in _TOTAL.split()},
+    **{name: _wave(getattr(np, name)) for name in ("sin", "cos", "tan")},
+    **{name: _whole(getattr(np, name)) for name in ("floor", "ceil", "trunc")},
+    **{
+        name: lambda x, test=getattr(np, name): as_kinds(test(_number(x)), BOOL)
+        for name in ("isnan", "isinf", "isfinite")
+    },
+    "log": lambda x, *base: reduce(
+        operator.truediv, (_in_math("log", _log)(v) for v in (x, *base))
+    ),
+    "hypot": _hypot,
+    "dist": lambda p, q: _in_math("hypot", _hypot)(*(a - b for a, b in zip(p, q, strict=True))),
+    "isclose": _isclose,
+    "prod": math.prod,
+}
+_log = _real(np.log)
+
+
+def _in_math(name: str, symbolic: Callable | None) -> Callable:
+    def call(*given: Any, **options: Any) -> Any:
+        if not is_symbolic(given):
+            return getattr(math, name)(*given, **options)
+        if symbolic is None:
+            raise Untraceable(f"math.{name} is not compiled. Write it with other functions.")
+        return symbolic(*given, **options)
+
+    return _over_either(call)
+
+
+def of_math(name: str) -> Callable:
+    return _in_math(name, _MATH.get(name))
