@@ -6,7 +6,7 @@ combination of its branches. Where Python would raise, the outermost function gi
 
 import dis
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 from types import CodeType, FunctionType
 from typing import Any
@@ -121,15 +121,14 @@ def _is_deliberate(error: Exception) -> bool:
 
 def followed(function: FunctionType) -> Callable[..., Any]:
     """In place of a function whose globals are mirrored."""
-    code, made = function.__code__, []
+    code = function.__code__
+    way = cache(lambda: _way(code, code.co_filename)(function))  # once its globals are mirrored
 
     def call(*arguments: Any, **options: Any) -> Any:
-        if not made:  # only now is all mirrored that it refers to
-            made.append(_way(code, code.co_filename)(function))
         if (record := ACTIVE.get()).inside:
-            return made[0](*arguments, **options)
+            return way()(*arguments, **options)
         try:
-            result = watched(partial(made[0], *arguments, **options))
+            result = watched(partial(way(), *arguments, **options))
         except Untraceable as error:
             if str(error) == ALIAS and error.__traceback__.tb_next.tb_next is None:  # type: ignore[union-attr]
                 error.place = code.co_filename, code.co_firstlineno

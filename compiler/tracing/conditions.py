@@ -65,9 +65,9 @@ def merge(condition: Any, yes: Any, no: Any) -> Any:
     """`yes if condition else no`, for any two values."""
     if type(condition) is not Symbol or yes is no:
         return yes if yes is no or condition else no
-    if Either not in (type(yes), type(no)):
-        if (joined := _joined(condition, yes, no)) is not _APART:
-            return joined
+    simple = Either not in (type(yes), type(no))
+    if simple and (joined := _joined(condition, yes, no)) is not _APART:
+        return joined
     sides = (condition, yes), (negated(condition), no)
     return gathered((both(c, d), value) for c, side in sides for d, value in options_of(side))
 

@@ -89,7 +89,7 @@ def _item(items: Any, key: Any) -> Any:
     else:
         return items[key]
     fail(negated(reduce(one_of, (condition for condition, _ in found), False)))
-    return reduce(lambda rest, option: merge(*option, rest), found[1:], found[0][1])
+    return reduce(lambda rest, option: merge(option[0], option[1], rest), found[1:], found[0][1])
 
 
 def _dtype(value: Any) -> Any:

@@ -20,7 +20,7 @@ from .syntax import NESTED, names_in
 
 EXIT, VALUE = "<exit>", "<value>"  # in a scope: None, "continue", "break" or "return"; the result
 MIRRORED = "<mirrored>"  # among the globals of the user's code
-_VIEWS = (type({}.items()), type({}.values()))
+_VIEWS: tuple[type, ...] = (type({}.items()), type({}.values()))
 _FIXED = {Symbol, str, type(None), range, type, *SCALARS}
 
 
@@ -33,7 +33,7 @@ class Sealed:
 
 
 class Heap:
-    """The arrays, containers and objects that can be reached from some values, and their content."""
+    """The arrays, containers and objects that some values lead to, and their content."""
 
     def __init__(self, roots: Iterable[Any]) -> None:
         self._places: list[tuple[Any, Any]] = []  # a container, and the object whose __dict__ it is

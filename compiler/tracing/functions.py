@@ -32,9 +32,9 @@ def _require_floats(dtype: Any) -> None:
 def _converter(function: Callable) -> Callable:
     def convert(value: Any, dtype: Any = None, **options: Any) -> Any:
         _require_floats(dtype)
-        if function is not np.array and type(value) is Traced and is_exact():
-            if dtype is None or common(value.flat) == {np.float64}:
-                return value
+        shared = function is not np.array and type(value) is Traced and is_exact()
+        if shared and (dtype is None or common(value.flat) == {np.float64}):
+            return value
         made = function(value, dtype=object, **options)
         if any(isinstance(part, np.ndarray | list | tuple) for part in made.flat):
             raise ValueError("the parts of the array differ in shape")

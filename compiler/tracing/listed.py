@@ -18,8 +18,8 @@ VIEWS = _named(
 )
 EXACT = VIEWS | _named(
     "shape ndim size copy broadcast_to broadcast_arrays concatenate concat stack hstack vstack "
-    "column_stack dstack block append delete tile repeat roll take diag diagonal diagflat tril triu "
-    "fill_diagonal copyto put dot vdot inner outer kron cross tensordot einsum trace sum prod cumsum "
-    "cumprod mean average var std diff polyval convolve trapezoid"
+    "column_stack dstack block append delete tile repeat roll take diag diagonal diagflat tril "
+    "triu fill_diagonal copyto put dot vdot inner outer kron cross tensordot einsum trace sum prod "
+    "cumsum cumprod mean average var std diff polyval convolve trapezoid"
 )
 EXACT |= _named("matrix_power multi_dot matmul outer cross trace", np.linalg)

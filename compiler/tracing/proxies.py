@@ -250,7 +250,7 @@ class Mirror:
                     return standins.TYPES.get(value, value)
                 return _Proxy(value, self)
             if not is_library(kind.__module__):
-                return _proxy_class(kind)(value, self)
+                return _proxy_class(value.__class__)(value, self)
             if kind.__module__.startswith("scipy.stats") or (
                 callable(value) and kind is not np.poly1d
             ):

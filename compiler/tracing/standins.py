@@ -120,7 +120,7 @@ def _round(value: Any, digits: Any = None) -> Any:
         return _whole(np.rint)(value)
     if value.kinds != REAL:
         raise Untraceable("It rounds a Python float to some digits. Use np.round.")
-    return np.round(value, digits)
+    return np.round(np.asarray(value, object).view(Traced), digits)
 
 
 def _extreme(beats: Callable) -> Callable:
@@ -201,7 +201,15 @@ def _real(function: Callable, raises: bool = True) -> Callable:
 
 
 def _wave(function: Callable) -> Callable:
-    return lambda x: (fail(np.isinf(_number(x))), _real(function, False)(x))[1]
+    def call(x: Any) -> Any:
+        fail(np.isinf(x := _number(x)))
+        return as_kinds(function(x), FLOAT)
+
+    return call
+
+
+def _test(function: Callable) -> Callable:
+    return lambda x: as_kinds(function(_number(x)), BOOL)
 
 
 def _isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
@@ -212,16 +220,14 @@ def _isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> 
 
 _RAISING = "sqrt exp expm1 exp2 log1p log2 log10 sinh cosh asin acos acosh atanh pow fmod"
 _TOTAL = "tanh atan atan2 asinh cbrt fabs copysign degrees radians"
+_log = _real(np.log)
 _hypot = _real(lambda *given: reduce(np.hypot, given, np.float64(0.0)), False)
 _MATH: dict[str, Callable] = {
     **{name: _real(getattr(np, name)) for name in _RAISING.split()},
     **{name: _real(getattr(np, name), False) for name in _TOTAL.split()},
     **{name: _wave(getattr(np, name)) for name in ("sin", "cos", "tan")},
     **{name: _whole(getattr(np, name)) for name in ("floor", "ceil", "trunc")},
-    **{
-        name: lambda x, test=getattr(np, name): as_kinds(test(_number(x)), BOOL)
-        for name in ("isnan", "isinf", "isfinite")
-    },
+    **{name: _test(getattr(np, name)) for name in ("isnan", "isinf", "isfinite")},
     "log": lambda x, *base: reduce(
         operator.truediv, (_in_math("log", _log)(v) for v in (x, *base))
     ),
@@ -230,7 +236,6 @@ _MATH: dict[str, Callable] = {
     "isclose": _isclose,
     "prod": math.prod,
 }
-_log = _real(np.log)
 
 
 def _in_math(name: str, symbolic: Callable | None) -> Callable:

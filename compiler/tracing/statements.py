@@ -23,7 +23,7 @@ from .syntax import NESTED, call, codes_in
 
 Scope = dict[str, Any]
 Step = Callable[[Scope], Any]
-_ITEM, _THEN = "<given>", "<then>"
+_ITEM, _THEN, _TURN = "<given>", "<then>", "<turn>"
 
 
 def _set(scope: Scope, value: Any) -> None:
@@ -37,16 +37,20 @@ def _resume(scope: Scope, exit: str) -> None:
     scope[EXIT] = gathered((c, None if value == exit else value) for c, value in options)
 
 
-def _going(scope: Scope, names: set[str], step: Step) -> bool:
-    """Take a step where no exit has been taken, and say whether there is such a place."""
+def _going(scope: Scope, names: set[str], step: Step) -> None:
+    """Take a step where no exit has been taken."""
     if (exit := scope[EXIT]) is None:
         step(scope)
-        return True
+        return
     going = [c for c, value in exit.options if value is None] if type(exit) is Either else []
     if going:
         gone = gathered(option for option in exit.options if option[1] is not None)
-        _branch(scope, names, going[0], lambda s: (_set(s, None), step(s)), lambda s: _set(s, gone))
-    return bool(going)
+
+        def go(scope: Scope) -> None:
+            scope[EXIT] = None
+            step(scope)
+
+        _branch(scope, names, going[0], go, lambda scope: _set(scope, gone))
 
 
 def _branch(scope: Scope, names: set[str], condition: Any, yes: Step, no: Step) -> None:
@@ -149,7 +153,7 @@ class Body:
         items, assign, names = (
             self._code(node.iter),
             self._assignment(node.target),
-            _names(*node.body),
+            {_TURN, *_names(*node.body)},
         )
         body, otherwise = self._block(node.body), self._block(node.orelse)
 
@@ -157,12 +161,12 @@ class Body:
             for there, item in pairs_of(eval(items, scope)):
 
                 def turn(scope: Scope, there: Any = there, item: Any = item) -> None:
-                    _branch(scope, reach, there, lambda s: (assign(s, item), body(s)), _nothing)
+                    _branch(scope, names, there, lambda s: (assign(s, item), body(s)), _nothing)
 
-                scope["<turn>"], reach = item, {*names, "<turn>"}
-                _going(scope, reach, turn)
+                scope[_TURN] = item
+                _going(scope, names, turn)
                 _resume(scope, "continue")
-                scope.pop("<turn>", None)
+                scope.pop(_TURN, None)
                 if type(scope[EXIT]) is str:
                     break
             otherwise(scope)
@@ -178,7 +182,8 @@ class Body:
                 if type(holds := truth(eval(test, scope))) is Symbol:
                     raise Untraceable(LOOP)
                 if not holds:
-                    return otherwise(scope)
+                    otherwise(scope)
+                    return
                 body(scope)
                 _resume(scope, "continue")
             if type(scope[EXIT]) is Either:

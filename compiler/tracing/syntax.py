@@ -64,12 +64,12 @@ def _sources(file: str) -> list[str]:
 
 def _defines(node: Function, code: CodeType) -> bool:
     if isinstance(node, ast.FunctionDef):
-        first = min(part.lineno for part in (node, *node.decorator_list))
+        first = min([node.lineno, *(part.lineno for part in node.decorator_list)])
         return (node.name, first) == (code.co_name, code.co_firstlineno)
     body = node.body
     start, end = (body.lineno, body.col_offset), (body.end_lineno, body.end_col_offset)
     places = [((a, c), (b, d)) for a, b, c, d in code.co_positions() if d and c != d]
-    inside = [start <= first and last <= end for first, last in places]  # type: ignore[operator]
+    inside = [start <= first and last <= end for first, last in places]
     return (code.co_name, code.co_firstlineno) == ("<lambda>", node.lineno) and any(inside)
 
 
@@ -221,4 +221,4 @@ class _Rewriter(ast.NodeTransformer):
             result = call("<for>", node, loop.iter, _later(body, "<each>"))
         return call("<list>" if isinstance(node, ast.ListComp) else "<lazy>", node, result)
 
-    visit_ListComp = visit_GeneratorExp  # type: ignore[assignment]
+    visit_ListComp = visit_GeneratorExp

@@ -128,8 +128,7 @@ def raising(x):
         raise ValueError(f"{x[0]:.1f} is too large")
     if x[1] >= 0:
         return math.sqrt(x[1])
-    if x[2] > 0:
-        return 1.0
+    return 1.0 if x[2] > 0 else None
 
 
 def nested(x):
