@@ -1,11 +1,16 @@
 """Plain NumPy code, recorded on symbolic numbers and run as machine code.
 
     symbols, arrays              numbers and arrays that record what is done to them
-    ufuncs, functions            NumPy's functions on those
-    mirror                       the user's objects as tracing sees them, with nothing patched
-    obstacles                    which line cannot be recorded, and how to write it
-    tape, slopes                 the record as plain data, shared by agents; its derivatives
-    elementary, circular         exp, sin and the rest, from operations that round alike everywhere
+    kinds, raising               Python's rules for each type of number; where it would raise
+    ufuncs, functions, listed    NumPy's functions on those
+    standins                     Python's own, and those of `math`
+    calls, syntax                a user's function, from its source if it branches
+    statements, expressions      running that source
+    forks, conditions            both sides of a branch, and their merged values
+    proxies                      the user's objects as tracing sees them, with nothing patched
+    obstacles, verification      which line cannot be recorded; the check of what was
+    tape, derivatives            the record as plain data, shared by agents; its slopes
+    elementary, trigonometry     exp, sin and the rest, from operations that round alike everywhere
     emit, loops, routine         LLVM IR for tapes, and its binding to NumPy arrays
     maths                        the same portable functions for arrays of floats
 

@@ -15,10 +15,11 @@ import numpy as np
 
 from .arrays import Traced, choose, plain
 from .conditions import Either, fail, gathered, truth
-from .forks import MIRRORED, Heap, Raised, fork, is_same
+from .forks import Heap, Raised, fork, is_same
 from .obstacles import ALIAS, HANDLER, MIXED, PATHS, RAISES, Untraceable
+from .raising import MIRRORED, cause_here
 from .statements import Body
-from .symbols import ACTIVE, Symbol
+from .symbols import ACTIVE, Symbol, apply
 from .syntax import codes_in, names_in, tree_of
 
 MOST_PATHS = 64
@@ -99,8 +100,8 @@ def _by_paths(function: FunctionType, *arguments: Any, **options: Any) -> Any:
         except _Undecided as asked:
             (symbol,) = asked.args
         except Exception as error:
-            if answers and _is_deliberate(error):
-                raise Raised from error
+            if answers and (cause := _cause_of(error)):
+                raise Raised(cause) from error
             raise
         heap.restore()
         del record.effects[done:]
@@ -110,13 +111,15 @@ def _by_paths(function: FunctionType, *arguments: Any, **options: Any) -> Any:
     return follow()
 
 
-def _is_deliberate(error: Exception) -> bool:
-    """Whether the user's own `raise` or `assert` made it."""
+def _cause_of(error: Exception) -> int:
+    """Of an exception that the user's own `raise` or `assert` made, and otherwise 0."""
     last: Any = error.__traceback__
     while last.tb_next:
         last = last.tb_next
     step = dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]]
-    return step == "RAISE_VARARGS" and MIRRORED in last.tb_frame.f_globals
+    if step != "RAISE_VARARGS" or MIRRORED not in last.tb_frame.f_globals:
+        return 0
+    return cause_here(type(error).__name__, last.tb_frame, last.tb_lineno)
 
 
 def followed(function: FunctionType) -> Callable[..., Any]:
@@ -135,7 +138,10 @@ def followed(function: FunctionType) -> Callable[..., Any]:
             raise
         if record.fault is True:
             _refused(RAISES, code, None)()
-        return _spoilt(record.fault, result)
+        carried = type(record.fault) is Symbol and apply(
+            "bits_or", Symbol(record, record.place(record.cause)), np.nan
+        )
+        return _spoilt(record.fault, carried, result)
 
     return call
 
@@ -146,8 +152,8 @@ def watched(function: Callable[[], Any]) -> Any:
     record.inside, record.fault = True, False
     try:
         result = function()
-    except Raised:
-        fail()
+    except Raised as raised:
+        fail(True, *raised.args)
     finally:
         record.inside = False
     if not all(is_same(container, content) for container, content in record.fixed):
@@ -156,7 +162,7 @@ def watched(function: Callable[[], Any]) -> Any:
     return result
 
 
-def _spoilt(fault: Any, result: Any) -> Any:
+def _spoilt(fault: Any, nan: Any, result: Any) -> Any:
     """Numbers in place of a result, which are NaN where there is a fault or no result."""
     if type(result) is Either:
         found = [(c, plain(v).ravel().view(Traced)) for c, v in result.options if v is not None]
@@ -164,11 +170,13 @@ def _spoilt(fault: Any, result: Any) -> Any:
         if type(result := gathered(found)) is Either:
             raise Untraceable(MIXED)
         result = (
-            _spoilt(missing[0], result if result.size > 1 else result[0]) if missing else result
+            _spoilt(missing[0], np.nan, result if result.size > 1 else result[0])
+            if missing
+            else result
         )
     if fault is False or result is None:
         return result
     if isinstance(result, Mapping):
-        return {key: _spoilt(fault, value) for key, value in result.items()}
-    spoilt = choose(plain(fault), np.nan, plain(result))
+        return {key: _spoilt(fault, nan, value) for key, value in result.items()}
+    spoilt = choose(plain(fault), plain(nan), plain(result))
     return spoilt.view(Traced) if isinstance(spoilt, np.ndarray) else spoilt

@@ -56,9 +56,9 @@ def assuming(condition: Any) -> Iterator[None]:
         record.mask = before
 
 
-def fail(condition: Any = True) -> None:
+def fail(condition: Any, exception: str | int = "ValueError") -> None:
     """Python raises an exception where this holds."""
-    ACTIVE.get().fail(condition)
+    ACTIVE.get().fail(condition, exception)
 
 
 def merge(condition: Any, yes: Any, no: Any) -> Any:
@@ -128,7 +128,7 @@ class Either:
                 except TypeError:
                     if value is not None:
                         raise
-                    fail()
+                    fail(True, "TypeError")
         return gathered(results)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:

@@ -36,7 +36,7 @@ def _read(value: Any) -> Any:
         if value is UNSET:
             raise UnboundLocalError("a variable has no value")
         return value
-    fail(next(condition for condition, v in value.options if v is UNSET))
+    fail(next(condition for condition, v in value.options if v is UNSET), "UnboundLocalError")
     return gathered(option for option in value.options if option[1] is not UNSET)
 
 
@@ -88,7 +88,7 @@ def _item(items: Any, key: Any) -> Any:
         found = [(truth((key == k) | (key == k - len(items))), v) for k, v in enumerate(items)]
     else:
         return items[key]
-    fail(negated(reduce(one_of, (condition for condition, _ in found), False)))
+    fail(negated(reduce(one_of, (condition for condition, _ in found), False)), "LookupError")
     return reduce(lambda rest, option: merge(option[0], option[1], rest), found[1:], found[0][1])
 
 

@@ -15,17 +15,17 @@ import numpy as np
 from .arrays import plain
 from .conditions import UNSET, Either, Some, assuming, fail, merge, negated
 from .obstacles import GROWS, Untraceable
+from .raising import MIRRORED
 from .symbols import SCALARS, Symbol
 from .syntax import NESTED, names_in
 
 EXIT, VALUE = "<exit>", "<value>"  # in a scope: None, "continue", "break" or "return"; the result
-MIRRORED = "<mirrored>"  # among the globals of the user's code
 _VIEWS: tuple[type, ...] = (type({}.items()), type({}.values()))
 _FIXED = {Symbol, str, type(None), range, type, *SCALARS}
 
 
 class Raised(BaseException):
-    """The code has reached a `raise`."""
+    """The code has reached a `raise`. It carries the cause."""
 
 
 class Sealed:
@@ -151,8 +151,9 @@ def fork(
                 sides.append((side(), heap.content(), dict(scope)))
             except Raised as raised:
                 if side is no and not sides:
-                    raise raised from None
-                fail()
+                    fail(True, *raised.args)
+                    raise
+                fail(True, *raised.args)
         if side is yes:
             heap.restore()
             _fill(scope, variables)

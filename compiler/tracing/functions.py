@@ -162,7 +162,7 @@ def _solve(a: Any, b: Any) -> Any:
     found: dict[int, Any] = {}
     for k in reversed(range(n)):
         if is_exact():
-            ACTIVE.get().fail(rows[k][k] == 0)
+            ACTIVE.get().fail(rows[k][k] == 0, "LinAlgError")
         found[k] = (rows[k][n:] - sum(rows[k][j] * found[j] for j in found)) / rows[k][k]
     return plain([found[k] for k in range(n)]).reshape(np.shape(b))
 

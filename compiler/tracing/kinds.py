@@ -108,17 +108,17 @@ def _operate(
     if function in _WHOLE_PARTS and (type(b) is Symbol or b == 0):
         quotient = function in (operator.floordiv, np.floor_divide)
         if whole and not kinds <= _INTEGERS:
-            record.fail(b == 0)
+            record.fail(b == 0, "ZeroDivisionError")
         result = where(b == 0, 0.0 if whole else a / b if quotient else np.nan, result)
     if function in _DIVIDING and python:
-        record.fail(b == 0)
+        record.fail(b == 0, "ZeroDivisionError")
     if function is operator.pow and kinds & FLOAT:
-        record.fail(~np.isfinite(result) & np.isfinite(a) & np.isfinite(b))
+        record.fail(~np.isfinite(result) & np.isfinite(a) & np.isfinite(b), "ArithmeticError")
     if whole and type(result) is Symbol:
         if function in (operator.pow, np.power) and type(b) is Symbol:
             raise Untraceable(KIND)
         if function in _GROWING and all(given & _INTEGERS for given in each):
-            record.fail(abs(result) > EXACT_UP_TO)
+            record.fail(abs(result) > EXACT_UP_TO, "an overflow of 2**53")
         if function not in _ADDING and kinds <= _INTEGERS:
             result = result + 0.0  # an integer has no negative zero
     return as_kinds(result, kinds)

@@ -32,9 +32,10 @@ from . import standins
 from .arrays import Known, call_function, is_symbolic, traced
 from .calls import followed
 from .conditions import is_unknown
-from .forks import MIRRORED, Sealed
+from .forks import Sealed
 from .functions import BUILTINS
 from .obstacles import CHANCE, PRINT, SCIPY, STATE, Untraceable, is_library
+from .raising import MIRRORED
 from .syntax import names_in
 
 _CHANCE_MODULES = ("random", "numpy.random", "time", "secrets", "datetime")

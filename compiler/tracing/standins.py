@@ -16,6 +16,7 @@ from .conditions import (
     assuming,
     both,
     fail,
+    is_unknown,
     merge,
     negated,
     one_of,
@@ -25,6 +26,7 @@ from .conditions import (
 from .forks import Raised
 from .kinds import BOOL, FLOAT, INTEGER, as_kinds
 from .obstacles import KIND, Untraceable
+from .raising import cause_here
 from .symbols import REAL, Symbol
 
 
@@ -50,7 +52,8 @@ def _whole(rounding: Callable) -> Callable:
     def convert(value: Any) -> Any:
         if type(value) is Symbol and not value.kinds & (FLOAT | REAL):
             return as_kinds(value, INTEGER)
-        fail(~np.isfinite(value := _number(value)))
+        fail(np.isinf(value := _number(value)), "OverflowError")
+        fail(value != value)
         return as_kinds(rounding(value) + 0.0, INTEGER)
 
     return convert
@@ -142,7 +145,7 @@ def _extreme(beats: Callable) -> Callable:
         if default is not UNSET:
             return merge(found, best, default)
         if found is False:
-            raise Raised
+            raise Raised(cause_here("ValueError"))
         fail(negated(found))
         return best
 
@@ -194,7 +197,10 @@ def _real(function: Callable, raises: bool = True) -> Callable:
         if raises:
             finite = reduce(operator.and_, map(np.isfinite, numbers))
             known = reduce(operator.and_, (x == x for x in numbers))
-            fail(np.isinf(result) & finite | (result != result) & known)
+            fail((result != result) & known)
+            fail(
+                np.isinf(result) & finite, "OverflowError" if function in _GROWING else "ValueError"
+            )
         return as_kinds(result, FLOAT)
 
     return call
@@ -218,6 +224,7 @@ def _isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> 
     return truth((a == b) | np.isfinite(a) & np.isfinite(b) & (abs(a - b) <= room))
 
 
+_GROWING = (np.exp, np.expm1, np.exp2, np.sinh, np.cosh, np.pow)
 _RAISING = "sqrt exp expm1 exp2 log1p log2 log10 sinh cosh asin acos acosh atanh pow fmod"
 _TOTAL = "tanh atan atan2 asinh cbrt fabs copysign degrees radians"
 _log = _real(np.log)
@@ -240,7 +247,7 @@ _MATH: dict[str, Callable] = {
 
 def _in_math(name: str, symbolic: Callable | None) -> Callable:
     def call(*given: Any, **options: Any) -> Any:
-        if not is_symbolic(given):
+        if not any(map(is_unknown, given)):
             return getattr(math, name)(*given, **options)
         if symbolic is None:
             raise Untraceable(f"math.{name} is not compiled. Write it with other functions.")

@@ -18,6 +18,7 @@ from .conditions import UNSET, Either, gathered, merge, pairs_of, truth
 from .expressions import CALLS
 from .forks import EXIT, VALUE, Raised, fork
 from .obstacles import HANDLER, LOOP, Untraceable
+from .raising import cause_here
 from .symbols import Symbol
 from .syntax import NESTED, call, codes_in
 
@@ -220,8 +221,10 @@ class Body:
         return lambda scope: _set(scope, "continue")
 
     def _raise(self, node: ast.Raise) -> Step:
+        named = ast.unparse(getattr(node.exc, "func", node.exc) or ast.Name("AssertionError"))
+
         def run(scope: Scope) -> None:
-            raise Raised
+            raise Raised(cause_here(named.rpartition(".")[2]))
 
         return run
 

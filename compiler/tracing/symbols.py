@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .obstacles import BRANCH, FLOAT, LARGE, PRINT, Untraceable
+from .raising import OFFSET, cause_here
 
 Node = tuple[Any, ...]
 NUMBER: Node = ("number",)
@@ -32,6 +33,7 @@ class Record:
     exact = False
     mask: Any = True  # where the code that is being recorded runs
     fault: Any = False  # where Python would have raised an exception by now
+    cause: Any = 0.0  # and there, OFFSET plus the number that raising.py has for it
     inside = False  # a function of the user's is running
     decide: "Callable[[Symbol], bool] | None" = None  # answers `bool`
     operate: Callable[..., Any]
@@ -44,9 +46,11 @@ class Record:
         self.fixed: list[tuple] = []  # such lists and dicts, each with its content
         self.effects: list[tuple] = []  # what the code did beyond its own values
 
-    def fail(self, condition: Any) -> None:
-        """Python raises an exception where the code runs and this holds."""
+    def fail(self, condition: Any, exception: str | int) -> None:
+        """Python raises where the code runs and this holds: an exception by name, or a cause."""
         if self.inside and (type(condition) is Symbol or condition):
+            cause = OFFSET + (cause_here(exception) if isinstance(exception, str) else exception)
+            self.cause = where(self.fault, self.cause, cause)
             if self.mask is not True:
                 condition = apply("logical_and", self.mask, condition)
             if type(condition) is Symbol and self.fault is not False:

@@ -363,3 +363,24 @@ def test_a_model_a_trigger_and_a_broadcast_with_branches_compile():
     assert "runs in Python" not in str(fast.summary)
     assert fast.summary["updates"] == slow.summary["updates"] > 10
     assert fast.final_state == pytest.approx(slow.final_state, abs=1e-12)
+
+
+def leaking(x, u):
+    if x[0] > 2.003:
+        raise RuntimeError("the tank is full")
+    return u
+
+
+@pytest.mark.parametrize(
+    ("F", "kappa", "told"),
+    [
+        (leaking, lambda x: 1.0, r"F raised RuntimeError .* line \d+\): `raise RuntimeError"),
+        (lambda x, u: u, lambda x: 1 + math.sqrt(2 - x[0]), r"kappa raised ValueError .*math.sqrt"),
+    ],
+)
+def test_an_exception_that_is_reached_stops_a_compiled_run_and_is_named(F, kappa, told):
+    keys = {"model": motorcade.System(F, kappa, x0=[0.0]), "duration": 5}
+    keys["trigger"] = {"kind": "periodic", "period": 0.1}
+    assert "runs in Python" not in str(motorcade.check(keys)["notes"])
+    with pytest.raises(motorcade.RunError, match=told):
+        motorcade.simulate(keys)
