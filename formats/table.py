@@ -24,6 +24,7 @@ class Arithmetic:
 
     # Since format 3.
     sparing_calls: bool = True  # users' methods get copies, run only if needed, and give no NaN
+    exact_tracing: bool = True  # compiled code follows Python's types, branches and exceptions
     second_order_cars: bool = True  # also where an input jumps or is delayed, or a car stops
     logs_unheard: bool = True  # a broadcast that no link carries has a row in its sender's log
 
@@ -31,6 +32,7 @@ class Arithmetic:
 _FORMAT_2 = replace(
     Arithmetic(),
     sparing_calls=False,
+    exact_tracing=False,
     second_order_cars=False,
     logs_unheard=False,
 )

@@ -34,7 +34,7 @@ def note_faults(
         if not fault.rank:
             totals.setdefault("code_warnings", {}).setdefault(_subject(fault.text), fault.text)
         elif fault.tick <= diverged:
-            return f"At t = {fault.tick * plan.scenario.tick:g} s: {fault.text}"
+            return f"At t = {fault.tick * plan.scenario.tick:g} s: {fault}"
     return None
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..compiler.tracing.raising import CAUSES
 from ..errors import RunError
 
 FAILURES = (Exception, SystemExit)  # `sys.exit` would otherwise end the job as if it were done
@@ -19,9 +20,15 @@ class CodeFault(NamedTuple):
     agent: int
     text: str
     rank: int = 0  # 0 is a warning. Others stop the run, and a cause ranks before its effects
+    raised: int = 0  # the cause, where compiled code stands for an exception; `text` is the method
 
     def order(self) -> tuple[int, int, int]:
         return self.tick, self.rank, self.agent
+
+    def __str__(self) -> str:
+        if cause := CAUSES.get(self.raised):
+            return cause.message(self.text, self.agent)
+        return f"{self.text} gave NaN for agent {self.agent}." if self.raised else self.text
 
 
 def listed(values: Any) -> str:

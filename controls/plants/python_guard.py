@@ -43,7 +43,7 @@ class GuardedDynamics:
             rows = enumerate(zip(x, none[0], fresh, terms[V], rates, terms[1:].T, strict=True), 1)
             faults = [fault for i, row in rows for fault in faults_of(self._methods, 0, i, *row)]
             if faults:
-                raise RunError(min(faults, key=CodeFault.order).text)
+                raise RunError(str(min(faults, key=CodeFault.order)))
         return result
 
     def negative(self, time: np.ndarray, state: np.ndarray, value: np.ndarray) -> list[str]:

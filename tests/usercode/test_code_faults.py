@@ -207,7 +207,7 @@ def test_a_rule_with_hidden_state_gets_a_warning():
 
 def only_python(value, beyond):
     """1 for a number past a limit, which is how it escapes the trial states before a run."""
-    return float(type(value).__name__.startswith("float") and 1234.5 < value < beyond)
+    return float(value.__class__.__name__.startswith("float") and 1234.5 < value < beyond)
 
 
 def test_compiled_code_is_checked_on_the_states_of_the_run():

@@ -1,6 +1,7 @@
 """Users' models and triggers as machine code, against the same code in Python and closed forms."""
 
 import copy
+import cProfile
 import math
 import runpy
 from pathlib import Path
@@ -63,30 +64,20 @@ def test_a_compiled_network_gives_what_python_gives(more):
 
 
 def test_compiled_code_is_not_called_on_each_tick():
-    calls = []
-
-    class Counted(Generators):
-        @property
-        def coupling(self):
-            return calls.append(1) or 0.8
-
-        @coupling.setter
-        def coupling(self, value):
-            pass
-
     counts = []
     for duration in (1, 32):
-        calls.clear()
-        simulated(scenario(Counted(3), Heartbeat(0.3), duration=duration))
-        counts.append(len(calls))
+        with cProfile.Profile() as profile:
+            simulated(scenario(Generators(3), Heartbeat(0.3), duration=duration))
+        calls = {entry.code: entry.callcount for entry in profile.getstats()}
+        counts.append(calls[Generators.dynamics.__code__])
     assert counts[1] < 1.2 * counts[0]  # spot checks are as many in a longer run
 
 
 @pytest.mark.parametrize(
     ("F", "advice"),
     [
-        (lambda x, u: math.sin(x[0]) + u, "np.sin for math.sin"),
-        (lambda x, u: np.sin(x) + u if x[0] < 9 else u, "np.where"),
+        (lambda x, u: math.erf(x[0]) + u, "math.erf is not compiled"),
+        (lambda x, u: np.sin(x) + sorted([u[0], 9])[0], "np.where"),
     ],
 )
 def test_code_that_cannot_be_compiled_runs_in_python_and_says_why(F, advice):
@@ -101,7 +92,7 @@ def test_code_that_cannot_be_compiled_runs_in_python_and_says_why(F, advice):
 
 
 def test_code_that_acts_otherwise_on_symbols_is_not_trusted():
-    model = pendulum(kappa=lambda x: -2 * x if isinstance(x[0], float) else -3 * x)
+    model = pendulum(kappa=lambda x: -2 * x if x[0].__class__ is np.float64 else -3 * x)
     result = motorcade.simulate(scenario(model))
     assert "The system's kappa gave other values" in slow_notes(result.summary["notes"])[0]
     assert result.final_state == pytest.approx(simulated(scenario(pendulum())).final_state)
@@ -231,8 +222,10 @@ def test_beta_and_h_are_compiled_where_they_can_be():
     keys = {"duration": 2, "trigger.kind": "barrier", "performance.kind": "class-k"}
     keys |= {"performance.h": lambda s: 0.1 * np.tanh(s)}
     fast = simulated("tabuada", set=keys | {"trigger.beta": lambda s: np.log1p(s)})
-    slow = motorcade.simulate("tabuada", set=keys | {"trigger.beta": lambda s: math.log1p(s)})
-    assert "math.log1p" in slow_notes(slow.summary["notes"])[0]
+    slow = motorcade.simulate(
+        "tabuada", set=keys | {"trigger.beta": lambda s: math.fsum([math.log1p(s)])}
+    )
+    assert "math.fsum" in slow_notes(slow.summary["notes"])[0]
     assert len(fast.update_times) and list(fast.update_times) == list(slow.update_times)
 
 
@@ -287,4 +280,4 @@ def test_large_matrices_are_left_to_numpy():
     A = np.random.default_rng(0).normal(size=(400, 400)) / 100
     model = motorcade.System(lambda x, u: A @ x + u, lambda x: -x, lambda x: x @ x, np.ones(400))
     notes = motorcade.simulate(scenario(model, duration=0.05)).summary["notes"]
-    assert "It needs no change" in slow_notes(notes)[0]
+    assert "NumPy is as quick" in slow_notes(notes)[0]

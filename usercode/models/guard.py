@@ -14,6 +14,7 @@ from ...agents.block import ERROR, NEVER, NOMINAL, Block, V, now
 from ...agents.broadcaster import Broadcaster
 from ...agents.builder import Builder
 from ...compiler.kernels import Floats2, Hook, Memory, inline, kernel
+from ...compiler.tracing.raising import cause_in
 from ..exceptions import CodeFault, listed
 from .calls import Methods
 from .stepping import sound
@@ -74,7 +75,7 @@ class Guard(Memory):
         for i in np.flatnonzero(~np.isfinite(rows).all(axis=0)).tolist():
             x, agent = b.x[:, i], b.first + i
             if np.isnan(x).any():
-                faults.append(_lost_state(methods, self._closed, b.tick, agent))
+                faults.append(_lost_state(methods, self._closed, b.tick, agent, x))
             elif not sound(x):
                 faults = []
                 break  # it has diverged, and the run is stopped for that
@@ -101,9 +102,11 @@ def _is_odd(rows: np.ndarray) -> bool:
     return odd
 
 
-def _lost_state(methods: Methods, closed: bool, tick: int, agent: int) -> CodeFault:
+def _lost_state(methods: Methods, closed: bool, tick: int, agent: int, x: Any) -> CodeFault:
     within = ["control"] * closed + ["disturbance"] * methods.own_w
     names = " or ".join(map(methods.name, ["dynamics", *within]))
+    if raised := cause_in(x):
+        return CodeFault(tick, agent, names, 1, raised)
     text = (
         f"{names} gave NaN or an infinity for agent {agent} within the tick before. Its state has "
         "left the range in which that is defined, or has diverged."
@@ -115,7 +118,9 @@ def faults_of(methods: Methods, tick: int, agent: int, x: Any, *found: Any) -> I
     """`found` is in the order in which one NaN leads to the next, also in a neighbour."""
     names = ("message", "control", "certificate", "dynamics", "slope")
     for rank, (method, values) in enumerate(zip(names, found, strict=True), 2):
-        if not np.isfinite(values).all():
+        if raised := cause_in(values):
+            yield CodeFault(tick, agent, methods.name(method), rank, raised)
+        elif not np.isfinite(values).all():
             what = "NaN" if np.isnan(values).any() else "an infinity"
             text = (
                 f"{methods.name(method)} gave {what} for agent {agent} at the state {listed(x)}. "
