@@ -16,12 +16,15 @@ from ..network.messages import SENSOR, SLOT
 from .block import Block
 from .builder import RUN, Builder, places, runs
 
+SHORT_RUN = 4
+
 
 class Sensors(Memory):
     """Puts the `public` rows of each neighbour's `state` into the first rows of `sensed`."""
 
     public: Ints
     direct: Annotated[np.ndarray, RUN, 1]  # columns of `sensed`, and how far on their sources are
+    scattered: Ints2  # the rows (column, source), where runs would be too short to pay
     posted: Ints2  # rows (source, target, slot)
 
     def __init__(self, builder: Builder, public: Sequence[int], fields: int | None = None) -> None:
@@ -33,13 +36,16 @@ class Sensors(Memory):
         direct &= setup.log_levels[target - 1] != LOG_ALL
         columns = np.flatnonzero(direct[builder.coupling_ids])
         self.direct = runs(columns, source[direct] - b.first - columns, columns)
+        look = self.look
+        if len(columns) > SHORT_RUN and SHORT_RUN * len(self.direct) > len(columns):
+            self.scattered, look = np.array([columns, source[direct] - b.first]), self.gather
         target, source = setup.couplings[builder.inside(source) & ~direct].T
         slots = places(b.sensor_keys, keys_of(source, target))
         self.posted = np.column_stack([source, target, slots])
         if len(self.posted):
             b.speak.add(self.show)
         if len(columns):
-            b.listen.add(self.look)
+            b.listen.add(look)
         if len(columns) < len(builder.coupling_ids):
             b.receivers.put(SENSOR, self.read)
 
@@ -66,3 +72,11 @@ class Sensors(Memory):
                 reading, state = b.sensed[field], b.state[self.public[field]]
                 for k in range(np.uintp(run.hi - run.lo)):
                     reading[lo + k] = state[origin + k]
+
+    @kernel
+    def gather(self, b: Block) -> None:
+        columns, sources = self.scattered[0], self.scattered[1]
+        for field in range(len(self.public)):
+            reading, state = b.sensed[field], b.state[self.public[field]]
+            for k in range(np.uintp(len(columns))):
+                reading[np.uintp(columns[k])] = state[np.uintp(sources[k])]

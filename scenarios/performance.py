@@ -35,7 +35,8 @@ def choose_performance(choices: Choices, plant: Plant, rule: type[TriggerRule]) 
     rate = _rate(choices, plant, rule, fastest)
     values, nominal, _ = plant.terms(0.0, x, u, np.zeros_like(x), sigma)
     if not (np.isfinite([values, nominal]).all() and np.isfinite(u).all() and values.sum() >= 0):
-        raise InputError("V must be finite and not negative at the start. Check model.initial.")
+        usual = "V must be finite and not negative at the start. Check model.initial."
+        raise InputError(plant.advice.fault_at_start() or usual)
     if iss:
         nominal = (sigma - 1.0) * iss.c_alpha * (x**2).sum(axis=1)
     plant.defaults.choose_floor(choices)

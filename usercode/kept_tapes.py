@@ -66,7 +66,8 @@ def _read(text: np.ndarray, numbers: np.ndarray, traced: list[Shape]) -> list[Sh
         return None
     parts = np.split(numbers.astype(float), np.cumsum(sizes)[:-1])
     for (nodes, outputs, rows), part, shape in zip(entries, parts, traced, strict=True):
-        tape = Tape(tuple(map(tuple, nodes)), {name: tuple(v) for name, v in outputs.items()})
+        outputs = {name: tuple(places) for name, places in outputs.items()}
+        tape = shape.tape._replace(nodes=tuple(map(tuple, nodes)), outputs=outputs)
         _validate(tape, rows)
         shapes.append(Shape(tape, shape.agents, part.reshape(rows, len(shape.agents))))
     return shapes

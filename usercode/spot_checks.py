@@ -159,12 +159,13 @@ class Reviewer:
         return ""
 
     def _fault(self, visit: Visit, what: str) -> CodeFault:
+        what = what.replace("The ", "the ", 1)
         return CodeFault(
             visit.tick,
             visit.index + 1,
             f"Compiled code differs from your Python, so the result may be wrong: at t = "
-            f"{visit.tick * self._dt:g} s {what}. Set compiled = False on the object, to run it "
-            "in Python.",
+            f"{visit.tick * self._dt:g} s, {what}. Set compiled = False on the object, to run "
+            "it in Python.",
         )
 
 

@@ -50,6 +50,10 @@ class PlantAdvice:
         """Which of its keys void the guarantee of its certificate, as a sentence."""
         return None
 
+    def fault_at_start(self) -> str | None:
+        """Which of its equations gives no finite number there."""
+        return None
+
     def divergence_cause(self) -> str:
         """One in the plant itself. The trigger's remedy follows it."""
         return ""

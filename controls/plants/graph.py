@@ -91,6 +91,10 @@ def _kept_in_range(choices: Choices, agents: int, road: bool) -> Graph:
 
 
 def _listed(name: str, rows: list[list[float]], agents: int, directed: bool) -> Graph:
+    if set(map(len, rows)) == {2}:  # a model's neighbours may be very many
+        pairs = np.array(rows)
+        if ((pairs >= 1) & (pairs <= agents) & (pairs == np.floor(pairs))).all():
+            return Graph.of(agents, pairs, None, directed)
     weights: dict[tuple[float, ...], float] = {}
     for row in rows:
         shown = ", ".join(f"{value:g}" for value in row)

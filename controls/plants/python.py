@@ -152,11 +152,11 @@ class UserPlant(Plant):
     def _default_edges(self) -> np.ndarray | None:
         """Let coupled agents talk, if that joins them all. Those that hear always get links."""
         hears = self.couplings[:0] if self._hears is None else self._hears
-        pairs = np.unique(np.sort(np.vstack([self.couplings, hears]), axis=1), axis=0)
+        pairs = _edges(self.couplings, hears)
         if len(pairs) and not Graph.of(self.agents, pairs).cut_off():
             return pairs
         line = np.arange(1, self.agents)[:, None] + [0, 1]
-        return np.unique(np.vstack([pairs, line]), axis=0) if len(hears) else None
+        return _edges(pairs, line) if len(hears) else None
 
     def parts(self, choices: Choices, sigma: float) -> list[Part]:
         n, m, _ = self._sizes
@@ -168,6 +168,7 @@ class UserPlant(Plant):
             noisy=scenario.actuator.disturbance > 0.0,
             noise_is_w=methods.noise_is_w,
             closed=self.continuous,
+            quick_sines=choices.context.arithmetic.quick_sines,
             fresh=methods.certified or not methods.sparing,
         )
         given: Any = {"model": self.model, "methods": methods, "sizes": self._sizes}
@@ -201,6 +202,12 @@ class UserPlant(Plant):
         self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
     ) -> np.ndarray:
         return self._whole.terms(t, x, u, e, sigma)
+
+
+def _edges(*pairs: np.ndarray) -> np.ndarray:
+    """Each once and in order, with the lower agent first."""
+    low, high = np.sort(np.vstack(pairs), axis=1).T
+    return np.column_stack(np.divmod(np.unique(low << 32 | high), 1 << 32))
 
 
 def _column_names(model: Model, n: int, m: int) -> tuple[tuple[str, ...], tuple[str, ...]]:

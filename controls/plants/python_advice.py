@@ -7,6 +7,7 @@ from ...choices import UnusedKeys
 from ...errors import RunError
 from ...usercode.models import accuracy
 from .advice import PlantAdvice, PlantDefaults
+from .python_guard import GuardedDynamics
 
 SHORT = 20  # agents up to which consensus keeps up with the bound without a leak
 
@@ -31,6 +32,14 @@ class UserPlantAdvice(PlantAdvice):
 
     def warnings(self, summary: dict[str, Any]) -> list[str]:
         return accuracy.doubts(summary["integration"]) if "integration" in summary else []
+
+    def fault_at_start(self) -> str | None:
+        guarded, x = GuardedDynamics(self.plant, self.plant.methods, 0.0), self.plant.initial
+        try:
+            guarded.terms(0.0, x, guarded.control(x), 0 * x, 0.0)
+        except RunError as error:
+            return f"At t = 0 s: {error}"
+        return None
 
     def divergence_cause(self) -> str:
         plant = self.plant

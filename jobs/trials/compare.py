@@ -13,6 +13,7 @@ import numpy as np
 from ...errors import InputError, MotorcadeWarning, RunError
 from ...records.comparison import Comparison
 from ...records.designs import Design, measured
+from ...records.result import Result
 from ...runtime.placement import Placement
 from ...scenarios.loading import Overrides, Source, parse_value
 from ...scenarios.plan import Plan
@@ -43,6 +44,10 @@ def compare(
     contest = ComparisonPlan(scenario, trials, triggers, agents, seed, set)
     with progress(contest.name, contest.total, "trials") as advance:
         return contest.run(advance)
+
+
+def _kept(result: Result) -> tuple[Any, list[str]]:
+    return measured(result), result.summary["warnings"]
 
 
 class ComparisonPlan:
@@ -78,18 +83,23 @@ class ComparisonPlan:
             Design(name, published(plan.scenario), plan.plant.certified)
             for name, plan in self._plans.items()
         ]
+        late: dict[str, str] = {}  # the first of each kind that only a finished trial gives
         pairs = list(product(designs, self._seeds))
         trials = (self._trial(design.name, seed) for design, seed in pairs)
-        with closing(run_trials(trials, measured, Placement("local"))) as finished:
+        with closing(run_trials(trials, _kept, Placement("local"))) as finished:
             for place, outcome in finished:
                 design, seed = pairs[place]
                 if not isinstance(outcome, Failure):
-                    design.add(seed, *outcome)
+                    design.add(seed, *outcome[0])
+                    for text in set(outcome[1]) - told.keys():
+                        late.setdefault(text[:20], f"{design.name}, seed {seed}: {text}")
                 elif outcome.refused:
                     raise _refusal(design.name, outcome.message)
                 else:
                     design.add_failure(seed, outcome.message)
                 advance()
+        for warning in late.values():
+            warnings.warn(warning, MotorcadeWarning, stacklevel=3)
         if not any(design.curves for design in designs):
             raise RunError(f"Every trial failed. The first: {designs[0].trials[0]['error']}")
         scenario = self._plans[designs[-1].name].scenario

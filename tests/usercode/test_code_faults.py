@@ -12,6 +12,7 @@ import motorcade
 from motorcade import InputError, MotorcadeWarning, RunError, System
 from motorcade.choices import Context
 from motorcade.jobs.run import simulate_plan
+from motorcade.jobs.stored import resumed_plan
 from motorcade.records import arrays, folder
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan
@@ -83,6 +84,23 @@ def test_a_nan_is_named_without_a_certificate_and_on_any_placement(compiled):
             warnings_of(keys(model, PERIODIC, compiled), hosts)
 
 
+def test_a_nan_at_the_start_is_named():
+    model = changed(Certified, control=lambda s, i, x, near: np.sqrt(x - 2))
+    with pytest.raises(InputError, match="At t = 0 s: Mine.control gave NaN for agent 3"):
+        motorcade.simulate(keys(model))
+
+
+def test_trials_with_a_nan_or_a_negative_certificate_are_not_met():
+    def compared(**methods):
+        scenario = keys(changed(Certified, **methods), PERIODIC, performance={"rate": 0.1})
+        return motorcade.compare(scenario, triggers="periodic", trials=1).table
+
+    with pytest.warns(MotorcadeWarning, match="periodic, seed 0: V is negative"):
+        assert compared(certificate=lambda s, i, x, near: x @ x - 0.3)["met"] == 0
+    with pytest.raises(RunError, match="Mine.control gave NaN"):
+        compared(**ROOTS["control"])
+
+
 def test_a_nan_that_a_host_meets_only_by_running_ahead_is_no_fault():
     def certificate(self, i, x, near):
         return x @ x + 0 * np.sqrt(x[0] + 0.9)
@@ -127,6 +145,12 @@ def test_a_negative_certificate_is_not_met(compiled):
     assert summary["warnings"][0] in warnings_of(scenario, hosts=3)
     with pytest.warns(MotorcadeWarning, match="V is negative at t = 1.25.* agent 2"):
         motorcade.solve(scenario)
+
+
+def test_sys_exit_while_tracing_is_an_error():
+    model = changed(Integrators, dynamics=lambda s, i, x, u, near: sys.exit(0))
+    with pytest.raises((RunError, InputError), match="Mine.dynamics called sys.exit"):
+        motorcade.simulate(keys(model, PERIODIC))
 
 
 @pytest.mark.parametrize("after", [-1.0, 1.0])
@@ -224,10 +248,10 @@ def test_compiled_code_is_checked_on_the_states_of_the_run():
         "kappa": lambda x: 0 * x + only_python(x[0], 1e4),
         "V": lambda x: x @ x * (1 + 1e-4 * only_python(x[0], 1e4)),
     }.items():
-        assert f"s The system's {name} gave" in said(drifting(**{name: function}))
+        assert f"s, the system's {name} gave" in said(drifting(**{name: function}))
     # This one is zero at the states of the run, but its slope is not.
     ripple = drifting(V=lambda x: x @ x + only_python(x[0], 1e4) * 9 * np.sin(np.pi * x[0] / 10))
-    assert "The derivative of the system's V gave" in said(ripple)
+    assert "the derivative of the system's V gave" in said(ripple)
     rule = changed(motorcade.Trigger, margin=lambda s, now: 2 * only_python(now.x[0], 1e4) - 1)
     assert "Mine.margin gave [-1], and in Python [1]" in said(drifting(), rule)
     rule = changed(motorcade.Broadcast, margin=lambda s, now: only_python(now.x[0], 1e4) - 0.5)
@@ -313,6 +337,8 @@ def test_a_folder_keeps_its_tapes_and_notices_a_real_change(tmp_path, monkeypatc
     for gain, same in (("1.00000000000003", True), ("1.000001", False)):
         monkeypatch.setenv("GAIN", gain)
         assert motorcade.replay(run, trust=True)["match"] == same
+    with pytest.raises(InputError, match="model does not compute what it did"):
+        resumed_plan(tmp_path / "run")
 
     monkeypatch.setenv("GAIN", "1")
     constants = arrays.load(tmp_path / "run" / folder.CONSTANTS)

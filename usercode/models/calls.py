@@ -210,7 +210,8 @@ class AgentCalls:
         taken = {k: _copied(offered[k]) for k in methods.takes.get(method, ()) if k in offered}
         if methods.sparing:
             given = tuple(map(_copied, arguments))
-        result = getattr(self._model, method)(self._number, *given, **taken)
+        number, given, taken = self._given(given, taken)
+        result = getattr(self._model, method)(number, *given, **taken)
         if result is None:
             if method in _OPTIONAL:
                 return None
@@ -222,6 +223,9 @@ class AgentCalls:
                 raise ValueError(f"{stray.pop()!r} is neither the agent nor one of its neighbours")
             result = [v for j in agents for v in self._vector(parts.get(j, none))]
         return self._vector(result)
+
+    def _given(self, arguments: tuple, taken: dict[str, Any]) -> tuple:
+        return self._number, arguments, taken
 
     def _vector(self, result: Any) -> np.ndarray:
         return np.array(result, float, copy=self._methods.sparing or None).ravel()

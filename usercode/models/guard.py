@@ -104,7 +104,7 @@ def _is_odd(rows: np.ndarray) -> bool:
 
 def _lost_state(methods: Methods, closed: bool, tick: int, agent: int, x: Any) -> CodeFault:
     within = ["control"] * closed + ["disturbance"] * methods.own_w
-    names = " or ".join(map(methods.name, ["dynamics", *within]))
+    names = " or ".join(map(methods.name, ["dynamics", *within])).replace(" The system's", "")
     if raised := cause_in(x):
         return CodeFault(tick, agent, names, 1, raised)
     text = (

@@ -1,5 +1,6 @@
 """What planning asks of a user's Model, with the answers checked."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -52,15 +53,16 @@ def others_of(model: Model, method: str) -> list[list[int]]:
     except FAILURES as error:
         raise blame(name, error) from None
     for i, row in enumerate(rows, 1):
-        if stray := [j for j in row if j == i or not 1 <= j <= count]:
+        if row and (row[0] < 1 or row[-1] > count or i in row):
+            stray = [j for j in row if j == i or not 1 <= j <= count]
             raise InputError(f"{name}({i}) gives {stray[0]}. Give other agents, from 1 to {count}.")
     return rows
 
 
 def pairs_of(others: list[list[int]]) -> np.ndarray:
     """Rows (agent, other)."""
-    pairs = [(i, j) for i, row in enumerate(others, 1) for j in row]
-    return np.array(pairs, np.int64).reshape(-1, 2)
+    agents = np.repeat(np.arange(1, len(others) + 1), list(map(len, others)))
+    return np.column_stack([agents, np.fromiter(chain.from_iterable(others), np.int64)])
 
 
 def first_messages(model: Model, methods: Methods, x: np.ndarray) -> np.ndarray:

@@ -35,6 +35,7 @@ class Stepping:
     noise_is_w: bool  # which the model takes as w, and not in u
     closed: bool  # the input is not held, so the controller is part of the dynamics
     fresh: bool  # neighbours need the derivative under a fresh input, for a certificate
+    quick_sines: bool = False  # see traced.py
 
 
 class Progress(NamedTuple):

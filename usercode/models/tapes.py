@@ -16,6 +16,7 @@ from ...compiler.tracing.routine import Gathered, columns_of
 from ...compiler.tracing.tape import Recorder, Shape, Tape
 from ...compiler.tracing.verification import attempt, differs, disagreement
 from ..model import Model, Near
+from .alike import Group, trace_alike
 from .calls import AgentCalls, Messages, Methods
 from .stepping import sound
 
@@ -51,6 +52,11 @@ class Hearing(NamedTuple):
 
 
 class _Symbolic(AgentCalls):
+    group: Group | None = None  # for which this agent stands
+
+    def _given(self, arguments: tuple, taken: dict[str, Any]) -> tuple:
+        return (self.group.given if self.group else super()._given)(arguments, taken)
+
     def _call(self, method: str, size: int | None, *arguments: Any, **offered: Any) -> Any:
         result = self._result(method, arguments, offered)
         if result is not None and len(result) != size:
@@ -99,13 +105,15 @@ def trace_model(
 ) -> list[Shape] | Obstacle:
     n, m, d = sizes
 
-    def make(mirror: Mirror) -> Any:
+    def make(mirror: Mirror, groups: Sequence[Group] = ()) -> Any:
         seen = mirror(model)
 
         def function(r: Recorder, k: int) -> dict[str, Any]:
+            group, k = (groups[k], groups[k].first) if groups else (None, k)
             vectors = r.read("x", n), r.read("u", m), r.read("e", n), r.read("w", d)
             others = {j: r.read("near", n, slot) for slot, j in enumerate(near[k])}
             agent = _Symbolic(seen, methods, k + 1, sizes)
+            agent.group = group
             if hearing:
                 rows = {"sent": hearing.fields, "heard": hearing.fields}
                 agent.radio = hearing.radio(k, lambda v, slot: r.read(v, rows.get(v, 1), slot))
@@ -113,7 +121,10 @@ def trace_model(
 
         return function
 
-    if isinstance(shapes := attempt(make, len(near)), Obstacle):
+    known = {"near": near, "heard": hearing.senders if hearing else [()] * len(near)}
+    by_number = methods.weighs or "certificate_gradient" in methods.takes
+    alike = None if by_number else trace_alike(make, known)
+    if isinstance(shapes := alike or attempt(make, len(near)), Obstacle):
         return shapes
     t, size = np.zeros(1), np.abs(initial).max() or 1.0
     x, u, e, w = vectors = [np.zeros((rows, len(near))) for rows in (n, m, n, d)]

@@ -111,6 +111,12 @@ def _finish(how: Stepping, r: Recorder, model: Taped) -> dict[str, Any]:
     return _arrival(_tick(how, r, model), model.read("x"))
 
 
+def _with_quick_sines(shape: Shape) -> Shape:
+    """A step takes each sine six or seven times, and its own error is far above their last bits."""
+    nodes = (("quick_sin", *node[1:]) if node[0] == "sin" else node for node in shape.tape.nodes)
+    return shape._replace(tape=shape.tape._replace(nodes=tuple(nodes)))
+
+
 class TracedPlant:
     """The equations for all agents at once."""
 
@@ -167,6 +173,7 @@ class TracedPlant:
         """For the clock. It holds only plain data."""
         derive = partial(derived, self._shapes, self._sizes)
         observe, step = [derive(partial(_observe, how.dt, sigma))], derive(partial(_step, how))
+        step = list(map(_with_quick_sines, step)) if how.quick_sines else step
         if methods.speaks and methods.certified:  # g must reckon with this tick's messages
             observe.insert(0, derive(partial(_revised_motions, how)))
         offer = derive(partial(_offer, how.dt)) if methods.own_message else None
