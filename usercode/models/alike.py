@@ -47,10 +47,10 @@ class Group:
 
         positional = [by_group(value, "near") for value in arguments]
         named = {name: by_group(value, "heard") for name, value in taken.items()}
-        return _Numbers(self, self.agents + 1), positional, named
+        return _AgentNumbers(self, self.agents + 1), positional, named
 
 
-class _Numbers:
+class _AgentNumbers:
     """An integer that differs among a group's agents."""
 
     __class__ = property(lambda self: int)
@@ -77,28 +77,30 @@ class _Numbers:
 
 def _whole(value: Any) -> Any:
     """As NumPy can compute with it, if it is an integer that is too small to overflow."""
-    whole: Any = value._values if type(value) is _Numbers else value if type(value) is int else None
+    whole: Any = (
+        value._values if type(value) is _AgentNumbers else value if type(value) is int else None
+    )
     return whole if whole is not None and np.all(abs(whole) < 2**31) else None
 
 
 def _method(function: Callable, swapped: bool, compares: bool) -> Callable:
-    def method(self: _Numbers, other: Any) -> Any:
+    def method(self: _AgentNumbers, other: Any) -> Any:
         order = -1 if swapped else 1
         mine, theirs = _whole(self), _whole(other)
         if mine is None or theirs is None:
             return function(*[int(self), other][::order])
         with np.errstate(all="raise"):
             values = function(*[mine, theirs][::order])
-        return self._group.common(values) if compares else _Numbers(self._group, values)
+        return self._group.common(values) if compares else _AgentNumbers(self._group, values)
 
     return method
 
 
 for _name in ("add", "sub", "mul", "mod", "floordiv"):
-    setattr(_Numbers, f"__{_name}__", _method(getattr(operator, _name), False, False))
-    setattr(_Numbers, f"__r{_name}__", _method(getattr(operator, _name), True, False))
+    setattr(_AgentNumbers, f"__{_name}__", _method(getattr(operator, _name), False, False))
+    setattr(_AgentNumbers, f"__r{_name}__", _method(getattr(operator, _name), True, False))
 for _name in ("eq", "ne", "lt", "le", "gt", "ge"):
-    setattr(_Numbers, f"__{_name}__", _method(getattr(operator, _name), False, True))
+    setattr(_AgentNumbers, f"__{_name}__", _method(getattr(operator, _name), False, True))
 
 
 class _Others(Mapping):
@@ -112,11 +114,11 @@ class _Others(Mapping):
     def __len__(self) -> int:
         return len(self._values)
 
-    def __iter__(self) -> Iterator[_Numbers]:
-        return (_Numbers(self._group, column) for column in self._numbers.T)
+    def __iter__(self) -> Iterator[_AgentNumbers]:
+        return (_AgentNumbers(self._group, column) for column in self._numbers.T)
 
     def __getitem__(self, key: Any) -> Any:
-        wanted = key._values[:, None] if type(key) is _Numbers else key
+        wanted = key._values[:, None] if type(key) is _AgentNumbers else key
         found = (self._numbers == wanted) @ np.arange(1, len(self) + 1)
         if not (slot := self._group.common(found)):
             raise KeyError(key)
