@@ -23,6 +23,7 @@ class Arithmetic:
     guarded_eta: bool = True  # the dynamic trigger fires before its eta would turn negative
 
     # Since format 3.
+    quick_sines: bool = True  # a compiled model's step gives up their last bit or two
     sparing_calls: bool = True  # users' methods get copies, run only if needed, and give no NaN
     exact_tracing: bool = True  # compiled code follows Python's types, branches and exceptions
     second_order_cars: bool = True  # also where an input jumps or is delayed, or a car stops
@@ -31,6 +32,7 @@ class Arithmetic:
 
 _FORMAT_2 = replace(
     Arithmetic(),
+    quick_sines=False,
     sparing_calls=False,
     exact_tracing=False,
     second_order_cars=False,

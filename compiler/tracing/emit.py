@@ -138,7 +138,7 @@ class Body:
         if operation in ("logical_and", "logical_or"):
             a, b = map(self.truth, operands)
             return self.add(f"{operation.removeprefix('logical_')} M {a}, {b}", truth=True)
-        if operation in ("where", "far_wave"):
+        if operation in ("where", "far_wave", "rare_sin"):
             condition, (a, *others) = self.truth(operands[0]), map(self.number, operands[1:])
             if operation == "where":
                 return self.add(f"select M {condition}, V {a}, V {others[0]}")

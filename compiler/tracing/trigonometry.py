@@ -23,6 +23,22 @@ def cos(x: Any) -> Any:
     return apply("wave", x, 1.0)
 
 
+def quick_sin(x: Any) -> Any:
+    """Within three units of the last place, for half the work of `sin`."""
+    k = np.rint(x * float(1 / (2 * _QUARTER)))
+    first, second, rest = pieces(2 * _QUARTER, 33, 33)
+    r = x - k * first - k * second - k * rest
+    z = r * r
+    odd = polynomial(z, [(-1) ** n / factorial(2 * n + 1) for n in range(1, 11)])
+    value = r + r * z * odd
+    value = where(k != 2 * np.floor(0.5 * k), -value, value)
+    # Near a peak it might pass 1, or miss it.
+    return apply("rare_sin", (abs(x) > FAR) | (abs(value) > 1 - 1e-14), value, x)
+
+
+rare_sin = sin
+
+
 def wave(x: Any, quarters: Any) -> Any:
     """The sine, so many quarter turns after x."""
     k = np.rint(x * float(1 / _QUARTER))

@@ -27,7 +27,7 @@ def attempt(
     try:
         shapes = trace(make(mirror), agents, MOST_NODES, mirror.exact)
         mirror.require_unchanged()
-    except (Untraceable, Exception) as error:
+    except (Untraceable, Exception, SystemExit) as error:
         return diagnose(error)
     return shapes
 
