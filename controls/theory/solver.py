@@ -3,12 +3,16 @@
 1. Between updates the state and the rule's memory are integrated with error control. Tolerances
    follow the size of each agent's state, so they stay relative however far it decays.
 2. The rule's margin is sampled along the solver's interpolant, and crossing.py finds its zero.
+   No step passes a known jump of the equations, or a change in time that pulses.py finds.
 3. An update that follows the last within `resolution` is a Zeno point: either the rule holds again
    at once, or the intervals have shrunk to nothing. No solution goes on from there.
 """
 
+from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
 from math import ceil
 from typing import Any
 
@@ -18,6 +22,7 @@ from scipy.integrate import DOP853, LSODA
 from ...errors import RunError
 from .crossing import Crossing
 from .dynamics import Dynamics
+from .pulses import breaks_ahead
 from .rules import Instant, Watched
 from .specifications import Specification
 
@@ -26,6 +31,7 @@ RESCALE = 30.0  # a state that has changed by this factor gets new tolerances
 PATIENCE = 10_000  # steps, which must cover a millionth of the duration
 DIVERGED = 1e100
 TINY = 1e-300
+INSTANT = 2e-13  # of the time: a thousand of its last bits, within which a jump is not located
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ class Loop:
     delay: float = 0.0  # from an update until the plant gets its input
     longest_step: float = np.inf
     least_size: float = 0.0  # of a state, for its tolerance: a driven plant has a scale at rest too
+    jump_times: list[float] = field(default_factory=list)  # of the equations, where known
+    spacing: float = 0.0  # of the samples that look for other changes in time; 0 if there are none
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,7 @@ class Solution:
     S: np.ndarray
     a: np.ndarray | None  # [sample, agent]: the distributed trigger's estimates
     z: np.ndarray | None
+    _peak: float = 0.0  # of V / S between the samples, where the equations depend on the time
 
     def __repr__(self) -> str:
         end = f"{self.time[-1]:g} s" if self.zeno is None else f"a Zeno point at {self.zeno:.6g} s"
@@ -66,8 +75,8 @@ class Solution:
 
     @property
     def max_ratio(self) -> float:
-        """The largest V / S among the samples. Like V and S, it is NaN without a certificate."""
-        return float((self.V / self.S).max())
+        """The largest V / S that was seen. Like V and S, it is NaN without a certificate."""
+        return float((self.V / self.S).max(initial=self._peak))
 
     @property
     def final_state(self) -> np.ndarray:
@@ -83,6 +92,10 @@ class Solver:
         self._steps: list[Any] = []  # the interpolants of the last few
         self._samples: list[tuple] = []
         self._next, self._taken, self._reached, self._passed = 0, 0, 0.0, 0.0
+        self._breaks, self._peak = list(loop.jump_times), 0.0
+        self._ratios: list[
+            tuple[float, float]
+        ] = []  # times and V / S, which may lie past an update
 
     def solve(self) -> Solution:
         """Solve up to the end of the grid, or to a Zeno point."""
@@ -96,7 +109,7 @@ class Solver:
         if not self._loop.certified:
             value[:] = bound[:] = np.nan
         updates = np.array(times, float), np.array(agents, np.int64)
-        return Solution(*updates, zeno, time, state, value, bound, a, z)
+        return Solution(*updates, zeno, time, state, value, bound, a, z, self._peak)
 
     def _updates(self) -> tuple[list[float], list[int], float | None]:
         loop, rule, end = self._loop, self._loop.rule, float(self._grid[-1])
@@ -125,7 +138,7 @@ class Solver:
         """Integrate under the held input up to `end`; if `watched`, only until the rule holds."""
         if t >= end:
             return t, y
-        crossing, self._steps = Crossing(self._margin), []
+        crossing, self._steps, self._ratios = Crossing(self._margin), [], []
         # Some rules start on their threshold, so the first look comes a moment after the update.
         first = max(t, self._updated + self._resolution)
         looked = first if watched else end
@@ -158,12 +171,17 @@ class Solver:
             level = max(value, loop.specification.floor, 1e-6 * np.abs(y[size:]).sum())
             scales = np.append(np.repeat(sizes, now.x.shape[1]), np.full(len(y) - size, level))
             atol = np.maximum(1e-2 * rtol * scales, TINY)
+            # At a jump the error of a step falls only with its length, which the time's bits limit.
+            atol = np.fmax(atol, INSTANT * t * np.abs(self._rates(t + INSTANT * t, y)))
+            began, stop = t, self._next_break(t, y, end)
             solver = method(
-                self._rates, t, y, end, max_step=loop.longest_step, rtol=rtol, atol=atol
+                self._rates, t, y, stop, max_step=loop.longest_step, rtol=rtol, atol=atol
             )
             change = 0.0
             while solver.status == "running" and change < np.log(RESCALE):
                 solver.step()
+                if t > began and (solver.status == "failed" or solver.t - t < INSTANT * t / 100):
+                    break  # it has met a jump, for which it needs new tolerances
                 if solver.status == "failed" or not np.abs(solver.y[:size]).max() < DIVERGED:
                     raise RunError(
                         "The state diverged, or its derivative is not a number. Check that the "
@@ -174,6 +192,24 @@ class Solver:
                 self._require_progress()
                 if t > solver.t_old:
                     yield solver.dense_output()
+
+    def _next_break(self, t: float, y: np.ndarray, end: float) -> float:
+        """The time that no step from t may pass."""
+        loop, breaks, after = self._loop, self._breaks, t + INSTANT * t
+        if loop.spacing and (not breaks or breaks[-1] <= after):
+            signal = partial(self._equations, y[: self._size].reshape(self._sampled.shape))
+            breaks += breaks_ahead(signal, t, float(self._grid[-1]), loop.spacing)
+        k = bisect_right(breaks, after)
+        return breaks[k] if k < len(breaks) and breaks[k] < end - INSTANT * end else end
+
+    def _equations(self, x: np.ndarray, t: float) -> np.ndarray:
+        """All that may depend on the time. The controller shows in the certificate's terms."""
+        loop, found = self._loop, np.zeros((len(x), x.shape[1] + 3))
+        with suppress(RunError):  # the state that is frozen need not be allowed later
+            found[:, 3:] = loop.plant.rates(t, x, self._u)
+            if loop.certified:
+                found[:, :3] = loop.plant.terms(t, x, self._u, self._sampled - x, loop.sigma).T
+        return found.ravel()
 
     def _require_progress(self) -> None:
         self._taken += 1
@@ -220,6 +256,8 @@ class Solver:
         margin = float(self._loop.rule.margins(now, y[self._size :]).max())
         if margin != margin:
             raise RunError("The trigger's margin is not a number. Check V and g at this state.")
+        if self._loop.spacing and now.S > 0.0:
+            self._ratios.append((t, now.V.sum() / now.S))
         moving = (now.V if self._loop.certified else now.x).any()
         return margin or (TINY if moving else -TINY)  # at rest nothing is to be done
 
@@ -228,6 +266,8 @@ class Solver:
             if t > self._samples[-1][0]:
                 self._record(t, self._at(t))
             self._next += 1
+        self._peak = max([self._peak, *(ratio for t, ratio in self._ratios if t <= until)])
+        self._ratios = [(t, ratio) for t, ratio in self._ratios if t > until]
 
     def _record(self, t: float, y: np.ndarray) -> Instant:
         now, rule = self._instant(t, y), self._loop.rule

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....choices import Notes, UnusedKeys
 from ....keys import Scenario
+from ....records.wording import listed
 from ..advice import PlantAdvice
 from . import equipment, road
 from .equipment import noises
@@ -55,7 +56,7 @@ def _voided(departures: list[str]) -> str | None:
     if not departures:
         return None
     return (
-        f"{road.listed(departures)} {'voids' if len(departures) == 1 else 'void'} the "
+        f"{listed(departures)} {'voids' if len(departures) == 1 else 'void'} the "
         "certificate's guarantee, which is for Ploeg's controller with no limits, exact sensors "
         "and a fresh input from the car in front."
     )
@@ -77,11 +78,11 @@ def _violation_cause(
         )
     if reached := road.limits_reached(summary):
         gentler = ", or drive more gently" * scenario.driven
-        return f"No update helps a car at its limit. Raise {road.listed(reached)}{gentler}."
+        return f"No update helps a car at its limit. Raise {listed(reached)}{gentler}."
     if noisy := noises(keys):
         return (
             "Noise moves the cars however often they update. "
-            f"Lower {road.listed(noisy)}, or raise {notes.floor_key}."
+            f"Lower {listed(noisy)}, or raise {notes.floor_key}."
         )
     updates_in_time = continuous or (ideal and scenario.trigger.kind != "periodic")
     if scenario.broadcast.kind and updates_in_time:

@@ -159,10 +159,14 @@ class Equipment:
         table[:, equations.CERTIFICATE :] = certificates.reshape(-1, 16)
         return table
 
+    @property
+    def fastest(self) -> float:
+        """About the rate of any car's fastest mode."""
+        lag, filtered = self.lag.min(), 0.0 if self.path else 1.0 / self.time_gap.min()
+        return max(1.0 / lag, filtered, np.sqrt(self.kd / lag))
+
     def substeps(self) -> int:
-        tick, lag = self._scenario.tick, self.lag.min()
-        filtered = 0.0 if self.path else 1.0 / self.time_gap.min()
-        fastest = max(1.0 / lag, filtered, np.sqrt(self.kd / lag))
+        tick, fastest = self._scenario.tick, self.fastest
         if (count := int(np.ceil(fastest * tick / LONGEST_STEP))) > MOST_SUBSTEPS:
             raise InputError(
                 f"tick = {tick:g} s is too long for cars that answer within {1 / fastest:.3g} s. "

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from ....errors import InputError
 from ....keys import Fraction, ModelKeys, Moderate, NonNegative, Positive, Section, wants
+from ....ticks import Rounded
 
 EACH = wants("a number above 0, or a list with one for each vehicle")
 PerCar = Annotated[Moderate | list[Moderate], EACH]
@@ -32,7 +33,7 @@ class PlatoonKeys(Section):
     acceleration: Limit = None
     gap_noise: Deviation = 0.0
     speed_noise: Deviation = 0.0
-    noise_hold: Positive = 0.1
+    noise_hold: Annotated[Positive, Rounded("nearest", draws=("gap_noise", "speed_noise"))] = 0.1
     controller: Literal["ploeg", "acc", "path"] = "ploeg"
     leader_weight: Fraction = 0.5  # these three are PATH's C1, xi and omega
     damping: Annotated[float, Field(ge=1, le=1e6)] = 1.0

@@ -25,7 +25,7 @@ MAX_STOPS = 100_000
 class Profile:
     """Cruising at `speed`. Subclasses change what the profile asks for."""
 
-    jumps = False  # u_0 does, after the start
+    jump_times = np.zeros(0)  # of u_0, after the start
 
     def __init__(self, speed: float, lag: float) -> None:
         self.speed, self.lag = speed, lag
@@ -81,13 +81,11 @@ class Sine(Profile):
 class LateSine(Sine):
     """It begins after `start` seconds of cruising."""
 
-    jumps = True
-
     def __init__(
         self, speed: float, lag: float, amplitude: float, frequency: float, start: float
     ) -> None:
         super().__init__(speed, lag, amplitude, frequency)
-        self.start = start
+        self.start, self.jump_times = start, np.array([start])
 
     def asked(self, t: Any) -> tuple[Any, Any, Any, Any]:
         since = np.maximum(t - self.start, 0.0)
@@ -98,12 +96,10 @@ class LateSine(Sine):
 class Piecewise(Profile):
     """Straight lines between samples, the first at t = 0. The last speed is kept."""
 
-    jumps = True
-
     def __init__(self, times: np.ndarray, speeds: np.ndarray, lag: float) -> None:
         super().__init__(float(speeds[0]), lag)
         steps = np.diff(times)
-        self._times, self._speeds = times, speeds
+        self._times, self._speeds, self.jump_times = times, speeds, times[1:]
         self._slopes = np.append(np.diff(speeds) / steps, 0.0)
         self._covered = np.append(0.0, np.cumsum(steps * (speeds[1:] + speeds[:-1]) / 2))
         reached = [0.0]

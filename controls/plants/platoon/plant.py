@@ -13,6 +13,7 @@ from ....choices import Choices
 from ....errors import InputError
 from ....network.messages import INPUT, SENSOR, Flow
 from ....ticks import times
+from ....records.wording import listed
 from ....usercode.model import Constants
 from ...theory.intervals import LinearLoop
 from ..advice import PlantDefaults
@@ -21,7 +22,7 @@ from . import advice, car_equations, equipment, ideal_cars, real_cars, road, tun
 from .certificate import Certificate
 from .equipment import Equipment
 from .keys import PlatoonKeys, per_car
-from .leader import choose_leader
+from .leader import Sine, choose_leader
 from .linear import LinearCars, ahead
 from .positions import CarPositions
 
@@ -72,7 +73,8 @@ class Platoon(Plant):
         self.departures = fitted.departures
         self._ideal = not (fitted.departures or self.scenario.trigger.kind == "continuous")
         self._second_order = choices.context.arithmetic.second_order_cars
-        self._jumps = self.leader.jumps and self._second_order
+        self.jump_times = self.leader.jump_times
+        self._jumps = len(self.jump_times) > 0 and self._second_order
         self.disturbed = bool(equipment.noises(self._keys))
         self.exposed = 0 if self._ideal else 1
         self.initial = choices.keep("initial", fitted.possible(initial_state(choices, count, 4)))
@@ -92,7 +94,7 @@ class Platoon(Plant):
         if keys := self._fitted.departures:
             raise InputError(
                 f"The continuous-time solver has only the paper's cars, and this scenario sets "
-                f"{road.listed(keys)}. Use `simulate`."
+                f"{listed(keys)}. Use `simulate`."
             )
         return self._cars.fresh_rates(x, self._virtual(t)[0]) + self._cars.push(x, u[:, 0])
 
@@ -107,6 +109,10 @@ class Platoon(Plant):
         error = coordinates(self._cars.push(x, u[:, 0]), np.zeros(4))
         parts = np.array([s, 2.0 * (1.0 - sigma) * fresh, 2.0 * error])
         return np.vecdot(self.certificate.slope(s), parts)
+
+    def modes(self, closed: bool) -> np.ndarray:
+        sine = self.leader.frequency if isinstance(self.leader, Sine) else 0.0
+        return np.array([-self._fitted.fastest, 1j * sine])
 
     def _virtual(self, t: float) -> tuple[np.ndarray, np.ndarray]:
         """The virtual vehicle's state, and as much of its derivative as the leader senses."""

@@ -110,10 +110,6 @@ def explanations(
     return told
 
 
-def listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-
-
 def limits_reached(summary: dict[str, Any]) -> list[str]:
     """The keys of the limits at which some car has been."""
     seconds = summary["seconds_at_limits"] or {}
@@ -145,6 +141,8 @@ def _for_collision(
     wider = "Raise model.standstill" + " or model.time_gap" * (not constant)
     if not summary["collisions"][0]["time"]:
         return "They overlap from the start. Raise model.standstill, or change model.initial."
+    if notes.tick_cause:
+        return notes.tick_cause
     behind, seconds = summary["collisions"][0]["cars"][1], summary["seconds_at_limits"]
     if seconds and (braked := seconds["braking"][behind - 1]):
         return f"It braked as hard as it can for {braked:g} s. {wider}, or raise its model.braking."

@@ -1,0 +1,112 @@
+"""Whether the tick suits a scenario, and which one would. docs/topics/accuracy.md has the limits.
+
+Each demand says what a given tick does wrong. It is asked leniently of the scenario's own tick,
+and strictly of the shorter ones that the warning may name.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ..choices import LONG_TICK, Notes
+from ..controls.broadcasts.base import BroadcastRule
+from ..controls.theory.modes import LONGEST_TURN
+from ..controls.triggers.base import TriggerRule
+from ..errors import InputError, RunError
+from ..keys import MAX_TICKS, Scenario
+from ..ticks import in_ticks, round_tick
+from .marked import Time, rounded_times
+
+# Each limit is a pair: lenient, and strict.
+ROUNDING = 0.125, 0.02  # of a time
+TURN = LONGEST_TURN, 0.2
+BUILT_UP = 0.01, 0.002  # of a mode's size
+STEP_TURN = 0.16  # the most in one step of a user's model; see usercode/models/stepping.py
+MOST_TOLD = 3
+
+Demand = Callable[[float, bool], str | None]  # of a tick, and whether to be strict
+
+
+def tick_warnings(
+    scenario: Scenario, rule: TriggerRule, broadcast_rule: BroadcastRule | None, notes: Notes
+) -> list[str]:
+    # Agents may send on any tick, unless the user has set the times.
+    free = broadcast_rule and (
+        "broadcast.kind" in notes.choices or not broadcast_rule.least_interval()
+    )
+    # A plant that is not a platoon holds a continuous input for a tick if it is delayed.
+    held = scenario.trigger.kind == "continuous" and not rule.plant.on_road
+    demands: list[Demand] = [*_of_modes(scenario, rule, bool(free) and not rule.plant.on_road)]
+    for time in rounded_times(scenario):
+        demands.append(partial(_rounded, time, held and time.key == "actuator.delay"))
+    if not (faults := [*filter(None, (demand(scenario.tick, False) for demand in demands))]):
+        return []
+    remedy = "Change those, since no tick that this duration allows is short enough."
+    for tick in _shorter_ticks(scenario):
+        if not any(demand(tick, True) for demand in demands):
+            remedy = f"Set tick = {tick:.12g}."
+            break
+    told = " ".join(faults[:MOST_TOLD])
+    return [f"{LONG_TICK} {told} The results may be wrong. {remedy}"]
+
+
+def _shorter_ticks(scenario: Scenario) -> list[float]:
+    """Round ones come first. The rest divide whatever the scenario's own tick divides."""
+    shortest, ticks = max((scenario.duration or 0.0) / MAX_TICKS, 1e-9), [scenario.tick]
+    while ticks[-1] > shortest:
+        ticks.append(round_tick(0.999 * ticks[-1]))
+    shares = [scenario.tick / (k * 10**power) for power in range(9) for k in (2, 5, 10)]
+    return [tick for tick in (*ticks[1:], *shares) if tick >= shortest]
+
+
+def _rounded(time: Time, held: bool, tick: float, strict: bool) -> str | None:
+    if time.mark.how == "whole":
+        ticks = in_ticks(time.seconds, tick)
+        return f"{time.key} is not a whole number of ticks." if ticks < 1 or ticks % 1 else None
+    asked, got = time.lengths(tick)
+    if abs(got + held * tick / 2 - asked) <= ROUNDING[strict] * asked:
+        return None
+    if time.mark.since:
+        what = f"The {asked:g} s of {time.key.rpartition('.')[0]} from t = {time.other:g} s become"
+    elif time.other:
+        what = f"{time.key} with its {time.mark.spread}, on average {asked:g} s, becomes"
+    else:
+        what = f"{time.key} = {asked:g} s becomes"
+    return f"{what} {got + held * tick / 2:.3g} s{', as the input is held for a tick' * held}."
+
+
+def _of_modes(scenario: Scenario, rule: TriggerRule, on_graph: bool) -> Iterator[Demand]:
+    """An agent steps its own fast decay well. It matters only to what looks once per tick."""
+    plant, unheld = rule.plant, scenario.trigger.kind == "continuous"
+    watched = bool(rule.flooding)
+    try:
+        own = plant.modes(closed=unheld)
+        modes = np.append(own, plant.modes(closed=True)) if watched else own
+    except (InputError, RunError):  # it has no equations, or allows no state beside its start
+        return
+    sampled = watched or on_graph or len(plant.couplings) or (unheld and rule.network.delay)
+    swings = np.abs(modes.imag) > np.abs(modes.real)
+    if fastest := float(np.abs(modes if sampled else modes[swings]).max(initial=0.0)):
+        yield partial(_fast, fastest, "on this graph" if on_graph else "of the plant")
+    if plant.user_written and (own := own[np.abs(own.imag) > np.abs(own.real)]).size:
+        lifetimes = 1.0 / np.maximum(np.abs(own.real), 1.0 / (scenario.duration or 1.0))
+        yield partial(_built_up, np.abs(own.imag), lifetimes)
+
+
+def _fast(rate: float, whose: str, tick: float, strict: bool) -> str | None:
+    if rate * tick <= TURN[strict] * (1.0 + 1e-6):
+        return None
+    return f"The fastest mode {whose} takes only {1 / rate:.2g} s, and the tick is {tick:g} s."
+
+
+def _built_up(rates: np.ndarray, lifetimes: np.ndarray, tick: float, strict: bool) -> str | None:
+    """Runge-Kutta 4 loses a^4 / 120 of each radian, in steps that turn a mode by a."""
+    turns = rates * tick if strict else np.minimum(rates * tick, STEP_TURN)
+    errors = rates * lifetimes * turns**4 / 120.0
+    if errors[k := errors.argmax()] <= BUILT_UP[strict]:
+        return None
+    return (
+        f"A mode of {rates[k]:.3g} rad/s is so lightly damped that the errors of its steps add up "
+        f"for {lifetimes[k]:.2g} s."
+    )
