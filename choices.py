@@ -13,8 +13,10 @@ import numpy as np
 from .formats.table import FORMAT, Arithmetic, arithmetic_of
 from .keys import Scenario
 from .readers.notes import FileNotes
+from .ticks import TickLength
 
 T = TypeVar("T")
+LONG_TICK = "The tick is too long for this scenario."  # begins the warning of scenarios/tick.py
 
 # A table, those of its keys that have no effect in a scenario (with spaces between), and why.
 UnusedKeys = Iterator[tuple[str, str, str]]
@@ -81,6 +83,10 @@ class Choices:
         self.constants = self.constants | {name: self.context.stored.get(name, value)}
         return self.constants[name]
 
+    @property
+    def tick_length(self) -> TickLength:
+        return TickLength.of(self.scenario.tick, self.context.arithmetic.exact_times)
+
     def keep_number(self, name: str, value: float) -> float:
         return float(self.keep(name, np.array([value]))[0])
 
@@ -102,6 +108,14 @@ class Notes:
             [remark for step in steps for remark in step.remarks],
             [line for step in steps for line in step.files],
         )
+
+    @property
+    def tick_cause(self) -> str | None:
+        """For what went wrong in a run whose tick was warned of, in place of any other cause."""
+        for warning in self.warnings:
+            if warning.startswith(LONG_TICK):
+                return f"The tick is too long, and may be the cause. {warning.split('. ')[-1]}"
+        return None
 
     @property
     def floor_key(self) -> str:

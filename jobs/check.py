@@ -13,6 +13,7 @@ from ..scenarios.continuous import unclocked_plan
 from ..scenarios.loading import Overrides, Source, load
 from ..scenarios.performance import proven_rate
 from ..scenarios.plan import Plan
+from ..scenarios.tick import tick_warnings
 from .guarantees import false_claims, guarantees
 
 # The figures that a trigger may give. Every answer has them all.
@@ -49,10 +50,11 @@ def check(
         facts |= dict.fromkeys(OF_TRIGGERS) | plan.rule.guarantees.facts(
             facts, not false_claims(facts)
         )
+        of_tick = tick_warnings(plan.scenario, plan.rule, plan.broadcast_rule, plan.notes)
     facts = {name: _plain(value) for name, value in facts.items()}
     # The verdicts explain a rate that is too high, which planning also warns of.
     notes = [note for note in plan.notes.warnings if "minimum time between updates" not in note]
-    notes += plan.notes.remarks
+    notes += of_tick + plan.notes.remarks
     if not plan.plant.input_names:
         notes.append(
             "The scenario is valid, and so are the classes' messages and handlers. Theory says "

@@ -9,6 +9,7 @@ from ..wording import counted
 
 def explanations(plan: Plan, summary: dict[str, Any]) -> list[str]:
     cause, notes = plan.plant.advice.violation_cause(plan.notes, plan.network.ideal, summary), []
+    cause = plan.notes.tick_cause or cause
     if broken := summary["violation"]:
         notes.append(
             f"V first passed S at t = {broken['first_time']:g} s, was above it for "

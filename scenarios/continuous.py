@@ -7,6 +7,8 @@ from ..keys import Scenario
 from .plan import Plan, make_plan
 from .sizing import UNLOGGED
 
+SAMPLES = 100_000  # of one compiled agent's equations, which take a second or two
+
 
 def unclocked_plan(scenario: Scenario) -> Plan:
     """A plan to analyse and not to run: it keeps gains that are unstable for the tick."""
@@ -41,4 +43,12 @@ def make_loop(plan: Plan) -> Loop:
         # From rest, one long step could pass over a whole manoeuvre.
         longest_step=min(longest, 0.25) if forced else longest,
         least_size=10.0 * scenario.disturbed,
+        jump_times=plan.plant.jump_times.tolist(),
+        spacing=_spacing(plan) if plan.plant.disturbed or plan.plant.timed else 0.0,
     )
+
+
+def _spacing(plan: Plan) -> float:
+    """Of the samples that look for pulses: a tick, or down to a tenth of it where that is quick."""
+    cost = plan.plant.agents * 3.0 if plan.setup.interpreted else 1.0 + plan.plant.agents / 100
+    return plan.scenario.tick / min(max(SAMPLES // (plan.ticks * cost), 1), 10)

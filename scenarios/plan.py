@@ -31,6 +31,7 @@ from .network import choose_network
 from .performance import choose_performance
 from .schema import PLANTS, TRIGGER_RULES
 from .sizing import choose_logs
+from .tick import tick_warnings
 from .unused import refuse_other_plants_keys, unused
 
 DIVERGED = 1e18  # times S(0): a V_i past this stops the run
@@ -119,6 +120,8 @@ def _plan(scenario: Scenario, context: Context) -> Plan:
     setup = choose_logs(last, setup, plant)
     if not context.stored:
         defaults = {key: value for step in steps for key, value in step.defaults.items()}
+        if context.clocked:
+            last.warnings += tick_warnings(last.scenario, rule, broadcast_rule, Notes.of(*steps))
         last.warnings += feasibility_warnings(rule)
         last.warnings += unused(scenario, rule, broadcast_rule, setup.flows, defaults)
     return Plan(

@@ -11,7 +11,7 @@ The road is straight, so the rule on the heading never holds. There is no conges
 """
 
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 from ...agents.block import Block
 from ...agents.broadcaster import Broadcaster
@@ -21,6 +21,7 @@ from ...choices import Choices
 from ...compiler.kernels import Floats, Floats2, Memory, inline, kernel
 from ...errors import InputError
 from ...keys import Positive, Section
+from ...ticks import Rounded
 from .advice import BroadcastAdvice
 from .base import BroadcastRule
 
@@ -98,9 +99,9 @@ class Cam(BroadcastRule):
     sides = ("the largest of its changes of position, speed and time, over its limit", "1")
 
     class Keys(Section):
-        check_period: Positive = 0.1
-        shortest: Positive = 0.1
-        longest: Positive = 1.0
+        check_period: Annotated[Positive, Rounded("whole")] = 0.1
+        shortest: Annotated[Positive, Rounded("whole")] = 0.1
+        longest: Annotated[Positive, Rounded("whole")] = 1.0
         position_change: Positive = 4.0
         speed_change: Positive = 0.5
 

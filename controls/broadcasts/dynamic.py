@@ -23,6 +23,7 @@ from ...choices import Choices, tidy
 from ...compiler.kernels import Floats, Floats2, Memory, kernel
 from ...errors import InputError
 from ...keys import Moderate, NonNegative, Section
+from ...ticks import Rounded
 from .advice import BroadcastAdvice
 from .base import BroadcastRule
 
@@ -79,7 +80,7 @@ class DynamicBroadcast(BroadcastRule):
     sides = ("its overdrawn reserve, -eta", "0")
 
     class Keys(Section):
-        wait: Moderate = 0.072  # tau_miet
+        wait: Annotated[Moderate, Rounded("up")] = 0.072  # tau_miet
         rho: NonNegative = 0.04
         epsilon: Share = 0.5
         gamma: Moderate = 8.442

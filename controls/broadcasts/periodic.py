@@ -1,7 +1,7 @@
 """Beacons: each agent sends once per period, in step with the others or at a phase of its own."""
 
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...choices import Choices
 from ...compiler.kernels import Floats, Memory, kernel
 from ...keys import Positive, Section
 from ...network import radio
+from ...ticks import DRAWN, Rounded
 from .advice import BroadcastAdvice
 from .base import BroadcastRule
 
@@ -56,8 +57,8 @@ class PeriodicBroadcast(BroadcastRule):
     sides = ("time since it last sent", "time to wait")
 
     class Keys(Section):
-        period: Positive | None = None
-        random_phase: bool = False
+        period: Annotated[Positive | None, Rounded("whole")] = None
+        random_phase: Annotated[bool, DRAWN] = False
 
     def __init__(self, choices: Choices, *settled: Any) -> None:
         super().__init__(choices, *settled)

@@ -14,6 +14,7 @@ from ...network.graphs import Graph
 from ...network.messages import Flow
 from ...usercode.model import Constants
 from ..theory.intervals import LinearLoop
+from ..theory.modes import modes_of
 from .advice import PlantAdvice, PlantDefaults
 from .graph import choose_graph
 
@@ -38,7 +39,8 @@ class Plant:
     user_written = False  # so `check` tries its claims on random states
     weighs = True  # its equations may read the weights of the graph's links
     certified = True  # it has a certificate; otherwise its V_i and g_i are zero
-    timed = False  # its equations depend on the time
+    timed = False  # its equations depend on the time, in a way that only samples can tell
+    jump_times: np.ndarray = np.zeros(0)  # at which they are known to jump
     disturbed = False  # it brings a disturbance of its own
     senses_the_present = False  # its couplings cope with agents that join and leave
 
@@ -112,6 +114,13 @@ class Plant:
         self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
     ) -> np.ndarray:
         return np.zeros((3, len(x)))
+
+    def modes(self, closed: bool) -> np.ndarray:
+        """Eigenvalues at the start, the fastest among them: of the closed loop, or with u held."""
+        held = self.initial_input
+        return modes_of(
+            lambda x: self.rates(0.0, x, self.control(x) if closed else held), self.initial
+        )
 
     # What is known of its certificate.
 

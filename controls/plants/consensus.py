@@ -18,6 +18,7 @@ from ...choices import Choices, Notes
 from ...compiler.kernels import Floats, Ints, Memory, inline, kernel
 from ...errors import InputError
 from ...keys import MAX_AGENTS
+from ..theory.modes import LONGEST_TURN
 from .advice import PlantAdvice
 from .base import Plant, choose_duration, initial_state, numbered
 
@@ -30,10 +31,10 @@ class ConsensusAdvice(PlantAdvice):
         start = float(np.linalg.norm(initial - initial.mean(axis=0)))
         found, drift = [], summary["average_drift"]
         if summary["disagreement"] > 1.001 * start > 0.0:
+            remedy = "Broadcast more often, or shorten the tick and any delays."
             found.append(
                 f"The disagreement |x - mean x| grew from {start:.3g} to "
-                f"{summary['disagreement']:.3g}. Broadcast more often, or shorten the tick and "
-                "any delays."
+                f"{summary['disagreement']:.3g}. {notes.tick_cause or remedy}"
             )
         elif drift > 1e-9 * np.abs(initial).max() and not self.scenario.disturbed:
             cause = "Neighbours did not act on the same values at the same time"
@@ -74,6 +75,11 @@ class Consensus(Plant):
 
     def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         return u
+
+    def modes(self, closed: bool) -> np.ndarray:
+        """No mode is faster than twice the largest degree, which mostly settles the matter."""
+        slow = 2.0 * self.graph.degree * self.scenario.tick < LONGEST_TURN
+        return np.array([-2.0 * self.graph.degree]) if slow else super().modes(closed)
 
     def content(self) -> Content:
         return Content(self.state_names, self.initial, is_state=True)

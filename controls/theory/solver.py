@@ -92,6 +92,7 @@ class Solver:
         self._steps: list[Any] = []  # the interpolants of the last few
         self._samples: list[tuple] = []
         self._next, self._taken, self._reached, self._passed = 0, 0, 0.0, 0.0
+        self._farthest = 0.0, loop.initial  # the latest time and state that a step has tried
         self._breaks, self._peak = list(loop.jump_times), 0.0
         self._ratios: list[
             tuple[float, float]
@@ -164,6 +165,7 @@ class Solver:
         """The interpolant of each step."""
         loop, size, rtol = self._loop, self._size, self._rtol
         method = LSODA if len(y) <= STIFF_SIZE else DOP853
+        beyond = None  # a time and a state past a jump at which the integrator has stalled
         while t < end:
             y = np.append(y[:size], loop.rule.mend(y[size:]))
             now, sizes = self._instant(t, y), self._sizes(y)
@@ -172,16 +174,20 @@ class Solver:
             scales = np.append(np.repeat(sizes, now.x.shape[1]), np.full(len(y) - size, level))
             atol = np.maximum(1e-2 * rtol * scales, TINY)
             # At a jump the error of a step falls only with its length, which the time's bits limit.
-            atol = np.fmax(atol, INSTANT * t * np.abs(self._rates(t + INSTANT * t, y)))
-            began, stop = t, self._next_break(t, y, end)
+            jump = np.abs(self._rates(*(beyond or (t + INSTANT * t, y))))
+            atol, stop = np.fmax(atol, INSTANT * t * jump), self._next_break(t, y, end)
+            retried, beyond = beyond is not None, None
             solver = method(
                 self._rates, t, y, stop, max_step=loop.longest_step, rtol=rtol, atol=atol
             )
             change = 0.0
             while solver.status == "running" and change < np.log(RESCALE):
+                self._farthest = t, y
                 solver.step()
-                if t > began and (solver.status == "failed" or solver.t - t < INSTANT * t / 100):
-                    break  # it has met a jump, for which it needs new tolerances
+                if solver.t - t < INSTANT * t / 100 and solver.t < stop and not retried:
+                    beyond = self._farthest
+                    break
+                retried &= solver.t == t
                 if solver.status == "failed" or not np.abs(solver.y[:size]).max() < DIVERGED:
                     raise RunError(
                         "The state diverged, or its derivative is not a number. Check that the "
@@ -242,6 +248,8 @@ class Solver:
 
     def _rates(self, t: float, y: np.ndarray) -> np.ndarray:
         loop, size = self._loop, self._size
+        if t > self._farthest[0]:
+            self._farthest = t, y.copy()
         rates = loop.plant.rates(t, y[:size].reshape(self._sampled.shape), self._u).ravel()
         if len(y) == size:
             return rates

@@ -30,7 +30,7 @@ def plan_evaluation(choices: Choices, rule: TriggerRule, trigger: Trigger, vecto
     """`vectors` says that the trigger may read x, e and u."""
     plant, network, scenario = rule.plant, rule.network, rule.scenario
     x, u, instant = plant.initial.T, plant.initial_input.T, not network.lead + network.delay
-    timing = scenario.tick, network.lead, instant
+    timing = scenario.tick, choices.tick_length, network.lead, instant
     bound, sparing = rule.performance.specification, choices.context.arithmetic.sparing_calls
     judge = Judge(trigger, bound, rule.shares, *timing, plant.certified, len(x), len(u), sparing)
     none = np.zeros(plant.agents)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 from ...agents.block import Block
 from ...agents.builder import Builder
@@ -11,6 +11,7 @@ from ...choices import Choices, Notes
 from ...compiler.kernels import Memory, kernel
 from ...errors import InputError
 from ...keys import Positive, Section
+from ...ticks import Rounded
 from ...usercode.trigger import Reading, Trigger
 from ..theory.rules import Evaluated, Watched
 from .advice import TriggerAdvice
@@ -63,7 +64,7 @@ class Periodic(TriggerRule):
     keeps_bound = needs_certificate = False
 
     class Keys(Section):
-        period: Positive = 0.1
+        period: Annotated[Positive, Rounded("whole")] = 0.1
 
     def __init__(self, choices: Choices, *settled: Any) -> None:
         super().__init__(choices, *settled)

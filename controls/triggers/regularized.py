@@ -4,7 +4,7 @@ At each update a coordinator adds up the slack, and shares it out as the budgets
 """
 
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ...choices import Choices, tidy
 from ...compiler.kernels import kernel
 from ...keys import NonNegative, Section
 from ...network.messages import ORDER, Flow
+from ...ticks import Rounded
 from ..theory.rules import Instant, Watched
 from . import partitioned
 from .advice import TriggerAdvice
@@ -96,7 +97,7 @@ class Regularized(partitioned.Partitioned):
     uses = ("rate", "sigma", "g", "shares")
 
     class Keys(Section):
-        dwell: NonNegative | None = None
+        dwell: Annotated[NonNegative | None, Rounded("up")] = None
 
     def __init__(self, choices: Choices, *settled: Any) -> None:
         super().__init__(choices, *settled)

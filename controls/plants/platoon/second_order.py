@@ -63,18 +63,18 @@ class DelayedInput(Memory):
 
     def __init__(self, builder: Builder) -> None:
         b = builder.block
-        self.changes, self.held = builder.per_agent("input_changes", rows=b.delay), b.effective[0]
-        if b.effective is b.applied:
-            b.effective = b.applied.copy()
+        self.changes, self.held = builder.per_agent("input_changes", rows=b.delay), np.zeros(b.size)
 
     @kernel
     def apply(self, b: Block) -> None:
         force, held, change = b.effective[0], self.held, self.changes[b.tick % b.delay]
         for i in range(np.uintp(b.size)):
-            force[i] = held[i] + 0.5 * change[i]
+            held[i] = force[i]
+            force[i] += 0.5 * change[i]
 
     @kernel
     def remember(self, b: Block) -> None:
         u, command, change = b.x[3], b.command[0], self.changes[b.tick % b.delay]
+        force, held = b.effective[0], self.held
         for i in range(np.uintp(b.size)):
-            change[i] = u[i] - command[i]
+            force[i], change[i] = held[i], u[i] - command[i]

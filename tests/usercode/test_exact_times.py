@@ -1,0 +1,52 @@
+"""A time that users' code waits for is not missed by round-off: 11 x 0.03 is under 0.33."""
+
+import numpy as np
+import pytest
+
+import motorcade
+
+PLANT = {"kind": "linear", "A": [[-1]], "B": [[1]], "K": [[-1]], "initial": [1]}
+
+
+def seen(value, interpreted):
+    return float(value) if interpreted else value  # a symbol has no float, which stops the tracing
+
+
+@pytest.fixture(params=[False, True], ids=["compiled", "interpreted"])
+def interpreted(request):
+    return request.param
+
+
+@pytest.mark.parametrize("tick, wait", [(0.03, 0.33), (0.03, 0.45), (1 / 49, 1.0)])
+def test_a_trigger_sees_the_time_that_has_elapsed(tick, wait, interpreted):
+    class Heartbeat(motorcade.Trigger):
+        def margin(self, now):
+            return seen(now.elapsed, interpreted) - wait
+
+    scenario = {"duration": 3.1, "tick": tick, "model": PLANT, "trigger": Heartbeat()}
+    times = motorcade.simulate(scenario).update_times
+    assert len(times) >= 3 and np.diff(times, prepend=0.0) == pytest.approx(wait)
+
+
+def test_a_trigger_sees_the_time(interpreted):
+    class Alarm(motorcade.Trigger):
+        def margin(self, now):
+            return seen(now.t, interpreted) - 0.33
+
+    scenario = {"duration": 0.6, "tick": 0.03, "model": PLANT, "trigger": Alarm()}
+    assert motorcade.simulate(scenario).update_times[0] == 0.33
+
+
+@pytest.mark.parametrize("clock", ["elapsed", "age", "t"])
+def test_a_broadcast_rule_sees_its_times(clock, interpreted):
+    class Timer(motorcade.Broadcast):
+        def margin(self, now):
+            time = {"elapsed": now.elapsed, "t": now.t, "age": now.age[3 - now.agent]}[clock]
+            return np.where(seen(time, interpreted) >= 0.33, 1.0, -1.0)
+
+    def broadcasts(duration):
+        model = {"kind": "consensus", "agents": 2}
+        scenario = {"duration": duration, "tick": 0.03, "model": model, "broadcast": Timer()}
+        return sum(motorcade.simulate(scenario).summary["broadcasts"])
+
+    assert (broadcasts(0.33), broadcasts(0.36)) == (0, 2)  # nobody sends on the last tick
