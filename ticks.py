@@ -44,6 +44,12 @@ def times(ticks: Any, tick: float) -> np.ndarray:
     return TickLength.of(tick).seconds(np.asarray(ticks))
 
 
+def snapped(seconds: Any, now: Any) -> Any:
+    """A time that is at hand only in seconds, without the round-off that it has from `now`."""
+    decimal = (seconds * 1e9 + 0.5) // 1.0 / 1e9
+    return seconds + (decimal - seconds) * (abs(decimal - seconds) <= 1e-15 * now)
+
+
 @dataclass(frozen=True)
 class Rounded:
     """Marks a time in seconds, and says `how` it becomes ticks. The rest name keys of its table.

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, RunError
-from ..records.result import Stretch, times
-from ..records.wording import listed
+from ..records.timeline import Stretch
 from ..runtime.placement import Placement, open_engine
 from ..scenarios.marked import drawn_keys, rounded_times
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.sizing import UNLOGGED
+from ..ticks import times
+from ..wording import listed
 from .drive import Driver
 from .progress import progress
 

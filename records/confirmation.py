@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .wording import wrapped
+from ..wording import wrapped
 
 
 def confirmed(summary: dict[str, Any]) -> list[str]:

@@ -16,6 +16,7 @@ from ..controls.triggers.base import TriggerRule
 from ..errors import InputError, RunError
 from ..keys import MAX_TICKS, Scenario
 from ..ticks import in_ticks, round_tick
+from ..usercode.models.accuracy import RESOLVED
 from .marked import Time, rounded_times
 
 # Each limit is a pair: lenient, and strict.
@@ -77,7 +78,7 @@ def _rounded(time: Time, held: bool, tick: float, strict: bool) -> str | None:
 
 
 def _of_modes(scenario: Scenario, rule: TriggerRule, on_graph: bool) -> Iterator[Demand]:
-    """An agent steps its own fast decay well. It matters only to what looks once per tick."""
+    """An agent steps its own fast modes well. They matter to what looks only once per tick."""
     plant, unheld = rule.plant, scenario.trigger.kind == "continuous"
     watched = bool(rule.flooding)
     try:
@@ -86,16 +87,20 @@ def _of_modes(scenario: Scenario, rule: TriggerRule, on_graph: bool) -> Iterator
     except (InputError, RunError):  # it has no equations, or allows no state beside its start
         return
     sampled = watched or on_graph or len(plant.couplings) or (unheld and rule.network.delay)
-    swings = np.abs(modes.imag) > np.abs(modes.real)
-    if fastest := float(np.abs(modes if sampled else modes[swings]).max(initial=0.0)):
-        yield partial(_fast, fastest, "on this graph" if on_graph else "of the plant")
+    aliased = np.abs(modes.imag) > np.maximum(np.abs(modes.real), np.pi / scenario.tick)
+    if fastest := float(np.abs(modes if sampled else modes[aliased]).max(initial=0.0)):
+        coupled = plant.user_written and len(plant.couplings)
+        limits = (LONGEST_TURN, RESOLVED) if coupled else TURN
+        yield partial(_fast, fastest, "on this graph" if on_graph else "of the plant", limits)
     if plant.user_written and (own := own[np.abs(own.imag) > np.abs(own.real)]).size:
         lifetimes = 1.0 / np.maximum(np.abs(own.real), 1.0 / (scenario.duration or 1.0))
         yield partial(_built_up, np.abs(own.imag), lifetimes)
 
 
-def _fast(rate: float, whose: str, tick: float, strict: bool) -> str | None:
-    if rate * tick <= TURN[strict] * (1.0 + 1e-6):
+def _fast(
+    rate: float, whose: str, limits: tuple[float, float], tick: float, strict: bool
+) -> str | None:
+    if rate * tick <= limits[strict] * (1.0 + 1e-6):
         return None
     return f"The fastest mode {whose} takes only {1 / rate:.2g} s, and the tick is {tick:g} s."
 

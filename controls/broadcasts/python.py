@@ -51,7 +51,15 @@ class UserBroadcast(BroadcastRule):
         self.late, self.repeated = bool(len(senses)), bool(rule.repeated)
         weights = weights_of(plant.graph, list(map(set, senders)))
         self.weighs = reads_attribute(rule, "weights")
-        sender = Sender(rule, self.scenario.tick, choices.tick_length, senders, near, self.content.extras, weights)
+        sender = Sender(
+            rule,
+            self.scenario.tick,
+            choices.tick_length,
+            senders,
+            near,
+            self.content.extras,
+            weights,
+        )
         value, x, none = self.content.initial.T, plant.initial.T, np.zeros((1, plant.agents))
         start: Any = {"tick": np.zeros((1, 1)), "value": value, "sent": value, "sent_tick": none}
         start |= {"x": x, "u": plant.initial_input.T, "memory": none}

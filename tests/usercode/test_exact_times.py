@@ -50,3 +50,21 @@ def test_a_broadcast_rule_sees_its_times(clock, interpreted):
         return sum(motorcade.simulate(scenario).summary["broadcasts"])
 
     assert (broadcasts(0.33), broadcasts(0.36)) == (0, 2)  # nobody sends on the last tick
+
+
+@pytest.mark.parametrize("clock", ["t", "age"])
+def test_a_controller_sees_its_times(clock, interpreted):
+    class Waiting(motorcade.Model):
+        agents = 2
+
+        def dynamics(self, i, x, u, near):
+            return u
+
+        def control(self, i, x, near, t, heard, age):
+            return np.where(seen(t if clock == "t" else age[3 - i], interpreted) >= 0.33, 1.0, 0.0)
+
+    keys = {"trigger.kind": "periodic", "trigger.period": 0.03, "model.initial": [[0.0], [0.0]]}
+    keys |= {"broadcast.kind": "periodic", "broadcast.period": 0.9}
+    result = motorcade.simulate({"duration": 0.6, "tick": 0.03, "model": Waiting()}, set=keys)
+    assert result.final_state == pytest.approx(0.27)
+    assert any("Python" in note for note in result.summary["notes"]) == interpreted
