@@ -2,7 +2,7 @@
 
 A key that is marked, as in `delay: Annotated[NonNegative, Rounded("up")]`, gets a warning when it
 is rounded by much, and has its say in the tick that the warning names. One that is marked `DRAWN`
-makes `--confirm` say that two ticks cannot be compared. scenarios/tick.py finds them.
+or `CHANCE` makes `--confirm` say that two ticks cannot be compared. scenarios/marked.py finds them.
 """
 
 import math
@@ -13,7 +13,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-DRAWN = "drawn"  # marks a key that, unless it is 0, makes random draws that go by the tick's number
+# These mark a key that makes random draws which go by the tick's number.
+DRAWN, CHANCE = "drawn", "chance"
+CERTAIN = {DRAWN: (None, 0), CHANCE: (None, 0, 1)}  # the values at which it makes none
 
 
 def in_ticks(seconds: float, tick: float) -> float:

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from ..keys import Scenario, Section
-from ..ticks import DRAWN, Rounded
+from ..ticks import CERTAIN, Rounded
 from .schema import BROADCAST_RULES, PLANTS, TRIGGER_RULES
 
 MEMBERS: dict[str, Any] = {
@@ -43,8 +43,11 @@ def rounded_times(scenario: Scenario) -> list[Time]:
 
 
 def drawn_keys(scenario: Scenario) -> list[str]:
-    marked = _marked(scenario, "", {})
-    return list({t + name: 0 for t, name, mark, values in marked if mark == DRAWN and values[name]})
+    found = []
+    for table, name, mark, values in _marked(scenario, "", {}):
+        if mark in CERTAIN and values[name] not in CERTAIN[mark]:
+            found.append(table + name)
+    return list(dict.fromkeys(found))
 
 
 def _marked(section: Any, table: str, above: dict[Any, Any]) -> Iterator[tuple[str, str, Any, Any]]:
@@ -66,7 +69,7 @@ def _marked(section: Any, table: str, above: dict[Any, Any]) -> Iterator[tuple[s
 @cache
 def _marks(section: Any) -> list[tuple[str, Any]]:
     marks = ((name, m) for name, field in section.model_fields.items() for m in field.metadata)
-    return [(name, mark) for name, mark in marks if isinstance(mark, Rounded) or mark == DRAWN]
+    return [(name, mark) for name, mark in marks if isinstance(mark, Rounded) or mark in [*CERTAIN]]
 
 
 @cache

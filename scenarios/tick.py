@@ -23,7 +23,9 @@ from .marked import Time, rounded_times
 ROUNDING = 0.125, 0.02  # of a time
 TURN = LONGEST_TURN, 0.2
 BUILT_UP = 0.01, 0.002  # of a mode's size
-STEP_TURN = 0.16  # the most in one step of a user's model; see usercode/models/stepping.py
+# A user's model takes a tick in one step while a mode turns by less than the first of these. Past
+# that its shorter steps were measured to turn it by the second, or by the third's share of a tick.
+WHOLE_STEP, SHORT_STEP, SHORTEST_SHARE = 0.19, 0.06, 0.05
 MOST_TOLD = 3
 
 Demand = Callable[[float, bool], str | None]  # of a tick, and whether to be strict
@@ -107,7 +109,9 @@ def _fast(
 
 def _built_up(rates: np.ndarray, lifetimes: np.ndarray, tick: float, strict: bool) -> str | None:
     """Runge-Kutta 4 loses a^4 / 120 of each radian, in steps that turn a mode by a."""
-    turns = rates * tick if strict else np.minimum(rates * tick, STEP_TURN)
+    turns = rates * tick
+    if not strict:
+        turns = np.where(turns < WHOLE_STEP, turns, np.maximum(SHORT_STEP, SHORTEST_SHARE * turns))
     errors = rates * lifetimes * turns**4 / 120.0
     if errors[k := errors.argmax()] <= BUILT_UP[strict]:
         return None
