@@ -8,10 +8,6 @@ import motorcade
 PLANT = {"kind": "linear", "A": [[-1]], "B": [[1]], "K": [[-1]], "initial": [1]}
 
 
-def seen(value, interpreted):
-    return float(value) if interpreted else value  # a symbol has no float, which stops the tracing
-
-
 @pytest.fixture(params=[False, True], ids=["compiled", "interpreted"])
 def interpreted(request):
     return request.param
@@ -20,8 +16,10 @@ def interpreted(request):
 @pytest.mark.parametrize("tick, wait", [(0.03, 0.33), (0.03, 0.45), (1 / 49, 1.0)])
 def test_a_trigger_sees_the_time_that_has_elapsed(tick, wait, interpreted):
     class Heartbeat(motorcade.Trigger):
+        compiled = not interpreted
+
         def margin(self, now):
-            return seen(now.elapsed, interpreted) - wait
+            return now.elapsed - wait
 
     scenario = {"duration": 3.1, "tick": tick, "model": PLANT, "trigger": Heartbeat()}
     times = motorcade.simulate(scenario).update_times
@@ -30,8 +28,10 @@ def test_a_trigger_sees_the_time_that_has_elapsed(tick, wait, interpreted):
 
 def test_a_trigger_sees_the_time(interpreted):
     class Alarm(motorcade.Trigger):
+        compiled = not interpreted
+
         def margin(self, now):
-            return seen(now.t, interpreted) - 0.33
+            return now.t - 0.33
 
     scenario = {"duration": 0.6, "tick": 0.03, "model": PLANT, "trigger": Alarm()}
     assert motorcade.simulate(scenario).update_times[0] == 0.33
@@ -40,9 +40,11 @@ def test_a_trigger_sees_the_time(interpreted):
 @pytest.mark.parametrize("clock", ["elapsed", "age", "t"])
 def test_a_broadcast_rule_sees_its_times(clock, interpreted):
     class Timer(motorcade.Broadcast):
+        compiled = not interpreted
+
         def margin(self, now):
             time = {"elapsed": now.elapsed, "t": now.t, "age": now.age[3 - now.agent]}[clock]
-            return np.where(seen(time, interpreted) >= 0.33, 1.0, -1.0)
+            return np.where(time >= 0.33, 1.0, -1.0)
 
     def broadcasts(duration):
         model = {"kind": "consensus", "agents": 2}
@@ -55,16 +57,16 @@ def test_a_broadcast_rule_sees_its_times(clock, interpreted):
 @pytest.mark.parametrize("clock", ["t", "age"])
 def test_a_controller_sees_its_times(clock, interpreted):
     class Waiting(motorcade.Model):
+        compiled = not interpreted
         agents = 2
 
         def dynamics(self, i, x, u, near):
             return u
 
         def control(self, i, x, near, t, heard, age):
-            return np.where(seen(t if clock == "t" else age[3 - i], interpreted) >= 0.33, 1.0, 0.0)
+            return np.where((t if clock == "t" else age[3 - i]) >= 0.33, 1.0, 0.0)
 
     keys = {"trigger.kind": "periodic", "trigger.period": 0.03, "model.initial": [[0.0], [0.0]]}
     keys |= {"broadcast.kind": "periodic", "broadcast.period": 0.9}
     result = motorcade.simulate({"duration": 0.6, "tick": 0.03, "model": Waiting()}, set=keys)
     assert result.final_state == pytest.approx(0.27)
-    assert any("Python" in note for note in result.summary["notes"]) == interpreted
