@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
+from .ticks import CHANCE, DRAWN, Rounded, in_ticks
+
 FORMAT = 1
 MAX_AGENTS = 100_000
 MAX_TICKS = 1_000_000_000
@@ -80,18 +82,18 @@ class BroadcastKeys(Extended):
 class LinkKeys(Section):
     between: Annotated[Pair, TWO_AGENTS]
     one_way: bool = False
-    latency: NonNegative | None = None
-    jitter: NonNegative | None = None
-    loss: Fraction | None = None
+    latency: Annotated[NonNegative | None, Rounded("up", spread="jitter")] = None
+    jitter: Annotated[NonNegative | None, DRAWN] = None
+    loss: Annotated[Fraction | None, CHANCE] = None
     burst: NonNegative | None = None
     bit_rate: Positive | None = None
 
 
 class Outage(Section):
     start: NonNegative
-    end: NonNegative
-    every: Positive | None = None
-    loss: Fraction = 1.0
+    end: Annotated[NonNegative, Rounded("up", since="start")]
+    every: Annotated[Positive | None, Rounded("least")] = None
+    loss: Annotated[Fraction, CHANCE] = 1.0
     between: Annotated[Pair | None, TWO_AGENTS] = None
     one_way: bool = False
 
@@ -135,11 +137,12 @@ class Network(Section):
     source_column: Column = None
     target_column: Column = None
     weight_column: Column = None
-    latency: NonNegative = 0.0
-    jitter: NonNegative = 0.0
+    latency: Annotated[NonNegative, Rounded("up", spread="jitter")] = 0.0
+    jitter: Annotated[NonNegative, DRAWN] = 0.0
     loss: Annotated[
         Fraction | Annotated[str, Field(pattern=":|^an object")] | Callable[..., Any],
         CODE,
+        CHANCE,
         wants('a number from 0 to 1, or a function such as "mine.py:fading"'),
     ] = 0.0
     burst: NonNegative = 0.0
@@ -153,7 +156,7 @@ class Network(Section):
         list[Outage] | None, wants("a list of tables, each under [[network.outages]]")
     ] = None
     feedforward: bool = False
-    lead: NonNegative | None = None
+    lead: Annotated[NonNegative | None, Rounded("up")] = None
     repeats: Annotated[int, Field(ge=1, le=15)] | None = None
 
     @property
@@ -167,9 +170,9 @@ class Network(Section):
 
 
 class ActuatorKeys(Section):
-    delay: NonNegative = 0.0
+    delay: Annotated[NonNegative, Rounded("up")] = 0.0
     disturbance: NonNegative = 0.0
-    hold: Positive = 0.1
+    hold: Annotated[Positive, Rounded("nearest", draws=("disturbance",))] = 0.1
 
 
 class Leader(Section):
@@ -192,7 +195,7 @@ class Leader(Section):
     acceleration: Positive | None = None
     start: NonNegative = 0.0
     cruise: Positive | None = None
-    refresh: Positive | None = None
+    refresh: Annotated[Positive | None, Rounded("least")] = None
 
 
 class Log(Section):
@@ -202,7 +205,7 @@ class Log(Section):
 
 class Scenario(Section):
     format: Annotated[int, Field(ge=1)] = FORMAT
-    duration: Positive | None = None
+    duration: Annotated[Positive | None, Rounded("nearest")] = None
     tick: Annotated[float, Field(ge=1e-9, le=1e6)] = 0.01
     seed: Annotated[int, Field(ge=0, lt=2**53)] = 0
     model: ModelKeys = Field(default_factory=ModelKeys)
@@ -231,8 +234,7 @@ class Scenario(Section):
         return f"{self._event_lines[k]}: event {k + 1}" if known else f"Event {k + 1}"
 
     def ticks(self, seconds: float) -> float:
-        """A time in ticks, without the round-off that would make 0.07 s more than 7 of them."""
-        return round(seconds / self.tick, 6)
+        return in_ticks(seconds, self.tick)
 
     def get(self, key: str) -> Any:
         table, _, name = key.rpartition(".")

@@ -43,6 +43,9 @@ def run(
     address: Address = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace a run that is in DIR.")] = False,
     timeout: Annotated[float, TIMEOUT] = 30.0,
+    confirm: Annotated[
+        bool, Option("--confirm", help="Repeat at half the tick, and show what moved.")
+    ] = False,
     report: Report = False,
     as_json: AsJson = False,
 ) -> None:
@@ -56,7 +59,7 @@ def run(
 
     loaded = load(scenario, parse_overrides(settings), agents, seed)
 
-    from ..jobs.run import run_plan
+    from ..jobs.run import confirm_run, run_plan
     from ..jobs.trials.published import published
     from ..runtime.placement import Placement
     from ..scenarios.plan import make_plan
@@ -68,6 +71,10 @@ def run(
         for warning in plan.notes.warnings * example:  # they are told at the end
             warnings.filterwarnings("ignore", re.escape(warning), MotorcadeWarning)
         finished = run_plan(plan, out, overwrite, placement, watcher)
+    if confirm:
+        print(f"{finished.path} is finished. Repeating it at half the tick.", file=sys.stderr)
+        with redirect_stdout(sys.stderr):
+            confirm_run(finished, plan, placement)
     _show(finished, report, as_json, example)
 
 

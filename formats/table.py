@@ -26,6 +26,7 @@ class Arithmetic:
     quick_sines: bool = True  # a compiled model's step gives up their last bit or two
     sparing_calls: bool = True  # users' methods get copies, run only if needed, and give no NaN
     exact_tracing: bool = True  # compiled code follows Python's types, branches and exceptions
+    exact_times: bool = True  # users' code sees the times of ticks without round-off
     second_order_cars: bool = True  # also where an input jumps or is delayed, or a car stops
     logs_unheard: bool = True  # a broadcast that no link carries has a row in its sender's log
 
@@ -35,6 +36,7 @@ _FORMAT_2 = replace(
     quick_sines=False,
     sparing_calls=False,
     exact_tracing=False,
+    exact_times=False,
     second_order_cars=False,
     logs_unheard=False,
 )

@@ -136,10 +136,11 @@ class Driver:
 def _require_bounded(plan: Plan, reports: list[Report]) -> None:
     if diverged := [report.diverged for report in reports if report.diverged]:
         tick, agent = min(diverged)
+        own, remedy = plan.plant.advice.divergence_cause(), plan.rule.advice.divergence_remedy()
+        cause = own + remedy if own else plan.notes.tick_cause or remedy
         raise Diverged(
             f"The state of agent {agent} diverged at t = {tick * plan.scenario.tick:g} s (tick "
-            f"{tick}). {plan.plant.advice.divergence_cause()}"
-            f"{plan.rule.advice.divergence_remedy()}"
+            f"{tick}). {cause}"
         )
 
 

@@ -24,6 +24,7 @@ from ..runtime.placement import Placement, open_engine
 from ..scenarios import sizing
 from ..scenarios.loading import Overrides, Source, load
 from ..scenarios.plan import Plan, make_plan
+from .confirm import confirmation
 from .drive import Diverged, Driver
 from .footprint import disk_bytes
 from .opened import Run
@@ -66,14 +67,20 @@ def run(
     address: str | None = None,
     overwrite: bool = False,
     timeout: float = TIMEOUT,
+    confirm: bool = False,
 ) -> Run:
     """Run a built-in name, a TOML file or a dictionary, and return its opened folder.
 
-    `set` maps dotted keys to values, as {"trigger.rho_a": 40}.
+    `set` maps dotted keys to values, as {"trigger.rho_a": 40}. `confirm` repeats the run at half
+    the tick, and the summary's `confirmation` tells how far its figures moved.
     """
     plan = make_plan(load(scenario, set, agents, seed))
+    placement = Placement(engine, actors, address, timeout)
     with _Line() as line:
-        return run_plan(plan, out, overwrite, Placement(engine, actors, address, timeout), line)
+        finished = run_plan(plan, out, overwrite, placement, line)
+    if confirm:
+        confirm_run(finished, plan, placement)
+    return finished
 
 
 def resume(
@@ -95,7 +102,12 @@ def resume(
 
 
 def simulate(
-    scenario: Source, *, agents: int | None = None, seed: int | None = None, set: Overrides = None
+    scenario: Source,
+    *,
+    agents: int | None = None,
+    seed: int | None = None,
+    set: Overrides = None,
+    confirm: bool = False,
 ) -> Result:
     """Run in this process, with no folder, states or logs. The result is that of `run`."""
     plan = quiet_plan(scenario, set, agents, seed)
@@ -103,6 +115,8 @@ def simulate(
     with progress(plan.scenario.name, plan.ticks, "ticks") as advance:
         result = simulate_plan(plan, advance=advance)
     _warn(late_warnings(plan, result.summary))
+    if confirm:
+        result.summary["confirmation"] = confirmation(plan, result.summary, Placement("local"))
     return result
 
 
@@ -144,6 +158,13 @@ def run_plan(
     with folder.locked(path), _disk(path):
         _execute(path, plan, store(path, plan, placement), None, placement, watcher)
     return Run(path)
+
+
+def confirm_run(finished: Run, plan: Plan, placement: Placement) -> None:
+    summary = finished.summary
+    summary = summary | {"confirmation": confirmation(plan, summary, placement)}
+    with _disk(finished.path):
+        folder.write_json(finished.path / folder.SUMMARY, summary)
 
 
 def resume_folder(path: Path, watcher: Watcher, **changes: Any) -> Run:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..wording import counted, deciding, size, trend, wrapped
+from .confirmation import confirmed
 
 WORK = ("computing", "messaging", "waiting", "logging")  # what wall time is split into
 MOST_LISTED = 8  # agents whose counts are given one by one
@@ -41,7 +42,8 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
         *(f"  {name:<15}{text}" for name, text in rows.items()),
     ]
     lines += [wrapped(f"Read {line}") for line in s.get("files", ())]
-    return "\n".join([*lines, *(wrapped(f"Note: {note}") for note in s["notes"])])
+    lines += [wrapped(f"Note: {note}") for note in s["notes"]]
+    return "\n".join(lines + (confirmed(s) if "confirmation" in s else []))
 
 
 def _specification(s: dict[str, Any]) -> str:

@@ -75,7 +75,7 @@ class UserPlant(Plant):
                 f"model.agents is {keys.agents}, but {name} has {count}. Remove it, or let the "
                 "class take an argument `agents`."
             )
-        self.methods = methods = Methods(model, choices.context.arithmetic.sparing_calls)
+        self.methods = methods = Methods(model, choices.context.arithmetic)
         drawn = None if isinstance(keys.initial, list) else drawn_start(model, scenario.seed)
         self._near, self._hears = others_of(model, "neighbours"), None
         if methods.speaks and type(model).hears is not Model.hears:

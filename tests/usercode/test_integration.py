@@ -135,7 +135,8 @@ def test_a_slow_coupling_gets_no_warning_however_long_the_run():
 def test_a_stiff_network_that_diverges_is_named_with_a_tick_that_does():
     model = Springs(coupling=3e4)
     scenario = {"model": model, "duration": 20.0, "trigger": PERIODIC}
-    with pytest.raises(RunError, match="network is stiff") as caught:
+    foreseen = pytest.warns(MotorcadeWarning, match="The tick is too long")
+    with foreseen, pytest.raises(RunError, match="network is stiff") as caught:
         final(scenario)
     found = final(scenario, tick=suggested(caught.value))
     assert abs(found[:, 0]).max() < 1.1 * abs(np.array(model.initial(None))).max()

@@ -14,6 +14,7 @@ from ...agents.builder import Builder
 from ...agents.setup import State
 from ...compiler.kernels import Floats, Floats2, Hook, Memory, kernel
 from ...errors import RunError
+from ...ticks import round_tick
 from .stepping import MOST_TRIES, Progress, Tick
 
 NOTICEABLE = 0.01  # an error, against the largest value that its component takes
@@ -161,9 +162,3 @@ def for_divergence(rates: Callable[[np.ndarray], np.ndarray], x: np.ndarray, dt:
         f"each other only every {dt:g} s. Set tick = {round_tick(RESOLVED / fastest):g}. "
         "If it still diverges, the cause is another. "
     )
-
-
-def round_tick(seconds: float) -> float:
-    """Rounded down to 1, 2 or 5 times a power of ten."""
-    mantissa, exponent = f"{max(seconds, 1e-9):.6e}".split("e")
-    return float(f"{max(k for k in (1, 2, 5) if k <= float(mantissa))}e{exponent}")

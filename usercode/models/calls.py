@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import RunError
+from ...formats.table import Arithmetic
+from ...ticks import snapped
 from ..exceptions import FAILURES, blame
 from ..model import Model, Near, System
 
@@ -43,9 +45,9 @@ class Methods:
 
     weights: Sequence[dict[int, float]] = ()  # of each agent's links, if a method takes them
 
-    def __init__(self, model: Model, sparing: bool) -> None:
-        """`sparing` is the field `sparing_calls` of formats/table.py."""
-        self.sparing, self._is_system = sparing, type(model) is System
+    def __init__(self, model: Model, arithmetic: Arithmetic) -> None:
+        self.sparing, self.exact_times = arithmetic.sparing_calls, arithmetic.exact_times
+        self._is_system = type(model) is System
         self.owner = "The system" if self._is_system else type(model).__name__
         self.takes: dict[str, tuple[str, ...]] = {}
         for method, (count, name, fewer) in _METHODS.items():
@@ -124,12 +126,19 @@ class AgentCalls:
     def _broadcasts(self, t: Any) -> dict[str, Any]:
         if (radio := self.radio) is None:
             return {}
-        age = {j: t - time for j, time in radio.times.items()}
+        age = {j: self._since(time, t) for j, time in radio.times.items()}
         heard = {j: value.copy() for j, value in radio.heard.items()}
-        own = {"sent": radio.sent.copy(), "sent_age": t - radio.sent_time}
+        own = {"sent": radio.sent.copy(), "sent_age": self._since(radio.sent_time, t)}
         return own | {"heard": heard, "age": age}
 
+    def _since(self, then: Any, t: Any) -> Any:
+        return snapped(t - then, t) if self._methods.exact_times else t - then
+
+    def _decided_at(self, method: str, t: Any) -> Any:
+        return self._since(0.0, t) if "t" in self._methods.takes.get(method, ()) else t
+
     def message(self, t: Any, x: Any) -> np.ndarray:
+        t = self._decided_at("message", t)
         return self._call("message", self.radio and len(self.radio.sent), x, t=t)
 
     def dynamics(self, t: Any, x: Any, u: Any, near: Near, w: Any = None) -> np.ndarray:
@@ -139,6 +148,7 @@ class AgentCalls:
         return self._call("dynamics", self._states, x, u, near, t=t, w=w, **self._broadcasts(t))
 
     def control(self, t: Any, x: Any, near: Near) -> np.ndarray:
+        t = self._decided_at("control", t)
         return self._call("control", self._inputs, x, near, t=t, **self._broadcasts(t))
 
     def certificate(self, t: Any, x: Any, near: Near) -> Any:

@@ -19,6 +19,7 @@ from ...compiler.tracing.proxies import Mirror
 from ...compiler.tracing.routine import Arrays, Gathered, columns_of
 from ...compiler.tracing.tape import Recorder, Shape
 from ...compiler.tracing.verification import attempt, differs, disagreement
+from ...ticks import TickLength
 from ..broadcast import Broadcast, View
 from ..exceptions import FAILURES, blame
 from ..hidden_state import probe, sample_of
@@ -32,6 +33,7 @@ METHODS = ("margin", "memory_after", "memory_rate")
 class Sender:
     rule: Broadcast
     dt: float
+    length: TickLength
     senders: Sequence[Sequence[int]]  # whom each agent hears
     near: Sequence[Sequence[int]]  # and senses
     extras: tuple[str, ...]
@@ -54,16 +56,17 @@ class Sender:
                 dict(self.weights[k]),
             )
             ticks = {j: column("heard_tick", slot)[0] for slot, j in senders}
+        seconds = self.length.seconds
         return View(
             agent=k + 1,
-            t=tick * self.dt,
+            t=seconds(tick),
             tick=self.dt,
-            elapsed=(tick - column("sent_tick", 0)[0]) * self.dt,
+            elapsed=seconds(tick - column("sent_tick", 0)[0]),
             value=value,
             sent=sent,
             e=sent - value,
             heard=heard,
-            age={j: (tick - then) * self.dt for j, then in ticks.items()},
+            age={j: seconds(tick - then) for j, then in ticks.items()},
             x=column("x", 0),
             u=column("u", 0),
             near={j: column("near", slot) for slot, j in enumerate(self.near[k])},

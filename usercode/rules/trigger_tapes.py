@@ -25,6 +25,7 @@ from ...compiler.tracing.symbols import where
 from ...compiler.tracing.tape import Recorder, Shape
 from ...compiler.tracing.verification import attempt, differs, disagreement
 from ...errors import RunError
+from ...ticks import TickLength
 from ..exceptions import odd
 from ..hidden_state import probe, sample_of
 from ..spot_checks import Reviewer, Visit
@@ -49,6 +50,7 @@ class Judge:
     bound: Any  # it has `h` and `floor`, and `decay` if that is a user's function
     shares: np.ndarray
     dt: float
+    length: TickLength
     lead: int
     instant: bool  # an update reaches the plant within its tick
     certified: bool
@@ -87,8 +89,10 @@ class Judge:
         local = self.trigger.local
         share = float(self.shares[k]) if local else 1.0
         fields = {
-            "t": tick * self.dt,
-            "elapsed": (tick - (last if local else last + self.lead * (last > 0))) * self.dt,
+            "t": self.length.seconds(tick),
+            "elapsed": self.length.seconds(
+                tick - (last if local else last + self.lead * (last > 0))
+            ),
             "V": value,
             "g": nominal + error,
             "S": bound,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....choices import Notes, UnusedKeys
 from ....keys import Scenario
-from ....records.wording import listed
+from ....wording import listed
 from ..advice import PlantAdvice
 from . import equipment, road
 from .equipment import noises

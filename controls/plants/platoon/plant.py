@@ -13,8 +13,8 @@ from ....choices import Choices
 from ....errors import InputError
 from ....network.messages import INPUT, SENSOR, Flow
 from ....ticks import times
-from ....records.wording import listed
 from ....usercode.model import Constants
+from ....wording import listed
 from ...theory.intervals import LinearLoop
 from ..advice import PlantDefaults
 from ..base import LARGEST_LOOP, Plant, initial_state, keep_coefficients
