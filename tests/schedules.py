@@ -38,13 +38,14 @@ class Kept:
     """A sink that keeps what no placement may change."""
 
     def __init__(self):
-        self.logs, self.states, self.firings = defaultdict(bytes), [], []
+        self.logs, self.states, self.firings, self.changes = defaultdict(bytes), [], [], []
 
     def write(self, stretch):
         for agent, *_, records in stretch.logs:
             self.logs[agent] += records
         self.states.append(stretch.samples.tobytes())
         self.firings.append(stretch.timeline["firings"][:, :5].tobytes())
+        self.changes.append(stretch.timeline.get("changes", np.zeros(0)).tobytes())
 
     def checkpoint(self, content):
         pass
@@ -156,6 +157,7 @@ def outcome(plan, placement=None, engine=LocalEngine):
         "logs": dict(kept.logs),
         "states": b"".join(kept.states),
         "firings": b"".join(kept.firings),
+        "changes": b"".join(kept.changes),
         "totals": [np.asarray(driver.state[name]).tobytes() for name in ("sent", "dropped")],
     }
 
@@ -175,6 +177,7 @@ def draw(seed):
     rng = random.Random(seed)
     while True:
         name, keys, agents = scenario(rng)
+        name = _changes(random.Random(rng.random()), name, keys, agents)
         try:
             plan = plan_of(name, keys, agents, seed)
         except InputError:  # the keys do not go together
@@ -212,6 +215,30 @@ def scenario(rng):
         sometimes(0.7, "trigger.estimator", *ESTIMATORS, "quiet")
         sometimes(0.4, "network.lead", 0.0, 0.0, 0.05)
     return name, keys, agents
+
+
+def _changes(rng, name, keys, agents):
+    """Now and then events or a range, or agents that move in place of those that only talk."""
+    if rng.random() < 0.65:
+        return name
+    talkers, duration = name == "consensus" or isinstance(name, dict), keys["duration"]
+    if talkers and agents < 50 and rng.random() < 0.6:
+        keys.update({"network.topology": "range", "network.range": 0.7, "duration": duration / 3})
+        own = {"kind": "python", "source": f"{__file__}:Wanderers"}
+        walkers = {"tick": 0.001, "model": {"kind": "agents", "program": f"{__file__}:Walker"}}
+        name = name | {"model": own} if isinstance(name, dict) else walkers
+    elif name in ("platoon", "brake", "sine") and rng.random() < 0.4:
+        keys["network.range"] = rng.choice([15.0, 30.0])
+    spells = [("fail", "recover"), *[("leave", "join"), ("join", "leave")] * talkers]
+    chosen = [(rng.choice(spells), agent) for agent in rng.sample(range(1, agents + 1), 3)]
+    if keys.get("network.topology") != "range":
+        chosen += [(("connect", "disconnect"), [1, 4]), (("disconnect", "connect"), [2, 3])]
+    keys["events"] = [
+        {"time": share * keys["duration"], kind: subject}
+        for kinds, subject in chosen
+        for kind, share in zip(kinds, (rng.uniform(0, 0.4), rng.uniform(0.5, 0.9)), strict=True)
+    ]
+    return name
 
 
 def _radio(rng, sometimes, keys, tick, ticks, agents):
