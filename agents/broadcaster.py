@@ -53,7 +53,7 @@ class Broadcaster(Memory):
     due: Floats  # the rule fills it in: not zero for an agent that is to send
     sides: Floats2  # [2, agent]: and the two sides of its comparison, for `why`
     watched: bool  # `why` is looking. Otherwise a rule may leave out the sides
-    reason: Floats2  # [3, agent]: the sides when the agent last sent, and when it sent before
+    reason: Floats2  # [4, agent]: the sides when it last sent, when it sent before, and `due`
 
     offer: Hook  # (b): the plant fills in `value` and `extras`, once per tick
     test: Hook  # (b): the rule fills in `due` and `sides`. It may be repeated, so it keeps no state
@@ -90,7 +90,7 @@ class Broadcaster(Memory):
         self.heard_tick = builder.per_inlet("broadcast_heard_tick")
         self.weights = builder.setup.radio.links["weight"][builder.inlet_ids]
         self.due, self.sides = np.zeros(b.size), np.zeros((2, b.size))
-        self.reason, self.senders = np.zeros((3, b.size)), np.zeros(b.size, np.int64)
+        self.reason, self.senders = np.zeros((4, b.size)), np.zeros(b.size, np.int64)
         self.count = builder.per_agent("broadcasts", 0)
         self.shortest = builder.per_agent("broadcast_shortest", NEVER)
         self.consecutive = builder.per_agent("broadcast_hurried", 0)
@@ -199,7 +199,7 @@ def _send(air: Broadcaster, b: Block, i: int) -> None:
         air.sent[field, i] = air.value[field, i]
     if air.watched:
         air.reason[0, i], air.reason[1, i] = air.sides[0, i], air.sides[1, i]
-        air.reason[2, i] = air.sent_tick[i]
+        air.reason[2, i], air.reason[3, i] = air.sent_tick[i], air.due[i]
     air.on_send(b, i)
     if air.count[i]:
         interval = b.tick - int(air.sent_tick[i])

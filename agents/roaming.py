@@ -137,6 +137,8 @@ def _switch(links: Roaming, b: Block, i: int, peer: int) -> None:
     up, row = not links.world.inlet_up[k], links.rows[links.count]
     links.free_from[k] = b.tick + links.linger if links.spare[k] and not up else NEVER
     switch(links.world, b, k, k, up)
+    if up:  # whatever became of the slot before, a link starts in a fade only by chance
+        b.faded[k] = radio.starts_faded(b.inlets[k], b.tick)
     row[changes.TICK], row[changes.WHAT] = b.tick, changes.UP if up else changes.DOWN
     row[changes.AGENT], row[changes.PEER] = peer, b.first + i
     links.count += 1

@@ -108,6 +108,12 @@ def serial(kind: int) -> int:
 
 
 @inline
+def starts_faded(link: Any, tick: int) -> bool:
+    """For a link that comes up during a run, before that tick's step of `fades`."""
+    return draw(link.stream, tick, PURPOSES + BURST) < link.loss
+
+
+@inline
 def fades(link: Any, faded: int, tick: int) -> bool:
     """One tick of a link's Gilbert chain. While the link is faded it loses everything.
 

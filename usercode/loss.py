@@ -15,6 +15,7 @@ from ..agents.world import World
 from ..choices import Choices
 from ..compiler.kernels import Floats, Hook, Ints, Memory, kernel
 from ..compiler.tracing.arrays import plain
+from ..compiler.tracing.kinds import INTEGER
 from ..compiler.tracing.obstacles import Obstacle
 from ..compiler.tracing.proxies import Mirror
 from ..compiler.tracing.routine import Routine
@@ -24,12 +25,13 @@ from ..errors import InputError, RunError
 from ..network.messages import RECEIVED
 from ..network.space import distance
 from .compiling import choose_shapes
-from .exceptions import blame
+from .exceptions import CodeFault, blame
 from .imports import named_object
+from .spot_checks import CLOSE
 
 KEY = "network.loss"
 ARGUMENTS = ("t", "sender", "receiver", "distance")
-REPEATED = 64  # in Python, one call in so many is made twice, to see that the function is pure
+SELDOM = 8192  # calls 1, 2, 4, ... are repeated in Python, and then one in so many
 
 
 def loss_part(choices: Choices, agents: int, located: bool, exempt: np.ndarray) -> Part:
@@ -45,6 +47,10 @@ def loss_part(choices: Choices, agents: int, located: bool, exempt: np.ndarray) 
     trace = partial(_trace, function, choices.scenario.duration or 0.0, agents, located)
     shapes = choose_shapes(choices, "loss function", function, trace)
     return partial(LossLaw, function=function, shapes=shapes, exempt=exempt)
+
+
+def _by_name(arguments: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(ARGUMENTS, arguments[:, None], strict=True))
 
 
 def _name(function: Any) -> str:
@@ -73,23 +79,24 @@ def _trace(
         seen = mirror(function)
 
         def record(r: Any, _: int) -> dict[str, Any]:
-            *first, apart = r.read("arguments", len(ARGUMENTS))
-            return {"chance": plain(seen(*first, apart if located else None)).reshape(1)}
+            ends = r.number("sender", INTEGER), r.number("receiver", INTEGER)
+            chance = seen(r.number("t"), *ends, r.number("distance") if located else None)
+            return {"chance": plain(chance).reshape(1)}
 
         return record
 
     if isinstance(shapes := attempt(make, 1), Obstacle):
         return shapes
-    arguments = np.zeros((len(ARGUMENTS), 1))
+    arguments = np.zeros(len(ARGUMENTS))
 
     def draw(rng: np.random.Generator, scale: float | None) -> None:
         apart = 100.0 * (scale or 1.0) * rng.uniform() if located else np.nan
-        arguments[:, 0] = rng.uniform(0.0, duration), *rng.integers(1, agents + 1, 2), apart
+        arguments[:] = rng.uniform(0.0, duration), *rng.integers(1, agents + 1, 2), apart
 
     def own(_: int) -> dict[str, Any]:
-        return {"chance": _chance(function, *arguments[:, 0].tolist())}
+        return {"chance": _chance(function, *arguments.tolist())}
 
-    odd = disagreement(shapes, {"arguments": arguments}, draw, own)
+    odd = disagreement(shapes, _by_name(arguments), draw, own)
     return differs(_name(function)) if odd else shapes
 
 
@@ -102,28 +109,41 @@ class LossLaw(Memory):
     chance: Floats
     compiled: Hook
     interpreted: Hook  # also for a distance that is unknown, and to name a fault
+    repeat: Hook
+    calls: int
 
     def __init__(
         self, builder: Builder, function: Callable, shapes: list[Shape] | None, exempt: np.ndarray
     ) -> None:
-        self.world, self._function, self._calls = builder.block.world, function, 0
+        self.world, self._function, self._builder = builder.block.world, function, builder
         self.exempt = exempt[builder.inlet_ids].astype(np.int64)
         self.arguments, self.chance = np.zeros(len(ARGUMENTS)), np.zeros(1)
         if shapes:
-            arrays = {"arguments": self.arguments[:, None], "chance": self.chance[:, None]}
+            arrays = _by_name(self.arguments) | {"chance": self.chance}
             self.compiled.add(Routine(shapes, range(1), arrays, arrays).native)
         self.interpreted.add(self._call)
+        self.repeat.add(self._repeat)
         builder.block.screen.add(self.weigh)
         self.link()
 
     def _call(self) -> None:
-        call = partial(_chance, self._function, *self.arguments.tolist())
-        self.chance[0], self._calls = call(), self._calls + 1
-        if self._calls % REPEATED == 1 and call() != self.chance[0]:
+        self.chance[0] = _chance(self._function, *self.arguments.tolist())
+
+    def _repeat(self) -> None:
+        one, other = (_chance(self._function, *self.arguments.tolist()) for _ in range(2))
+        if one != other:
             raise RunError(
                 f"{KEY} = {_name(self._function)} gave two answers to the same arguments. Return "
                 "the chance of a loss, and leave the random draw to the radio."
             )
+        if abs(one - self.chance[0]) > CLOSE:
+            b, (t, _, receiver, _) = self._builder.block, self.arguments
+            said = (
+                f"At t = {t:g} s {KEY} = {_name(self._function)} gave {self.chance[0]:g}, and then "
+                f"{one:g} in Python, so the result may be wrong. Let it depend on its arguments "
+                "only, or set its attribute compiled = False."
+            )
+            self._builder.findings.append(CodeFault(b.tick, int(receiver), said))
 
     @kernel
     def weigh(self, b: Block, k: int) -> None:
@@ -138,4 +158,6 @@ class LossLaw(Memory):
             self.compiled(b)
         if not 0.0 <= self.chance[0] <= 1.0:
             self.interpreted(b)
-        link.loss = self.chance[0]
+        link.loss, self.calls = self.chance[0], self.calls + 1
+        if self.calls & (self.calls - 1) == 0 or self.calls % SELDOM == 0:
+            self.repeat(b)

@@ -18,6 +18,7 @@ from ..network.space import AXES
 from .compiling import choose_shapes
 from .exceptions import blame
 from .model import Model
+from .spot_checks import Columns, Reviewer, SpotCheck, Visit
 
 
 def has_position(model: Model) -> bool:
@@ -77,4 +78,12 @@ def _locate(builder: Builder, model: Model, shapes: list[Shape] | None) -> None:
             if b.world.present[k]:
                 own[:, i] = _position(model, k + 1, b.x[:, i])
 
-    b.locate.add(Routine(shapes, agents, {"x": b.x}, {"position": own}).native if shapes else call)
+    def python(visit: Visit, column: Columns, _: float) -> dict[str, Any]:
+        return {"position": _position(model, visit.index + 1, column("x", 0))}
+
+    if not shapes:
+        b.locate.add(call)
+        return
+    arrays = agents, {"x": b.x}, {"position": own}
+    review = Reviewer(python, {"position": f"{type(model).__name__}.position"}, b.dt, True)
+    b.locate.add(*SpotCheck(builder, *arrays, review).around(Routine(shapes, *arrays).native))

@@ -78,6 +78,7 @@ def test_those_that_stay_agree_on_their_own_average():
     x = result.final_state[:, 0]
     assert result.summary["absent"] == [6] and abs(x[5] - x[0]) > 1.0
     assert x[:5] == pytest.approx([(sum(START) - x[5]) / 5] * 5, abs=1e-3)
+    assert result.final("x").tolist() == x.tolist()
     assert result.summary["disagreement"] < 1e-3 and result.summary["average_drift"] < 1e-12
 
 
@@ -115,6 +116,19 @@ def test_the_folder_tells_the_graph_at_any_time(slow):
     assert [past.failed(tick)[2] for tick in (49, 50, 59, 60)] == [False, True, True, False]
     edges = {tuple(link) for link in past.links(75).tolist() if link[0] < link[1]}
     assert edges == {(3, 4), (1, 4), (5, 6), (1, 6)}
+
+
+def test_why_names_a_new_neighbour_and_an_absence(tmp_path):
+    keys = scenario(
+        broadcast={"kind": "threshold", "c0": 100.0}, trigger={"kind": "periodic", "period": 0.1}
+    )
+    done = motorcade.run(keys, out=tmp_path / "run", engine="local")
+    sent = motorcade.why(done.path, agent=1, time=0.25)["broadcast"]
+    assert sent["greeting"] and sent["time"] == 0.2
+    assert [one["agent"] for one in sent["listeners"]] == [2, 6]
+    assert "absent" in motorcade.why(done.path, agent=2, time=0.5)["notes"][0]
+    assert done.summary["updates_by_agent"] == [9, 5, 9, 9, 9, 8]
+    assert not done.summary["late_updates"]
 
 
 def test_each_agent_replays_alone(slow):

@@ -69,12 +69,18 @@ def test_on_a_fixed_graph_a_message_out_of_range_is_dropped(tmp_path):
     log = log[(log["direction"] != "sent") & (log["kind"] == "broadcast")]
     apart = position[log["tick"], log["peer"] - 1] - position[log["tick"], log["agent"] - 1]
     assert log["cause"].tolist() == np.where(apart > 18.5, "range", "").tolist()
-    assert 0 < (apart > 18.5).sum() < len(log)
+    assert 0 < (far := (apart > 18.5).sum()) < len(log)
+    assert any(f"network.range dropped {far} messages" in note for note in done.summary["notes"])
 
 
 def test_a_lone_agent_learns_its_links_from_the_folder(tmp_path):
     done = run(wanderers(latency=0.02, loss=0.1), tmp_path)
     assert motorcade.replay(done.path, agent=[2, 9], trust=True)["match"]
+    listeners = motorcade.why(done.path, agent=2, trust=True)["broadcast"]["listeners"]
+    sent = done.logs(agent=2, direction="sent")
+    assert [one["agent"] for one in listeners] == sent["peer"][
+        sent["tick"] == sent["tick"][-1]
+    ].tolist()
 
 
 @pytest.mark.parametrize(
@@ -85,8 +91,9 @@ def test_neighbours_may_be_on_any_host(radio):
 
 
 def test_room_changes_no_result_and_too_little_stops_the_run():
-    usual = motorcade.simulate(wanderers(30, range=1.0, latency=0.02, loss=0.2))
-    tight = motorcade.simulate(wanderers(30, range=1.0, latency=0.02, loss=0.2, most_neighbours=14))
+    radio = {"range": 1.0, "latency": 0.02, "loss": 0.2, "burst": 0.1}
+    usual = motorcade.simulate(wanderers(30, **radio))
+    tight = motorcade.simulate(wanderers(30, **radio, most_neighbours=10))
     assert tight.summary["digest"] == usual.summary["digest"]
     with pytest.raises(RunError, match=r"more neighbours than network.most_neighbours = 2"):
         motorcade.simulate(wanderers(30, most_neighbours=2))
@@ -111,6 +118,16 @@ def ring(**network):
 def receipts(done):
     log = done.logs()
     return log[(log["direction"] != "sent") & (log["kind"] == "broadcast")]
+
+
+def test_a_function_of_whole_numbers_is_compiled(tmp_path):
+    def odd_ones(t, sender, receiver, distance):
+        return 1 if sender % 2 and t >= 1.0 else 0
+
+    done = run(ring(loss=odd_ones), tmp_path)
+    log = receipts(done)
+    assert ((log["cause"] == "loss") == ((log["peer"] % 2 == 1) & (log["tick"] >= 100))).all()
+    assert not any("Python" in note for note in done.summary["notes"])
 
 
 def test_a_jammer_repeats_and_loses_its_share(tmp_path):

@@ -56,10 +56,10 @@ def relink(agent: Any, links: Links) -> None:
     context.link(*links)
     news = {peer: peer not in reached for peer in reached.symmetric_difference(links[2])}
     news |= {peer: peer not in heard for peer in heard.symmetric_difference(links[0])}
-    if context.watcher:
-        context.watcher.enters("on_link")
     try:
         for peer in sorted(news):
+            if context.watcher:
+                context.watcher.enters("on_link", link={"peer": peer, "up": news[peer]})
             agent.on_link(peer, news[peer])
     except FAILURES as error:
         raise blamed(agent, "on_link", error) from None
