@@ -15,11 +15,14 @@ class Actuator(Memory):
     disturbance: float  # the most that is added to an input, of which no agent knows
     hold: int  # ticks between its draws
     streams: Ints2
+    present: Ints  # where agents may be absent
 
     def __init__(self, builder: Builder, disturbance: float, hold: int) -> None:
         b, inputs = builder.block, len(builder.block.applied)
         self.counts = builder.per_agent("update_counts", 0)
         b.act.add(self.update)
+        if b.changing:
+            self.present = b.world.present[builder.own]
         if b.delay:
             b.command = builder.per_agent("command", b.applied, inputs)
             waiting = np.tile(b.applied, (b.delay, 1))
@@ -40,6 +43,8 @@ class Actuator(Memory):
             me = b.updates[i]
             # A request for a later tick still shows that the update before it was missed.
             ripe = me.number if me.due <= b.tick else me.number - 1
+            if b.changing and not self.present[i]:
+                me.applied = ripe
             if ripe > me.applied and b.tick < b.last_tick:
                 me.applied, me.updated_at = ripe, b.tick
                 for k in range(len(b.desired)):

@@ -17,7 +17,9 @@ def explained_broadcast(cause: dict[str, Any], run: Path) -> str:
         title += f" (tick {sent['tick']}), {sent['interval']:.6g} s after "
         title += "its last" if sent["number"] > 1 else "the start"
         values = ", ".join(f"{name} = {value:.6g}" for name, value in sent["sent"].items())
-        rows += [*_sides("Fired", cause, sent), ("Sent", values), *listener_rows(sent["listeners"])]
+        greeted = [("Cause", "it had a new neighbour, which needed its value")]
+        rows += greeted if sent["greeting"] else _sides("Fired", cause, sent)
+        rows += [("Sent", values), *listener_rows(sent["listeners"])]
         if others := sent["others"]:
             named = ", ".join(map(str, others[:MOST_LISTED])) + ", ..." * (
                 len(others) > MOST_LISTED

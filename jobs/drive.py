@@ -105,7 +105,7 @@ class Driver:
                 raise Diverged(fault)
             _require_bounded(plan, reports)
             if window.checkpoint:
-                self._checkpoint(join([report.state for report in reports if report.state]))
+                self._checkpoint(reports)
             self._progress(window.stop - 1)
 
     def _checkpoint_due(self) -> bool:
@@ -114,7 +114,8 @@ class Driver:
             self._checkpoint_at = float("inf")
         return due
 
-    def _checkpoint(self, state: State) -> None:
+    def _checkpoint(self, reports: list[Report]) -> None:
+        state = join([report.state for report in reports if report.state])
         self.state, self._state_tick = state, self.tally.tick
         if self.tally.tick <= self._plan.ticks:
             layout = self._layout = self._layout or layout_of(self._plan.setup)
@@ -124,9 +125,8 @@ class Driver:
             with _uninterrupted():
                 self._sink.checkpoint(self.tally.saved() | {"state": state, "layout": layout})
             now = time.perf_counter()
-            self._checkpoint_at = now + max(
-                CHECKPOINT_SECONDS, (now - self._counted) / CHECKPOINT_SHARE
-            )
+            cost = now - self._counted + max(report.saving for report in reports)
+            self._checkpoint_at = now + max(CHECKPOINT_SECONDS, cost / CHECKPOINT_SHARE)
 
     def _count_time(self) -> None:
         before, self._counted = self._counted, time.perf_counter()

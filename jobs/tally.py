@@ -107,7 +107,8 @@ class Tally:
         newest = np.maximum.accumulate(np.append(totals["newest"], trace[rows, NEWEST]))
         rows = rows[np.diff(newest) > 0]
         totals["newest"] = int(newest[-1])
-        totals["late"] += int(len(rows) * self._plan.plant.agents - trace[rows, UPDATED].sum())
+        if self._plan.rule.flooding:  # otherwise only an absent agent misses one
+            totals["late"] += int(len(rows) * self._plan.plant.agents - trace[rows, UPDATED].sum())
         return rows
 
     def _states(self, ticks: np.ndarray, reports: list[Report]) -> tuple[np.ndarray, np.ndarray]:

@@ -78,7 +78,18 @@ def traffic_notes(plan: Plan, state: State) -> list[str]:
         and (remedy := plan.broadcast_rule.advice.zeno_remedy)
     ):
         notes.append(f"{_consecutive(plan, state)} {remedy}")
-    if plan.network.radio.limited and (overflows := int(state["queue_overflows"].sum())):
+    if (far := state.get("out_of_range")) is not None and far.any():
+        notes.append(
+            f"network.range dropped {counted(int(far.sum()), 'message')} on links whose ends were "
+            f"too far apart. The most were for agent {far.argmax() + 1}."
+        )
+    overflows = int(state["queue_overflows"].sum()) if plan.network.radio.limited else 0
+    if overflows and plan.network.radio.roaming:
+        notes.append(
+            f"Full queues dropped {counted(overflows, 'message')}. Raise network.bit_rate or "
+            "network.queue, or send less."
+        )
+    elif overflows:
         offered = _loads(plan, state)["offered_load"]
         worst = state["queue_overflows"].argmax()
         source, target = plan.graph.links[worst]

@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, RunError
+from ..network.mail import keys_of
 from ..network.messages import BROADCAST, RECEIVED
 from ..records import folder
+from ..records.changes import history
 from ..records.logs import CAUSES, Filter
 from ..records.recording import Recording
 from ..records.states import StateCheck
@@ -57,7 +59,9 @@ def why_broadcast(
     air = _run_to(recording, plan, tick, named or 0)
     i = int(air.sent_tick.argmax()) if named is None else named
     sent_at = int(air.sent_tick[i])
-    waits = sent_at != tick and 0 < tick < recording.ticks
+    present = not plan.graph.timetable or bool(plan.graph.timetable.present(tick)[i])
+    waits = present and sent_at != tick and 0 < tick < recording.ticks
+    notes += [f"Agent {i + 1} is absent at t = {recording.time(tick):g} s."] * (not present)
     cause = {
         "agent": i + 1,
         "time": recording.time(tick),
@@ -73,6 +77,7 @@ def why_broadcast(
             "tick": sent_at,
             "interval": recording.time(sent_at - air.reason[2, i]),
             **_sides(air.reason[:, i]),
+            "greeting": bool(air.reason[3, i] < 0.0),
             "sent": dict(zip(air.content.names, air.sent[:, i].tolist(), strict=True)),
             "listeners": _listeners(recording, plan, air, i, trust, notes),
             "others": [j + 1 for j in np.flatnonzero(air.sent_tick == sent_at).tolist() if j != i]
@@ -121,6 +126,9 @@ def _listeners(
     """What became of agent i's last broadcast on each link, by the listeners' own messages."""
     assert plan.broadcast_rule is not None
     tick, pairs = int(air.sent_tick[i]), plan.broadcast_rule.pairs
+    if plan.graph.timetable:
+        up = history(recording).links(tick)
+        pairs = up if plan.network.radio.roaming else up[np.isin(keys_of(*up.T), keys_of(*pairs.T))]
     if not (listeners := sorted(pairs[pairs[:, 0] == i + 1, 1].tolist())):
         return []
     last = tick + int(plan.network.radio.waits.max())

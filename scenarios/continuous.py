@@ -26,7 +26,8 @@ def make_loop(plan: Plan) -> Loop:
     if plan.network.radio.faulty or scenario.actuator.disturbance:
         raise InputError(
             "The continuous-time solver has an ideal radio and no disturbance. Remove the latency, "
-            "jitter, loss, outages, bit rate and actuator.disturbance, or use `simulate`."
+            "jitter, loss, outages, bit rate, range, events and actuator.disturbance, or use "
+            "`simulate`."
         )
     longest = (scenario.duration or 0.0) / 100
     forced = scenario.disturbed or plan.plant.disturbed or plan.plant.timed

@@ -93,6 +93,10 @@ class Host:
             "computing": ran - began - sum(seconds.values()),
             "logging": time.perf_counter() - ran,
         }
+        if window.checkpoint:
+            began = time.perf_counter()
+            report.state = state.export(self.builder)
+            report.saving = time.perf_counter() - began
         return report
 
     def _report(self, window: Window) -> Report:
@@ -106,7 +110,6 @@ class Host:
             counts={name: getattr(b, name) for name in COUNTS},
             diverged=(b.diverged_tick, b.diverged_agent) if b.diverged_agent else None,
             changes=list(self.builder.changes),
-            state=state.export(self.builder) if window.checkpoint else None,
             findings=self.builder.findings,
             observed=programs.observed() if programs else Observed(),
         )

@@ -130,8 +130,8 @@ class InterpretedPrograms(Programs):
         bodies, now, unpack = self.post.bodies.data, self.clock.tick, msgpack.unpackb
         ages = times(now - arrivals[:, 1], self.clock.dt).tolist()
         try:
-            for (to, _, sender, _, code, at, length), age in zip(
-                arrivals.tolist(), ages, strict=True
+            for to, _, sender, _, code, at, length, age in zip(
+                *arrivals.T.tolist(), ages, strict=True
             ):
                 if (agent := agents.get(to)) is None:
                     continue
