@@ -33,6 +33,8 @@ class Post(Memory):
     arrivals: Ints2
     arrived: int
     incoming: Floats2  # rows from other blocks
+    spans: Ints2  # the start and length of some bodies, which `gather` puts end to end
+    gathered: Bytes
     serials: Ints  # by agent
     broadcasts: Ints
     present: Ints  # by agent; and by outlet, whether it is up. See agents/world.py
@@ -77,8 +79,10 @@ class Post(Memory):
         return self.joined(rows[rows[:, KIND] == PROGRAM, BODY : BODY + 2])
 
     def joined(self, spans: np.ndarray) -> bytes:
-        data = self.bodies.data
-        return b"".join([data[at : at + n] for at, n in spans.astype(np.int64).tolist()])
+        self.spans = np.array(spans, np.int64, order="C")
+        self.gathered = np.empty(self.spans[:, 1].sum(), np.uint8)
+        self.gather()
+        return self.gathered.tobytes()
 
     def attached(self, rows: np.ndarray, bodies: bytes) -> np.ndarray:
         """The inverse of `bodies_of`: a copy of the rows, whose bodies are now in this block."""
@@ -126,6 +130,15 @@ class Post(Memory):
         self.bodies = np.empty(max(len(self.bodies), 8 * (len(kept) + more)), np.uint8)
         self.filled = len(kept)
         self.bodies[: len(kept)] = np.frombuffer(kept, np.uint8)
+
+    @kernel
+    def gather(self) -> None:
+        at = 0
+        for span in self.spans:
+            body, out = self.bodies[span[0] :], self.gathered[at:]
+            for k in range(np.uintp(span[1])):
+                out[k] = body[k]
+            at += span[1]
 
     @kernel
     def count(self, b: Mailroom) -> int:

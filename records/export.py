@@ -93,7 +93,10 @@ def _csv(table: Table) -> Iterator[tuple[int, str]]:
         return buffer.getvalue()
 
     yield 0, text([map(inert, table.columns)])  # the user's model names them
+    kind = list(table.columns).index("kind") if table.columns.get("kind") is str else None
     for rows in map(list, table.rows()):
+        if kind is not None and any(inert(name) != name for name in {row[kind] for row in rows}):
+            rows = [tuple(map(inert, row)) for row in rows]
         yield len(rows), text(rows)
 
 

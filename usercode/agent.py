@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 if TYPE_CHECKING:
-    from .programs.interpreted import Context
+    from .programs.context import Context
 
 
 class Message:
@@ -30,6 +30,9 @@ class Weights(dict[int, float]):
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.values())
+
+    def __missing__(self, j: int) -> float:
+        raise KeyError(f"weights[{j}] asks for agent {j}, which is no neighbour")
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.array(list(self.values()), dtype)

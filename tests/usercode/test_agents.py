@@ -3,13 +3,16 @@
 import math
 from collections import Counter, deque
 
+import msgpack
 import numpy as np
 import pytest
 from schedules import Placement, differences, plan_of
+from scipy import stats
 
 import motorcade
 from motorcade import Agent, MotorcadeWarning
 from motorcade.jobs.run import simulate_plan
+from motorcade.usercode.programs.attributes import Packer, unpacked
 
 
 def agents(program, count=None, duration=0.1, **network):
@@ -161,3 +164,56 @@ def test_a_tick_that_is_too_long_is_told_with_one_that_would_do():
     result = motorcade.simulate(agents(Swing, 1, 1.0), set=fast | {"tick": tick})
     assert not result.summary["warnings"]
     assert result.final("x[0]") == pytest.approx([math.cos(60)], abs=0.01)
+
+
+def test_what_agents_are_given():
+    class Asker(Agent):
+        compiled, gain = False, 1.0
+
+        def __init__(self, offsets):
+            offsets[0] += self.id  # its own copy
+            self.offset, self.beats, self.draw = offsets[0], (), self.rng.random()
+
+        def on_tick(self):
+            self.beats += (self.tick,) * self.every(0.025)
+            self.pull = sum(j * w for j, w in zip(self.neighbours, self.weights, strict=True))
+            self.first = self.gain * self.weights[self.neighbours[0]]
+
+    options = {"model.options": {"offsets": [10], "gain": 2.0}}
+    scenario = agents(Asker, edges=[[1, 2, 0.5], [2, 3, 4.0]])
+    result = motorcade.simulate(scenario, set=options)
+    assert result.final("offset").tolist() == [11, 12, 13]
+    assert result.final("beats")[0].tolist() == [0, 3, 5, 8]
+    assert result.final("pull").tolist() == [1.0, 12.5, 8.0]
+    assert result.final("first").tolist() == [1.0, 1.0, 8.0]
+    more = motorcade.simulate(agents(Asker, 2000, 0.01), set=options).final("draw")
+    assert np.array_equal(more[:3], result.final("draw"))
+    assert stats.kstest(more, "uniform").pvalue > 0.01
+    assert abs(np.corrcoef(more[1:], more[:-1])[0, 1]) < 0.1
+
+
+def test_a_shared_attribute_and_a_nan_are_told():
+    class Careless(Agent):
+        compiled, heard = False, {}
+
+        def on_tick(self):
+            self.heard[self.id], self.x, self.never = 1.0, self.id * math.inf * 0, math.inf
+
+    with pytest.warns(MotorcadeWarning, match="x ends as NaN in 2 agents"):
+        summary = motorcade.simulate(agents(Careless, 2)).summary
+    assert summary["warnings"][-1].startswith("Careless.heard changed during the run")
+    assert "never ends as infinite" in summary["notes"][0]
+
+
+def test_plain_data_comes_back_and_anything_else_is_noticed():
+    plain = {"a": [1, (2.0, None), {3: {"x"}}], "b": np.eye(2, 3).T, "c": deque([b"y"], 2)}
+    plain |= {"d": np.float32(0.1), "e": 2**80, "f": frozenset([1])}
+    packed = (packer := Packer()).attributes(plain)
+    assert packer.whole
+    assert repr(unpacked(msgpack.packb([packed, None, {}]))[0]) == repr(plain)
+    looped = []
+    looped += [looped, looped]
+    for odd in (plain["a"], plain["b"][0], Counter("aab"), looped, object()):
+        (packer := Packer()).attributes(plain | {"odd": odd})
+        assert not packer.whole
+    assert Packer().plain(Counter("aab")) != Packer().plain(Counter("ab"))

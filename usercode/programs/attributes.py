@@ -6,6 +6,8 @@ those. It comes back with the same types, and nothing in it is ever run.
 
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from enum import Enum
 from functools import cache
 from typing import Any
 
@@ -86,7 +88,7 @@ class Packer:
 
     def __init__(self) -> None:
         self.whole = True
-        self._mutable: set[int] = set()
+        self._mutable, self._open = set[int](), set[int]()
 
     def attributes(self, state: Mapping[str, Any]) -> dict[str, Any]:
         self._mutable.clear()
@@ -102,6 +104,17 @@ class Packer:
         if cls is np.ndarray and value.dtype.kind in "biufc":
             self._alone(value.base if isinstance(value.base, np.ndarray) else value)
             return ["array", value.dtype.str, value.tobytes(), value.shape, np.isfortran(value)]
+        if id(value) in self._open:  # it holds itself
+            self.whole = False
+            return None
+        self._open.add(id(value))
+        try:
+            return self._container(value, depth)
+        finally:
+            self._open.remove(id(value))
+
+    def _container(self, value: Any, depth: int) -> Any:
+        cls = type(value)
         if depth < DEEPEST and cls in (dict, deque, *_CONTAINERS.values()):
             if cls is dict:
                 self._alone(value)
@@ -112,7 +125,7 @@ class Packer:
                 self._alone(value)
             return [cls.__name__, self._all(value, depth), getattr(value, "maxlen", None)]
         self.whole = False
-        return None
+        return self.plain(_content(value), depth + 1) if depth < DEEPEST else None
 
     def _all(self, values: Iterable[Any], depth: int) -> list[Any]:
         return [self.plain(value, depth + 1) for value in values]
@@ -120,6 +133,17 @@ class Packer:
     def _alone(self, value: Any) -> None:
         self.whole &= id(value) not in self._mutable
         self._mutable.add(id(value))
+
+
+def _content(value: Any) -> Any:
+    """What the digest can still cover of a value that is not plain, such as a defaultdict."""
+    if isinstance(value, Enum):
+        return value.value
+    if is_dataclass(value) and not isinstance(value, type):
+        return {field.name: getattr(value, field.name, None) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return dict(value.items())
+    return next((cls(value) for cls in (list, tuple, set) if isinstance(value, cls)), None)
 
 
 def restored(plain: Any) -> Any:
@@ -139,10 +163,10 @@ def restored(plain: Any) -> Any:
     return _CONTAINERS[plain[0]](map(restored, plain[1]))
 
 
-def unpacked(state: bytes) -> tuple[dict[str, Any], Any, dict[str, list[float]]]:
+def unpacked(state: bytes) -> tuple[dict[str, Any], bytes | None, dict[str, list[float]]]:
     """A saved agent: its attributes, its generator's state, and the errors of its flow."""
     attributes, generator, errors = msgpack.unpackb(state)
-    return {n: restored(value) for n, value in attributes.items()}, restored(generator), errors
+    return {n: restored(value) for n, value in attributes.items()}, generator, errors
 
 
 def own_copy(value: Any) -> Any:

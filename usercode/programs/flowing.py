@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .mistakes import Mistake
+from .mistakes import UNSTABLE, Mistake
 
 FIRST_CHECKS = 4  # ticks, on each of which the error is estimated
 CHECK_EVERY = 23  # ticks after those. A prime, so that it meets every phase of a period
@@ -20,7 +20,7 @@ def step(agent: Any, clock: Any, t: float, h: float) -> dict[str, Any]:
         x = {}
         for name, rate in k1.items():
             x[name] = value = own[name]
-            if type(value) is not float or type(rate) is not float:
+            if not (isinstance(value, float) and isinstance(rate, float)):
                 raise TypeError
     except (AttributeError, KeyError, TypeError):
         x, k1 = _start(agent, k1)
@@ -133,7 +133,4 @@ def _unbounded(name: str, value: Any, rate: Any, new: Any) -> str:
     word = "NaN" if np.isnan(new).any() else "infinite"
     if _size(value) < 1e100 and not np.isfinite(rate).all():
         return f"makes {name} {word}: its rate is {rate} where it is {value}."
-    return (
-        f"makes {name} {word}, from a size of {_size(value):.3g}. Either the system is unstable, "
-        "or the tick is too long for it: try a shorter one."
-    )
+    return f"makes {name} {word}, from a size of {_size(value):.3g}. {UNSTABLE}"

@@ -1,8 +1,6 @@
 """Users' agents as Python objects, whose handlers are called as they are written."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from math import floor, inf
 from typing import Any
 
 import msgpack
@@ -11,81 +9,17 @@ import numpy as np
 from ...agents.builder import Builder
 from ...agents.programs import Programs
 from ...network.messages import FIRST_OWN
+from ...network.post import FROM, OF_KIND, SENT_AT, START, TO
 from ...ticks import times
-from ..agent import Agent, Message, Weights
-from . import attributes, flowing
+from ..agent import Agent, Message
+from ..exceptions import FAILURES, CodeFault
+from . import attributes, flowing, seeding
 from .classes import OwnKind, Program
-from .mistakes import FAILURES, Mistake, blamed
+from .context import Clock, Context
+from .mistakes import blamed
 from .outbox import Outbox, received
 from .presence import Neighbourhoods, relink, write_positions
-
-
-class Clock(dict[float, bool]):
-    """What a block's agents know of the time. `clock[period]` is `every(period)`."""
-
-    __slots__ = ("dt", "t", "tick")
-
-    def show(self, tick: int, dt: float) -> None:
-        self.tick, self.dt, self.t = tick, dt, float(times(tick, dt))
-        self.clear()
-
-    def __missing__(self, period: float) -> bool:
-        """A multiple that falls between two ticks is met on the later one."""
-        if not 0.0 < period <= inf:
-            raise Mistake(f"calls every({period!r}). A period is a time in seconds, above 0.")
-        ticks = period / self.dt
-        passed = [floor((tick + 1e-6) / ticks) for tick in (self.tick - 1, self.tick)]
-        due = self[period] = self.tick == 0 or passed[0] != passed[1]
-        return due
-
-
-class Context:
-    """What an agent is given, and what is kept of it apart from its own attributes."""
-
-    sent = 0  # messages that will leave on one tick
-    watcher: Any = None  # for `why`: it is told of the agent's terms and messages
-
-    def __init__(self, runner: "InterpretedPrograms", number: int, program: Program) -> None:
-        self.id, self.program, self.seed = number, program, runner.builder.setup.seed
-        self.clock, self.outbox = runner.clock, runner.outbox
-        self.checked = runner.checked.setdefault(program.cls, {})  # see Outbox
-        self.errors: dict[str, list[float]] = {}  # see flowing.py
-
-    def link(self, neighbours: Sequence[int], weights: Sequence[float], to: Sequence[int]) -> None:
-        self.neighbours, self.listeners = tuple(neighbours), tuple(to)
-        self.weights, self._reached = Weights(zip(neighbours, weights, strict=True)), set(to)
-        self.most = self.program.cls.most_messages + 10 * max(len(neighbours), len(to))
-
-    @cached_property
-    def rng(self) -> np.random.Generator:
-        return np.random.Generator(np.random.PCG64([self.id, self.seed]))
-
-    def listener(self, to: Any) -> int:
-        if isinstance(to, int | np.integer) and to in self._reached:
-            return int(to)
-        some = ", ".join(map(str, self.listeners[:12])) + ", ..." * (len(self.listeners) > 12)
-        what = "is no neighbour"
-        if isinstance(to, int) and to in self.neighbours:
-            what = "it hears on a link that is one-way"
-        raise Mistake(f"sends to {to!r}, which {what}. It can send to: {some or 'nobody'}.")
-
-    def due(self, terms: dict[str, Any]) -> bool:
-        found = False
-        for name, term in terms.items():
-            try:
-                value, threshold = term
-                if value > threshold:
-                    found = True
-                elif not value <= threshold:
-                    raise Mistake(f"calls due({name}=({value}, {threshold})), which has a NaN.")
-            except (TypeError, ValueError):
-                raise Mistake(
-                    f"calls due({name}={repr(term)[:60]}). A term is a pair of numbers: its value "
-                    "and its threshold."
-                ) from None
-        if self.watcher:
-            self.watcher.tests(terms)
-        return found
+from .sharing import class_attributes, sharing_warnings
 
 
 class InterpretedPrograms(Programs):
@@ -94,7 +28,8 @@ class InterpretedPrograms(Programs):
     ) -> None:
         """`programs` has that of each agent of the run, or None for one that has none."""
         super().__init__(builder)
-        self._programs, self._kinds = programs[builder.own], dict(enumerate(kinds, FIRST_OWN))
+        self._programs, coded = programs[builder.own], enumerate(kinds, FIRST_OWN)
+        self._kinds = {code: (name, [*enumerate(fields)]) for code, (name, fields) in coded}
         self.clock, self.checked = Clock(), dict[type, dict[tuple, int]]()
         self.outbox = Outbox(self.post, lambda seen: self.fields.append(seen))
         self.agents: dict[int, Agent] = {}  # by number: those that have started
@@ -103,6 +38,10 @@ class InterpretedPrograms(Programs):
         self._flowing: list[Agent] = []
         self._present: dict[int, Agent] = {}
         self._links, self._appeared = Neighbourhoods(builder), -1
+        self.seeds = seeding.seed_words(builder.setup.seed, self.block.first, self.block.size)
+        self._classes = {program.cls for program in self._programs if program}
+        self._shared = class_attributes(self._classes)
+        builder.closing.append(self._close)
 
     def begin(self) -> None:
         self._appear()
@@ -127,20 +66,20 @@ class InterpretedPrograms(Programs):
 
     def on_messages(self, arrivals: np.ndarray) -> None:
         agents, kinds, watchers = self.agents, self._kinds, self.watchers
-        bodies, now, unpack = self.post.bodies.data, self.clock.tick, msgpack.unpackb
-        ages = times(now - arrivals[:, 1], self.clock.dt).tolist()
+        ages = times(self.clock.tick - arrivals[:, SENT_AT], self.clock.dt).tolist()
+        heads = arrivals[:, [TO, FROM, OF_KIND]].T.tolist()
+        bodies = msgpack.Unpacker(max_buffer_size=0)
+        bodies.feed(self.post.joined(arrivals[:, START:]))
         try:
-            for to, _, sender, _, code, at, length, age in zip(
-                *arrivals.T.tolist(), ages, strict=True
-            ):
+            for to, sender, code, age, values in zip(*heads, ages, bodies, strict=True):
                 if (agent := agents.get(to)) is None:
                     continue
                 message = Message()
                 message.kind, names = kinds[code]
                 message.sender, message.age = sender, age
-                if names:
-                    for name, value in zip(names, unpack(bodies[at : at + length]), strict=True):
-                        setattr(message, name, value if type(value) is float else received(value))
+                for k, name in names:
+                    value = values[k]
+                    setattr(message, name, value if type(value) is float else received(value))
                 if watchers and to in watchers:
                     watchers[to].enters("on_message", message)
                 agent.on_message(message)
@@ -174,8 +113,8 @@ class InterpretedPrograms(Programs):
                 continue
             context = agent._motorcade
             own = packer.attributes(vars(agent))
-            drawn = context.rng.bit_generator.state if "rng" in vars(context) else None
-            states.append(pack([own, packer.plain(drawn), context.errors]))
+            drawn = seeding.saved(context.rng) if "rng" in vars(context) else None
+            states.append(pack([own, drawn, context.errors]))
         return states, packer.whole
 
     def unpack(self, states: list[bytes]) -> None:
@@ -184,9 +123,14 @@ class InterpretedPrograms(Programs):
                 own, drawn, agent._motorcade.errors = attributes.unpacked(state)
                 vars(agent).update(own)
                 if drawn:
-                    agent._motorcade.rng.bit_generator.state = drawn
+                    seeding.restore(agent._motorcade.rng, drawn)
                 self.agents[agent._motorcade.id] = agent
         self._enrol()
+
+    def _close(self, ticks: np.ndarray) -> None:
+        if (last := int(ticks[-1])) == self.block.last_tick:
+            warnings = sharing_warnings(self._shared, self._classes)
+            self.builder.findings += [CodeFault(last, self.block.first, w) for w in warnings]
 
     def _appear(self) -> None:
         """Start those that join on this tick, and stop those that leave. Once is enough."""

@@ -9,7 +9,7 @@ from ...interpreter import is_standard
 from ..agent import Message
 from .classes import line_of
 
-FAILURES = (Exception, SystemExit)
+UNSTABLE = "Either the system is unstable, or the tick is too long for it: try a shorter one."
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 
 
@@ -26,7 +26,8 @@ def blamed(agent: Any, handler: str, error: BaseException) -> RunError:
     code = getattr(getattr(type(agent), handler), "__code__", None)
     where = f" ({lines[-1]})" if lines else f" ({line_of(code)})" if code else ""
     who = f"{type(agent).__name__}.{handler} of agent {agent._motorcade.id}{where}"
-    return RunError(f"{who} {_what(error)}")
+    overflow = handler == "rates" and isinstance(error, OverflowError)
+    return RunError(f"{who} {_what(error)}" + f". {UNSTABLE}" * overflow)
 
 
 def _is_users(path: str, module: str) -> bool:

@@ -9,7 +9,7 @@ from ...network.post import COLUMNS, FROM, LENGTH, OF_KIND, TO, Post
 from .mistakes import Mistake
 
 if TYPE_CHECKING:
-    from .interpreted import Context
+    from .context import Context
 
 PLAIN = (float, np.float64, int, bool)
 

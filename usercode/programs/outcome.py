@@ -1,12 +1,14 @@
 """What the saved states of users' agents say of a finished run."""
 
 import hashlib
+from math import isfinite
 from typing import Any
 
 import msgpack
 import numpy as np
 
 from ...agents.programs import State, states_of
+from ...wording import counted
 from . import attributes
 
 TOLERANCE = 0.01  # of an attribute's largest size, for the sum of its errors
@@ -29,7 +31,26 @@ class Outcome:
         states = [{name: attributes.restored(v) for name, v in own.items()} for own in self._own]
         return attributes.finals(states)
 
-    def flow_error(self) -> dict[str, Any] | None:
+    def summary(self) -> dict[str, Any]:
+        if not self._own:
+            return {}
+        return {"flow_error": self._flow_error(), "not_finite": self._not_finite()}
+
+    def _not_finite(self) -> list[dict[str, Any]]:
+        """For each attribute that ends as NaN, or as infinite, the first agent and their number."""
+        found: dict[tuple[str, str], dict[str, Any]] = {}
+        for agent, own in enumerate(self._own, 1):
+            for name, plain in own.items():
+                if type(plain) is float and isfinite(plain) or type(plain) in (int, bool):
+                    continue
+                value = attributes.numeric(name, attributes.restored(plain))
+                if value is not None and not np.isfinite(value := np.asarray(value, float)).all():
+                    word = "NaN" if np.isnan(value).any() else "infinite"
+                    first = {"attribute": name, "value": word, "agent": agent, "agents": 0}
+                    found.setdefault((name, word), first)["agents"] += 1
+        return list(found.values())
+
+    def _flow_error(self) -> dict[str, Any] | None:
         """The attribute whose errors of integration add up to the largest share of its size."""
         shares = (
             (total / size, -agent, name)
@@ -52,7 +73,21 @@ def _sorted(plain: Any) -> Any:
     return items
 
 
-def flow_warnings(summary: dict[str, Any]) -> list[str]:
+def not_finite_texts(summary: dict[str, Any], word: str) -> list[str]:
+    """A NaN is worth a warning. An infinity is often meant, as a time that never comes."""
+    return [
+        f"The attribute {odd['attribute']} ends as {word} in {counted(odd['agents'], 'agent')}, "
+        f"first in agent {odd['agent']}. If that is not meant, `states` shows when it began."
+        for odd in summary.get("not_finite", ())
+        if odd["value"] == word
+    ]
+
+
+def program_warnings(summary: dict[str, Any]) -> list[str]:
+    return [*not_finite_texts(summary, "NaN"), *_flow_warnings(summary)]
+
+
+def _flow_warnings(summary: dict[str, Any]) -> list[str]:
     if (worst := summary.get("flow_error")) is None or worst["share"] <= TOLERANCE:
         return []
     enough = (parts for parts in (2, 4, 5) if worst["share"] / parts**4 < 0.1 * TOLERANCE)
