@@ -11,7 +11,7 @@ from ..runtime.engine import Engine
 from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
 from ..ticks import times
-from ..usercode.programs.outcome import Outcome, flow_warnings
+from ..usercode.programs.outcome import Outcome, not_finite_texts, program_warnings
 from .code_faults import with_faults
 from .explanations import explanations
 from .tally import Tally
@@ -52,7 +52,7 @@ def summarise(
         "met": not totals["ticks_over"],
         "violation": violation if totals["ticks_over"] else None,
         **plan.plant.summary(state),
-        **({"flow_error": outcome.flow_error()} if "program_states" in state else {}),
+        **outcome.summary(),
         "messages": {name: totals[name] for name in ("sent", "delivered", "dropped")},
         "bytes": totals["bytes"],
         "seconds": {"startup": startup, **{name: totals[name] for name in ("loop", *WORK)}},
@@ -70,12 +70,13 @@ def summarise(
     if timetable := plan.graph.timetable:
         long["absent"] = (np.flatnonzero(~timetable.present(plan.ticks)) + 1).tolist()
     notes = [*explanations(plan, summary | long), *traffic_notes(plan, state)]
+    notes += not_finite_texts(summary, "infinite")
     return with_faults(summary, totals) | {"notes": [*notes, *plan.notes.remarks]} | long
 
 
 def late_warnings(plan: Plan, summary: dict[str, Any]) -> list[str]:
     """Those that only the finished run can give."""
-    return [*plan.plant.advice.warnings(summary), *flow_warnings(summary)]
+    return [*plan.plant.advice.warnings(summary), *program_warnings(summary)]
 
 
 def finals_of(plan: Plan, tally: Tally, state: State) -> dict[str, np.ndarray]:

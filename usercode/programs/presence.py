@@ -9,7 +9,8 @@ from ...agents.builder import Builder
 from ...agents.world import World
 from ...errors import RunError
 from ...network.space import AXES
-from .mistakes import FAILURES, blamed
+from ..exceptions import FAILURES
+from .mistakes import blamed
 
 Links = tuple[list[int], list[float], list[int]]  # whom one hears, their weights, who hears it
 
