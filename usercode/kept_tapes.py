@@ -84,9 +84,8 @@ def _validate(tape: Tape, constants: int) -> None:
     for k, (operation, *operands) in enumerate(tape.nodes):
         if operation == "input":
             name, row, slot = operands
-            sound &= within([row, slot], np.inf) and (
-                name != CONSTANTS or row < constants > slot == 0
-            )
+            sound &= within([row, slot], np.inf)
+            sound &= name != CONSTANTS or (row < constants and slot == 0)
         else:
             sound &= len(operands) == 1 if operation == "number" else within(operands, k)
     if not sound or len(tape.needed(written)) != len(tape.nodes):

@@ -4,6 +4,7 @@ On a few dozen ticks, one agent's inputs and outputs are copied as a routine run
 given the same inputs. Nothing is written back, so a check changes no bit of the run.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -125,12 +126,9 @@ class Reviewer:
         numbered: bool,
     ) -> None:
         self._python, self._names, self._dt, self._numbered = python, names, dt, numbered
-        self._largest: dict[str, Any] = {}  # where terms cancel, round-off is a share of this
+        self._largest: dict[tuple, float] = {}  # where terms cancel, round-off is a share of this
 
     def __call__(self, visit: Visit) -> CodeFault | None:
-        seen = np.concatenate([array.ravel() for array in visit.inputs.values()])
-        if not np.abs(seen).max() < 1e50:  # the run is about to be stopped
-            return None
         answers: list[Mapping[str, Any]] = []
         for step in STEPS:
             try:
@@ -147,18 +145,22 @@ class Reviewer:
 
     def _outside(self, visit: Visit, answers: list[Mapping[str, Any]]) -> str:
         for name in answers[0]:
-            found, values = visit.outputs[name], np.array([np.ravel(a[name]) for a in answers])
-            size = np.where(np.isfinite(values[0]), abs(values[0]), 0.0)
-            largest = self._largest[name] = np.maximum(self._largest.get(name, 0.0), size)
-            slack = CLOSE * (size + 0.01 * largest) + 1e-13
-            inside = (np.fmin.reduce(values) - slack <= found) & (
-                found <= np.fmax.reduce(values) + slack
-            )
-            if not (inside | (np.isnan(found) & np.isnan(values[0]))).all():
-                return name
+            given = (np.ravel(answer[name]).tolist() for answer in answers)
+            rows = zip(visit.outputs[name].tolist(), *given, strict=True)
+            for row, (found, *values) in enumerate(rows):
+                size = abs(values[0]) if math.isfinite(values[0]) else 0.0
+                largest = self._largest[name, row] = max(self._largest.get((name, row), 0.0), size)
+                slack = CLOSE * (size + 0.01 * largest) + 1e-13
+                numbers = [value for value in values if not math.isnan(value)]
+                inside = numbers and min(numbers) - slack <= found <= max(numbers) + slack
+                if not (inside or (math.isnan(found) and math.isnan(values[0]))):
+                    return name
         return ""
 
-    def _fault(self, visit: Visit, what: str) -> CodeFault:
+    def _fault(self, visit: Visit, what: str) -> CodeFault | None:
+        seen = np.concatenate([array.ravel() for array in visit.inputs.values()])
+        if not np.abs(seen).max() < 1e50:  # the run is about to be stopped
+            return None
         what = what.replace("The ", "the ", 1)
         return CodeFault(
             visit.tick,

@@ -90,9 +90,10 @@ def _requires(function: Any, name: str) -> bool:
 
 
 def _copied(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.copy()
-    return {j: _copied(part) for j, part in value.items()} if type(value) is dict else value
+    """Of a vector, of `near`, or of a time."""
+    if type(value) is dict:
+        return {j: state.copy() for j, state in value.items()}
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def _further(function: Any, count: int, known: tuple[str, ...]) -> tuple[str, ...]:
@@ -145,7 +146,9 @@ class AgentCalls:
         """Without `w` it is the derivative that the agent expects."""
         if w is None and self._methods.takes_w:
             w = np.zeros(self._disturbances or 0)
-        return self._call("dynamics", self._states, x, u, near, t=t, w=w, **self._broadcasts(t))
+        return self._call(
+            "dynamics", self._states, x, u, near, t=t, w=_copied(w), **self._broadcasts(t)
+        )
 
     def control(self, t: Any, x: Any, near: Near) -> np.ndarray:
         t = self._decided_at("control", t)
@@ -214,10 +217,10 @@ class AgentCalls:
     def _result(self, method: str, arguments: tuple, offered: dict[str, Any]) -> Any:
         methods, given = self._methods, arguments
         if methods.weights:
-            offered["weights"] = methods.weights[self._number - 1]
+            offered["weights"] = dict(methods.weights[self._number - 1])
             if self.radio and self.radio.weights is not None:
                 offered["weights"] = self.radio.weights
-        taken = {k: _copied(offered[k]) for k in methods.takes.get(method, ()) if k in offered}
+        taken = {k: offered[k] for k in methods.takes.get(method, ()) if k in offered}
         if methods.sparing:
             given = tuple(map(_copied, arguments))
         number, given, taken = self._given(given, taken)
