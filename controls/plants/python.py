@@ -25,6 +25,7 @@ from ...usercode.model import Constants, Model, is_nlsys
 from ...usercode.models import accuracy, interpreted, traced
 from ...usercode.models.calls import AgentCalls, Messages, Methods
 from ...usercode.models.inputs import senders_of, weights_of
+from ...usercode.models.interpreted_plant import InterpretedPlant
 from ...usercode.models.queries import (
     drawn_start,
     first_messages,
@@ -113,7 +114,7 @@ class UserPlant(Plant):
         trace = partial(trace_model, model, methods, *known, x, self.scenario.duration or 0.0)
         shapes = choose_shapes(choices, "model", model, (lambda: CHANGING) if changing else trace)
         choices.interpreted = shapes is None
-        python = interpreted.InterpretedPlant(model, methods, *known)
+        python = InterpretedPlant(model, methods, *known)
         self._whole = traced.TracedPlant(shapes, *known) if shapes else python
         if not choices.context.stored:
             choices.warnings += probe(methods.owner, model, partial(python.tried, x, sent))

@@ -1,7 +1,7 @@
 """The user's model in Python, one agent at a time. traced.py does the same from tapes."""
 
-from collections.abc import Callable, Sequence
-from functools import cache, cached_property, partial
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ...agents.builder import Builder
 from ...compiler.kernels import Hook, Memory, kernel
 from ...compiler.tracing.routine import columns_of
 from ...errors import RunError
-from ..hidden_state import sample_of, watch
+from ..hidden_state import watch
 from ..model import Model, Near
 from ..neighbours import heard_now
 from .accuracy import ErrorRecord, first_guesses, too_stiff
@@ -19,79 +19,7 @@ from .calls import AgentCalls, Messages, Methods
 from .guard import Guard
 from .inputs import heard_by
 from .stepping import MOST_TRIES, SHORTEST, Progress, Stepping, Tick, motions, sound, tolerable
-from .tapes import Hearing, Sizes, outputs_of
-
-
-class InterpretedPlant:
-    """The equations for all agents at once."""
-
-    def __init__(
-        self,
-        model: Model,
-        methods: Methods,
-        near: Sequence[Sequence[int]],
-        sizes: Sizes,
-        hearing: Hearing | None,
-    ) -> None:
-        self._methods, self._near, self._hearing = methods, near, hearing
-        self._inputs = sizes[1]
-        self._agent = lambda i: AgentCalls(model, methods, i + 1, sizes)
-
-    @cached_property
-    def _agents(self) -> list[AgentCalls]:
-        return list(map(self._agent, range(len(self._near))))
-
-    def _of(self, rows: np.ndarray, i: int) -> Near:
-        return {j: rows[j - 1].copy() for j in self._near[i]}
-
-    def _broadcast(self, t: float, x: np.ndarray) -> None:
-        """As if all had just sent."""
-        if self._hearing:
-            sent = np.array([a.message(t, x[i].copy()) for i, a in enumerate(self._agents)])
-            for agent, own, senders in zip(self._agents, sent, self._hearing.senders, strict=True):
-                agent.radio = Messages(
-                    own, t, {j: sent[j - 1] for j in senders}, dict.fromkeys(senders, t)
-                )
-
-    def control(self, x: np.ndarray, t: float) -> np.ndarray:
-        self._broadcast(t, x)
-        return np.array(
-            [a.control(t, x[i].copy(), self._of(x, i)) for i, a in enumerate(self._agents)]
-        )
-
-    def rates(self, t: float, x: np.ndarray, u: np.ndarray, disturbed: bool = True) -> np.ndarray:
-        self._broadcast(t, x)
-        rows = []
-        for i, agent in enumerate(self._agents):
-            w = agent.disturbance(t) if disturbed else None
-            rows.append(agent.dynamics(t, x[i].copy(), u[i].copy(), self._of(x, i), w))
-        return np.array(rows)
-
-    def terms(
-        self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
-    ) -> np.ndarray:
-        if not self._methods.certified:
-            return np.zeros((3, len(x)))
-        both = self.rates(t, x, self.control(x, t), False), self.rates(t, x, u, False)
-        rows = []
-        for i, agent in enumerate(self._agents):
-            fresh, held = ((motion[i], self._of(motion, i)) for motion in both)
-            rows.append(
-                agent.terms(t, x[i].copy(), e[i].copy(), self._of(x, i), fresh, held, sigma)
-            )
-        return np.array(rows).T
-
-    def tried(self, x: np.ndarray, sent: np.ndarray | None) -> list[np.ndarray]:
-        """What every method gives at the start, for a sample of the agents."""
-        found: list[np.ndarray] = []
-        for i in sample_of(len(x)):
-            agent = self._agent(i)
-            if self._hearing and sent is not None:
-                heard = {j: sent[j - 1] for j in self._hearing.senders[i]}
-                agent.radio = Messages(sent[i], 0.0, heard, dict.fromkeys(heard, 0.0))
-            own = x[i].copy(), np.zeros(self._inputs), 0 * x[i], None
-            found += outputs_of(agent, 0.0, *own, self._of(x, i)).values()
-        return found
+from .tapes import Hearing, Sizes
 
 
 class Sampler(Memory):
