@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, RunError
+from ..records.result import Result
 from ..records.timeline import Stretch
 from ..runtime.placement import Placement, open_engine
 from ..scenarios.marked import drawn_keys, rounded_times
@@ -21,13 +22,13 @@ Summary = dict[str, Any]
 # Any other number in a summary is a figure. These say what was run and how, or are times of events.
 NOT_FIGURES = {
     *("format", "seed", "agents", "actors", "nodes", "ticks", "tick", "duration", "seconds"),
-    *("recoveries", "choices", "integration", "update_times", "confirmation"),
+    *("recoveries", "choices", "integration", "update_times", "absent", "confirmation"),
 }
 
 
-def confirmation(plan: Plan, summary: Summary, placement: Placement) -> Summary:
+def confirmation(plan: Plan, result: Result, placement: Placement) -> Summary:
     """The summary's entry. A repeat that fails is told of there, and the first run stands."""
-    tick = plan.scenario.tick
+    tick, summary = plan.scenario.tick, _with_attributes(plan, result.summary, result._finals())
     keys = {"tick": tick / 2, "duration": float(times(plan.ticks, tick))} | UNLOGGED
     try:
         if tick / 2 < 1e-9:
@@ -62,7 +63,13 @@ def _summary_of(plan: Plan, placement: Placement) -> Summary:
     ):
         driver = Driver(plan, _Nowhere(), progress=advance)
         driver.run(engine)
-        return driver.summary(engine)
+        return _with_attributes(plan, driver.summary(engine), driver.finals())
+
+
+def _with_attributes(plan: Plan, summary: Summary, finals: dict[str, np.ndarray]) -> Summary:
+    """The results of users' programs are their last attributes."""
+    own = (name for name in finals if name not in plan.state_columns)
+    return summary | {"final": {name: finals[name].astype(float).tolist() for name in own}}
 
 
 def _figures(name: str, first: Any, second: Any) -> Iterator[tuple[str, Summary]]:
@@ -126,6 +133,11 @@ def _of_method(plan: Plan, summary: Summary) -> Iterator[str]:
         yield (
             f"The method depends on the tick, which was chosen for {listed(kept)}. The repeat "
             f"keeps those {tick:g} s, so a run that begins with a shorter tick may differ more."
+        )
+    if not plan.plant.input_names:
+        yield (
+            "A program may depend on the tick itself: `on_tick` runs twice as often in the repeat, "
+            "and replies come sooner. If that changes its random draws, chance moves the figures."
         )
     sent = ["estimates"] * plan.rule.has_estimates
     sent += ["inputs"] * (scenario.network.feedforward and not plan.broadcast_rule)

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..choices import LONG_TICK, Notes
 from ..controls.broadcasts.base import BroadcastRule
-from ..controls.theory.modes import LONGEST_TURN
 from ..controls.triggers.base import TriggerRule
 from ..errors import InputError, RunError
 from ..keys import MAX_TICKS, Scenario
@@ -21,7 +20,7 @@ from .marked import Time, rounded_times
 
 # Each limit is a pair: lenient, and strict.
 ROUNDING = 0.125, 0.02  # of a time
-TURN = LONGEST_TURN, 0.2
+TURN = 0.75, 0.2  # radians of a mode, or time constants, in one tick
 BUILT_UP = 0.01, 0.002  # of a mode's size
 # A user's model takes a tick in one step while a mode turns by less than the first of these. Past
 # that its shorter steps were measured to turn it by the second, or by the third's share of a tick.
@@ -92,7 +91,7 @@ def _of_modes(scenario: Scenario, rule: TriggerRule, on_graph: bool) -> Iterator
     aliased = np.abs(modes.imag) > np.maximum(np.abs(modes.real), np.pi / scenario.tick)
     if fastest := float(np.abs(modes if sampled else modes[aliased]).max(initial=0.0)):
         coupled = plant.user_written and len(plant.couplings)
-        limits = (LONGEST_TURN, RESOLVED) if coupled else TURN
+        limits = (TURN[0], RESOLVED) if coupled else TURN
         yield partial(_fast, fastest, "on this graph" if on_graph else "of the plant", limits)
     if plant.user_written and (own := own[np.abs(own.imag) > np.abs(own.real)]).size:
         lifetimes = 1.0 / np.maximum(np.abs(own.real), 1.0 / (scenario.duration or 1.0))

@@ -117,10 +117,14 @@ class Plant:
 
     def modes(self, closed: bool) -> np.ndarray:
         """Eigenvalues at the start, the fastest among them: of the closed loop, or with u held."""
-        held = self.initial_input
-        return modes_of(
-            lambda x: self.rates(0.0, x, self.control(x) if closed else held), self.initial
-        )
+        held, scenario = self.initial_input, self.scenario
+
+        def rates(x: np.ndarray) -> np.ndarray:
+            return self.rates(0.0, x, self.control(x) if closed else held)
+
+        # Such a mode is neither fast for the tick, nor builds up an error; see scenarios/tick.py.
+        slow = min(0.4, scenario.last_tick**-0.2) / scenario.tick
+        return modes_of(rates, self.initial, slow)
 
     # What is known of its certificate.
 

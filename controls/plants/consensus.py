@@ -18,7 +18,6 @@ from ...choices import Choices, Notes
 from ...compiler.kernels import Floats, Ints, Memory, inline, kernel
 from ...errors import InputError
 from ...keys import MAX_AGENTS
-from ..theory.modes import LONGEST_TURN
 from .advice import PlantAdvice
 from .base import Plant, choose_duration, initial_state, numbered
 
@@ -75,11 +74,6 @@ class Consensus(Plant):
 
     def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         return u
-
-    def modes(self, closed: bool) -> np.ndarray:
-        """No mode is faster than twice the largest degree, which mostly settles the matter."""
-        slow = 2.0 * self.graph.degree * self.scenario.tick < LONGEST_TURN
-        return np.array([-2.0 * self.graph.degree]) if slow else super().modes(closed)
 
     def content(self) -> Content:
         return Content(self.state_names, self.initial, is_state=True)

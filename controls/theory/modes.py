@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-LONGEST_TURN = 0.75  # radians of a mode, or time constants, in a tick that still follows it
 DENSE = 24  # states up to which all modes are found; of more, the fastest few are estimated
 STEPS = 8  # of Arnoldi's method
 NUDGE = 1e-6  # of the state's size
@@ -13,17 +12,23 @@ NONE = np.zeros(0, complex)
 Map = Callable[[np.ndarray], np.ndarray]
 
 
-def modes_of(rates: Map, x: np.ndarray) -> np.ndarray:
-    """Per second. There are none where f has no derivative, as at a jump or if it is random."""
+def modes_of(rates: Map, x: np.ndarray, slow: float = 0.0) -> np.ndarray:
+    """Per second. There are none where f has no derivative, as at a jump or if it is random.
+
+    A large system is spared the search, and gives none, if its Jacobian's entries are all `slow`.
+    """
     base, size = rates(x.copy()), NUDGE * (np.abs(x).max() or 1.0)
 
     def jacobian(direction: np.ndarray, nudge: float = size) -> np.ndarray:
         step = nudge / (np.abs(direction).max() or 1.0)
         return (rates(x + step * direction.reshape(x.shape)) - base).ravel() / step
 
-    start = np.random.default_rng(0).standard_normal(x.size)
-    near, far = jacobian(start), jacobian(start, 10.0 * size)
-    if not np.abs(near - far).max() < 0.1 * np.abs(near).max():
+    start = np.random.default_rng(0).uniform(-1.0, 1.0, x.size)
+    start += np.sign(start)  # every state has its part in it
+    near = jacobian(start)
+    if x.size > DENSE and np.abs(near).max() < slow:
+        return NONE
+    if not np.abs(near - jacobian(start, 10.0 * size)).max() < 0.1 * np.abs(near).max():
         return NONE
     if x.size <= DENSE:
         return _eigenvalues(np.array([jacobian(unit) for unit in np.eye(x.size)]))

@@ -61,6 +61,21 @@ def test_a_period_that_was_the_tick_is_kept_and_told_of():
     assert found["figures"]["broadcasts"]["change"] == 0 and "broadcast.period" in found["notes"][0]
 
 
+def test_a_program_is_compared_by_its_attributes(tmp_path):
+    class Counter(motorcade.Agent):
+        def start(self):
+            self.count = 0
+
+        def on_tick(self):
+            self.count += 1
+
+    scenario = {"duration": 0.1, "model": {"kind": "agents", "agents": 2, "program": Counter}}
+    run = motorcade.run(scenario, engine="local", out=tmp_path / "run", confirm=True)
+    found = run.summary["confirmation"]
+    assert found["figures"]["final.count"]["change"] == 10 and "on_tick" in found["notes"][0]
+    assert found == confirmed(scenario)
+
+
 def test_a_repeat_that_fails_leaves_the_first_run():
     found = confirmed("paper", duration=1e-8, tick=1e-9)
     assert not found["figures"] and not found["comparable"] and "failed" in found["notes"][0]
