@@ -116,7 +116,7 @@ def simulate(
         result = simulate_plan(plan, advance=advance)
     _warn(late_warnings(plan, result.summary))
     if confirm:
-        result.summary["confirmation"] = confirmation(plan, result.summary, Placement("local"))
+        result.summary["confirmation"] = confirmation(plan, result, Placement("local"))
     return result
 
 
@@ -161,8 +161,7 @@ def run_plan(
 
 
 def confirm_run(finished: Run, plan: Plan, placement: Placement) -> None:
-    summary = finished.summary
-    summary = summary | {"confirmation": confirmation(plan, summary, placement)}
+    summary = finished.summary | {"confirmation": confirmation(plan, finished, placement)}
     with _disk(finished.path):
         folder.write_json(finished.path / folder.SUMMARY, summary)
 
