@@ -1,12 +1,13 @@
 """Agents that users program, run in Python."""
 
+import io
 import math
 from collections import Counter, deque
 
 import msgpack
 import numpy as np
 import pytest
-from schedules import Placement, differences, plan_of
+from schedules import Placement, differences, outcome, plan_of
 from scipy import stats
 
 import motorcade
@@ -217,3 +218,29 @@ def test_plain_data_comes_back_and_anything_else_is_noticed():
         (packer := Packer()).attributes(plain | {"odd": odd})
         assert not packer.whole
     assert Packer().plain(Counter("aab")) != Packer().plain(Counter("ab"))
+
+
+def test_many_kinds_and_large_messages_outlast_the_buffers():
+    class Chatty(Agent):
+        compiled, messages = False, {f"kind {k}": ["values", "total"] for k in range(200)}
+
+        def on_tick(self):
+            values = self.rng.random(self.rng.integers(400))
+            self.broadcast(f"kind {self.rng.integers(200)}", values=values, total=values.sum())
+
+        def on_message(self, message):
+            assert message.values.sum() == message.total
+
+    plan = plan_of(agents(Chatty, 4, 1.0, jitter=0.1), {})
+    assert differences(plan, Placement(2)) == []
+    kept = outcome(plan)
+    records = msgpack.Unpacker(io.BytesIO(b"".join(kept["logs"].values())))
+    sent = [message for event, _, _, message in records if event == 0]
+    assert sum(len(msgpack.packb(message)) for message in sent) == kept["bytes"] > 10**6
+    assert all(np.sum(values) == total for *_, (values, total) in sent if type(values) is list)
+
+
+def test_confirm_compares_the_attributes():
+    found = motorcade.simulate(agents(Swing, 1, 2.0) | {"tick": 0.1}, confirm=True).summary
+    moved = found["confirmation"]["figures"]["final.x"]
+    assert 1e-7 < abs(moved["change"]) < 1e-5
