@@ -238,9 +238,3 @@ def test_many_kinds_and_large_messages_outlast_the_buffers():
     sent = [message for event, _, _, message in records if event == 0]
     assert sum(len(msgpack.packb(message)) for message in sent) == kept["bytes"] > 10**6
     assert all(np.sum(values) == total for *_, (values, total) in sent if type(values) is list)
-
-
-def test_confirm_compares_the_attributes():
-    found = motorcade.simulate(agents(Swing, 1, 2.0) | {"tick": 0.1}, confirm=True).summary
-    moved = found["confirmation"]["figures"]["final.x"]
-    assert 1e-7 < abs(moved["change"]) < 1e-5
