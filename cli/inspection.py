@@ -2,6 +2,7 @@
 
 import json
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -115,7 +116,8 @@ def why(
     from .sending import explained_sending
     from .traffic import explained_broadcast
 
-    cause = why(run, update, time=time, agent=agent, trust=trust)
+    with redirect_stdout(sys.stderr):  # the user's code may print
+        cause = why(run, update, time=time, agent=agent, trust=trust)
     explain = explained_broadcast if "broadcast" in cause else explained
     explain = explained_sending if "sent" in cause else explain
     print(json.dumps(finite(cause)) if as_json else explain(cause, run))
@@ -126,8 +128,6 @@ def replay(
     run: RunFolder, agent: Chosen = None, trust: Trust = False, as_json: AsJson = False
 ) -> None:
     """Check that each agent, fed only what it received, sends what it sent."""
-    from contextlib import redirect_stdout
-
     from ..jobs.replay import replay_agents
     from ..records.recording import Recording
     from .explaining import replayed, verdict
@@ -157,8 +157,6 @@ def report(
 
 
 def _export(table: "Table", name: str | None, out: Path | None, overwrite: bool) -> int:
-    from contextlib import redirect_stdout
-
     from ..records import export
 
     form, stdout = export.format_for(name, out), sys.stdout
