@@ -20,7 +20,7 @@ def _sums(terms: np.ndarray, a: np.ndarray) -> tuple[float, float, float]:
 @inline
 def sampled(b: Block) -> bool:
     """Whether the states of this tick are kept."""
-    return b.tick == b.last_tick or (b.stride and b.tick % b.stride == 0)
+    return b.tick == b.last_tick or (b.stride > 0 and b.tick % b.stride == 0)
 
 
 @inline
