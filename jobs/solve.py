@@ -9,7 +9,8 @@ import numpy as np
 from ..controls.plants.python import UserPlant
 from ..controls.plants.python_guard import GuardedDynamics
 from ..controls.theory.dynamics import Dynamics
-from ..controls.theory.solver import Solution, Solver
+from ..controls.theory.solution import Solution
+from ..controls.theory.solver import Solver
 from ..errors import InputError, MotorcadeWarning
 from ..scenarios.continuous import make_loop, unclocked_plan
 from ..scenarios.loading import Overrides, Source, load

@@ -1,7 +1,7 @@
 """A scenario in continuous time, where no tick limits the consensus gains."""
 
 from ..choices import Context
-from ..controls.theory.solver import Loop
+from ..controls.theory.solution import Loop
 from ..errors import InputError
 from ..keys import Scenario
 from .plan import Plan, make_plan

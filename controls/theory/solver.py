@@ -11,7 +11,6 @@
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from math import ceil
 from typing import Any
@@ -21,10 +20,9 @@ from scipy.integrate import DOP853, LSODA
 
 from ...errors import RunError
 from .crossing import Crossing
-from .dynamics import Dynamics
 from .pulses import breaks_ahead
-from .rules import Instant, Watched
-from .specifications import Specification
+from .rules import Instant
+from .solution import Loop, Solution
 
 STIFF_SIZE = 1500  # up to this many unknowns the integrator may use a dense Jacobian
 RESCALE = 30.0  # a state that has changed by this factor gets new tolerances
@@ -32,55 +30,6 @@ PATIENCE = 10_000  # steps, which must cover a millionth of the duration
 DIVERGED = 1e100
 TINY = 1e-300
 INSTANT = 2e-13  # of the time: a thousand of its last bits, within which a jump is not located
-
-
-@dataclass(frozen=True)
-class Loop:
-    plant: Dynamics
-    rule: Watched
-    specification: Specification
-    initial: np.ndarray
-    sigma: float
-    certified: bool = True
-    iss: bool = False  # g is the ISS bound, and not the plant's own
-    online: bool = False  # S is V + eta
-    delay: float = 0.0  # from an update until the plant gets its input
-    longest_step: float = np.inf
-    least_size: float = 0.0  # of a state, for its tolerance: a driven plant has a scale at rest too
-    jump_times: list[float] = field(default_factory=list)  # of the equations, where known
-    spacing: float = 0.0  # of the samples that look for other changes in time; 0 if there are none
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A solution in continuous time. It is sampled on an even grid, and just before each update."""
-
-    update_times: np.ndarray  # after t = 0
-    update_agents: np.ndarray  # who asked for each; 0 for a central trigger
-    zeno: float | None  # the time of the Zeno point at which it ends
-    time: np.ndarray
-    state: np.ndarray  # [sample, agent, component]
-    V: np.ndarray
-    S: np.ndarray
-    a: np.ndarray | None  # [sample, agent]: the distributed trigger's estimates
-    z: np.ndarray | None
-    _peak: float = 0.0  # of V / S between the samples, where the equations depend on the time
-
-    def __repr__(self) -> str:
-        end = f"{self.time[-1]:g} s" if self.zeno is None else f"a Zeno point at {self.zeno:.6g} s"
-        ratio = f"; V/S was at most {self.max_ratio:.6g}" if self.V.any() else ""
-        return (
-            f"A solution in continuous time up to {end}: {len(self.update_times):,} updates{ratio}"
-        )
-
-    @property
-    def max_ratio(self) -> float:
-        """The largest V / S that was seen. Like V and S, it is NaN without a certificate."""
-        return float((self.V / self.S).max(initial=self._peak))
-
-    @property
-    def final_state(self) -> np.ndarray:
-        return self.state[-1]
 
 
 class Solver:
