@@ -4,7 +4,7 @@ import json
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option, Typer
 
@@ -112,15 +112,20 @@ def why(
     """Explain an update or a broadcast: who decided, on what grounds, and who heard."""
     from ..jobs.why import why
     from ..records.export import finite
+
+    with redirect_stdout(sys.stderr):  # the user's code may print
+        cause = why(run, update, time=time, agent=agent, trust=trust)
+    print(json.dumps(finite(cause)) if as_json else in_words(cause, run))
+
+
+def in_words(cause: dict[str, Any], run: Path) -> str:
+    """The answer of `why`, for the terminal and the page."""
     from .explaining import explained
     from .sending import explained_sending
     from .traffic import explained_broadcast
 
-    with redirect_stdout(sys.stderr):  # the user's code may print
-        cause = why(run, update, time=time, agent=agent, trust=trust)
     explain = explained_broadcast if "broadcast" in cause else explained
-    explain = explained_sending if "sent" in cause else explain
-    print(json.dumps(finite(cause)) if as_json else explain(cause, run))
+    return (explained_sending if "sent" in cause else explain)(cause, run)
 
 
 @app.command()

@@ -3,22 +3,29 @@
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
+from math import inf
 from pathlib import Path
+
+import numpy as np
 
 from ..disk import removed_on_failure
 from ..errors import InputError, RunError
-from ..network.messages import BROADCAST
+from ..network.messages import BROADCAST, EVENT, KIND, SENT, SOURCE, TICK
 from ..records import folder
-from ..records.logs import payload_names, recorded
+from ..records.logs import Filter, payload_names
+from ..records.reading import Chunk
 from ..records.recording import Recording
 from ..records.report import spreading
-from ..records.report.drawing import Plate
-from ..records.report.film import Film
-from ..records.report.scenes import Scenes
-from ..records.report.writing import plates, totals_of, write_report
-from .messages import CannotRerun, plan_of, stretches
+from ..records.report.drawing import ReportFigure
+from ..records.report.excerpt import Excerpt
+from ..records.report.figures import figures, render_next
+from ..records.report.overview import kinds_of, overview
+from ..records.report.page import MOST_BYTES, page
+from .messages import CannotRerun, is_kept, plan_of
 from .why import why
+
+STRETCHES = 16  # in which stored logs are read, so that reading can stop when the page is full
+FEWEST_LOG_BYTES = 1_000_000
 
 
 def report(
@@ -36,59 +43,81 @@ def report(
         raise InputError(f"{place / taken[0]} exists already. Give another --out, or remove it.")
     try:
         with removed_on_failure(*[place / folder.FIGURES] * (not taken)):
-            (place / folder.FIGURES).mkdir(parents=True, exist_ok=True)
-            film = _film(recording, trust)
-            spoken = film.sent(BROADCAST)
-            scenes = Scenes(recording, int(spoken[0, 0]) if len(spoken) else 0)
-            notes = _fill(recording, scenes, trust)
-            drawn = plates(recording, of_messages(recording, trust, film))
-            return write_report(
-                recording, place, drawn, scenes.data() | {"film": film.data()}, notes
-            )
+            _write(recording, place, trust)
     except OSError as error:
         raise InputError(
             f"The report cannot be written in {place} ({error.strerror}). Give --out DIR."
         ) from None
+    return place / folder.REPORT
 
 
-def of_messages(
-    recording: Recording, trust: bool, film: Film | None = None
-) -> Iterator[Plate | None]:
+def _write(recording: Recording, place: Path, trust: bool) -> None:
+    (place / folder.FIGURES).mkdir(parents=True, exist_ok=True)
+    excerpt, note = _excerpt(recording, trust)
+    undrawn, drawn = figures_of(recording, trust, excerpt), []
+    while figure := render_next(undrawn):
+        drawn.append(figure.data())
+        for form, data in figure.files.items():
+            folder.write_whole(place / folder.FIGURES / f"{figure.drawn.name}.{form}", data)
+    embedded = {"overview": overview(recording), "figures": drawn}
+    room = max(MOST_BYTES - len(page(embedded)), FEWEST_LOG_BYTES)
+    embedded["logs"] = excerpt.data(room, note) if excerpt else {"agents": [], "note": note}
+    folder.write_whole(place / folder.REPORT, page(embedded))
+
+
+def figures_of(
+    recording: Recording, trust: bool, excerpt: Excerpt | None = None
+) -> Iterator[ReportFigure | None]:
+    """Each is drawn when it is asked for."""
+    return figures(recording, _of_messages(recording, trust, excerpt))
+
+
+def _of_messages(
+    recording: Recording, trust: bool, excerpt: Excerpt | None
+) -> Iterator[ReportFigure | None]:
     """The figures that need messages, which may have to be regenerated."""
     if (update := spreading.travelling_update(recording)) is not None:
         with suppress(RunError):  # the notes say why messages are missing
             yield spreading.wave(why(recording.path, update, trust=trust))
-    if payload_names(recording, BROADCAST):
-        film = film or _film(recording, trust)
-        whole = film.logged == recording.agents and film.until == recording.reached
-        yield spreading.broadcasts(recording, film.sent(BROADCAST), whole)
+    if payload_names(recording, BROADCAST) and (
+        excerpt := excerpt or _excerpt(recording, trust)[0]
+    ):
+        rows = excerpt.rows
+        sent = rows[(rows[:, EVENT] == SENT) & (rows[:, KIND] == BROADCAST)][:, [TICK, SOURCE]]
+        yield spreading.broadcasts(recording, np.unique(sent, axis=0), excerpt.part())
 
 
-def _film(recording: Recording, trust: bool) -> Film:
-    film = Film(recording, totals_of(recording))
-    try:
-        for wanted in film.filters():
-            film.add(chain.from_iterable(stretches(recording, wanted, trust, lambda note: None)))
-    except (CannotRerun, RunError):  # `_fill` meets the same, and says so
-        film.lacks_messages()
-    return film
-
-
-def _fill(recording: Recording, scenes: Scenes, trust: bool) -> list[str]:
-    """Give the scenes their messages. Return what a reader must know of their origin."""
-    if not set(recording.manifest["payloads"]) - {"sensor"}:
-        return []
-    if recording.manifest["messages"] == "all":
-        for wanted in scenes.filters():
-            scenes.add(chain.from_iterable(recorded(recording, wanted)))
-        return []
+def _excerpt(recording: Recording, trust: bool) -> tuple[Excerpt | None, str]:
+    """The messages for the page, and what a reader must know of their origin."""
+    excerpt = Excerpt(recording)
+    if not any(kind["radio"] for kind in kinds_of(recording).values()):
+        return excerpt, ""
+    if is_kept(recording, excerpt.wanted):
+        excerpt.fill(_stored(recording, excerpt.wanted))
+        return excerpt, ""
     from .regenerate import Rerun
 
     try:
         rerun = Rerun(recording, plan_of(recording, trust))
-        for wanted in scenes.filters():
-            scenes.add(chain.from_iterable(rerun.records(wanted)))
+        windows = rerun.blocks(excerpt.wanted)
+        excerpt.fill((tick, [Chunk(*block[1:]) for block in logs]) for tick, logs in windows)
     except (CannotRerun, RunError) as error:
         recording.faults.add(f"The page lacks messages. {error}")
-        return []
-    return [f"The page's messages were regenerated by running again. {rerun.verdict()}"]
+        return None, str(error)
+    return excerpt, f"Regenerated by running the scenario again. {rerun.verdict()}"
+
+
+def _stored(recording: Recording, wanted: Filter) -> Iterator[tuple[float, list[Chunk]]]:
+    """The logs' blocks, a stretch of time after another. A block comes with its first tick."""
+    growing = next(recording.passes(), -1)
+    streams = [recording.stream(folder.log_name(agent)) for agent in wanted.agents]
+    logs = [stream.blocks(wanted.first, wanted.last, growing) for stream in streams]
+    heads = [next(log, None) for log in logs]
+    ends = np.linspace(wanted.first, min(wanted.last, recording.reached), STRETCHES + 1)
+    for end in (*ends[1:-1].round().tolist(), inf):
+        blocks = []
+        for k, log in enumerate(logs):
+            while (head := heads[k]) and head.first <= end:
+                blocks.append(head)
+                heads[k] = next(log, None)
+        yield end, blocks

@@ -49,7 +49,8 @@ class Chunk(NamedTuple):
 class Faults:
     """The warnings of one job. A thousand logs that were cut at once do not give a thousand."""
 
-    def __init__(self) -> None:
+    def __init__(self, silent: bool = False) -> None:
+        self.silent = silent  # whoever asks shows what is `told`
         self.told: list[str] = []
         self.files: set[Path] = set()
 
@@ -58,17 +59,23 @@ class Faults:
             self.told.append(fault)
             more = "More files are cut or damaged, and are read as far as they can be."
             text = fault if len(self.told) <= MOST_WARNINGS else more
-            warnings.warn(text, MotorcadeWarning, stacklevel=2)
+            if not self.silent:
+                warnings.warn(text, MotorcadeWarning, stacklevel=2)
 
 
 class Stream:
     """A place in one stream. Each call of `blocks` goes on from where the last one stopped."""
 
-    def __init__(self, path: Path, tick: float, faults: Faults | None) -> None:
+    def __init__(self, path: Path, tick: float, faults: Faults | None, place: int = 0) -> None:
         self.path, self._tick, self._faults = path, tick, faults
         self.reached = -1  # the last tick that has been passed
         self.ended = False
-        self._at = 0
+        self._at = place
+
+    @property
+    def place(self) -> int:
+        """The offset in the file from which another Stream would go on alike."""
+        return self._at
 
     def blocks(
         self,

@@ -11,7 +11,7 @@ from motorcade.compiler.kernels.calls import Kernel
 from motorcade.runtime.engine import cores
 
 if __name__ == "__main__":
-    for folder in ("agents", "controls", "network", "runtime", "usercode"):
+    for folder in ("agents", "controls", "network", "records", "runtime", "usercode"):
         package = importlib.import_module(f"{motorcade.__name__}.{folder}")
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             importlib.import_module(module.name)

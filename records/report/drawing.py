@@ -1,13 +1,18 @@
 """What the report's figures have in common."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...errors import MotorcadeWarning
+from ...interpreter import SHARED_SETTINGS
 from ..pictures import COLOURS, Picture
-from .survey import Survey
+from .reduction import ReducedStates
 
 INK, BLUE, RED, GREY = "#1c2733", "#0072b2", "#d55e00", "#9aa5b1"
 STYLE: dict[Any, Any] = {
@@ -27,11 +32,20 @@ STYLE: dict[Any, Any] = {
 MOST_VECTORS = 5000  # marks in a PDF; more become an image
 
 
-class Plate(NamedTuple):
+class ReportFigure(NamedTuple):
     name: str  # of its files
     title: str
     caption: str
     figure: Figure
+
+
+@contextmanager
+def unremarked() -> Iterator[None]:
+    """Matplotlib remarks on flat or empty data, and on glyphs that its font lacks."""
+    with SHARED_SETTINGS, np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="motorcade.records.report|matplotlib|numpy")
+        warnings.filterwarnings("always", category=MotorcadeWarning)
+        yield
 
 
 def canvas(rows: int = 1, columns: int = 1, **layout: Any) -> tuple[Figure, list[Axes]]:
@@ -54,7 +68,7 @@ def dots(axes: Axes, x: Any, y: Any, colour: str, **options: Any) -> None:
 
 
 def agent_lines(
-    axes: Axes, time: np.ndarray, seen: Survey, name: str, count: int, per: Any = 1.0
+    axes: Axes, time: np.ndarray, seen: ReducedStates, name: str, count: int, per: Any = 1.0
 ) -> None:
     """A line for each of a few agents, over the range of all."""
     if count > len(seen.agents):

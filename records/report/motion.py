@@ -7,19 +7,19 @@ from matplotlib.ticker import MaxNLocator
 from ...ticks import times
 from ..pictures import literal
 from ..recording import Recording
-from .drawing import BLUE, INK, RED, Plate, agent_lines, canvas, dots, legend
-from .survey import Survey
+from .drawing import BLUE, INK, RED, ReportFigure, agent_lines, canvas, dots, legend
+from .frames import state_names
+from .reduction import ReducedStates
 
 MOST_PANELS = 4
-TERMS = 4  # V, W, a and z close the columns of the states
 
 
-def trajectories(recording: Recording, seen: Survey) -> Plate:
+def trajectories(recording: Recording, seen: ReducedStates) -> ReportFigure:
     if recording.design["road"]:
         labels, title = {"speed": "speed (m/s)", "gap": "gap (m)"}, "Speeds and gaps"
         caption = "A gap is the distance to the car in front, so the leader has none."
     else:
-        names = recording.manifest["columns"][:-TERMS]
+        names = state_names(recording)
         labels, title = {name: literal(name) for name in names[:MOST_PANELS]}, "States and inputs"
         caption = f"{len(labels)} of the model's {len(names)} states and inputs."
     figure, panels = canvas(len(labels), sharex=True)
@@ -32,7 +32,7 @@ def trajectories(recording: Recording, seen: Survey) -> Plate:
     panels[-1].set_xlabel("time (s)")
     if recording.agents > 1:
         legend(figure, panels[0])
-    return Plate("trajectories", title, caption, figure)
+    return ReportFigure("trajectories", title, caption, figure)
 
 
 def field_of(recording: Recording) -> str:
@@ -40,7 +40,7 @@ def field_of(recording: Recording) -> str:
     return "speed_error" if recording.design["road"] else "V"
 
 
-def space_time(recording: Recording, seen: Survey) -> Plate | None:
+def space_time(recording: Recording, seen: ReducedStates) -> ReportFigure | None:
     field, count = seen.field.T, recording.agents
     top = np.nanmax(np.abs(field), initial=0.0)
     if count == 1 or not top:
@@ -72,10 +72,10 @@ def space_time(recording: Recording, seen: Survey) -> Plate | None:
     axes.set(xlabel="time (s)", ylabel="agent")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(False)
-    return Plate("space-time", "Space and time", caption + ".", figure)
+    return ReportFigure("space-time", "Space and time", caption + ".", figure)
 
 
-def cars(recording: Recording, totals: dict[str, np.ndarray]) -> Plate | None:
+def cars(recording: Recording, totals: dict[str, np.ndarray]) -> ReportFigure | None:
     if "min_gap" not in totals:
         return None
     gains, number = recording.summary.get("string_gains"), np.arange(1, recording.agents + 1)
@@ -97,4 +97,4 @@ def cars(recording: Recording, totals: dict[str, np.ndarray]) -> Plate | None:
         caption += " A gain above 1 means that accelerations grow down the platoon."
     panels[-1].set_xlabel("car")
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
-    return Plate("cars", "Car by car", caption, figure)
+    return ReportFigure("cars", "Car by car", caption, figure)

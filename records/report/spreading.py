@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...ticks import times
 from ..recording import Recording
-from .drawing import BLUE, INK, RED, Plate, canvas, dots, legend
+from .drawing import BLUE, INK, RED, ReportFigure, canvas, dots, legend
 
 
 def travelling_update(recording: Recording) -> int | None:
@@ -17,7 +17,7 @@ def travelling_update(recording: Recording) -> int | None:
     return int(waves[len(waves) // 4]) if len(waves) else None
 
 
-def wave(cause: dict[str, Any]) -> Plate | None:
+def wave(cause: dict[str, Any]) -> ReportFigure | None:
     """From the answer of `why`."""
     if not cause["wave"]:
         return None
@@ -36,11 +36,11 @@ def wave(cause: dict[str, Any]) -> Plate | None:
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     legend(figure, axes)
     caption = f"Update {cause['update']} spreads hop by hop. The command why shows any other."
-    return Plate("wave", "An update as a wave", caption, figure)
+    return ReportFigure("wave", "An update as a wave", caption, figure)
 
 
-def broadcasts(recording: Recording, sent: np.ndarray, whole: bool) -> Plate | None:
-    """`sent` has rows (tick, agent): those of the `whole` run, or a part."""
+def broadcasts(recording: Recording, sent: np.ndarray, part: str) -> ReportFigure | None:
+    """`sent` has rows (tick, agent). `part` says which, if they are not those of the whole run."""
     if not len(sent):
         return None
     figure, (top, bottom) = canvas(2, sharex=True, height_ratios=(2, 1))
@@ -52,5 +52,5 @@ def broadcasts(recording: Recording, sent: np.ndarray, whole: bool) -> Plate | N
     bottom.plot(when, np.arange(1, len(when) + 1), color=BLUE, drawstyle="steps-post")
     bottom.set(xlabel="time (s)", ylabel="broadcasts so far")
     caption = "Each stroke is a broadcast that an agent decided on by itself."
-    caption += " Only those that the page holds are drawn." * (not whole)
-    return Plate("broadcasts", "Broadcasts", caption, figure)
+    caption += f" Only those of {part} are drawn." * bool(part)
+    return ReportFigure("broadcasts", "Broadcasts", caption, figure)

@@ -1,18 +1,18 @@
 """The figure of the graph, and of what its links carried."""
 
-import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ..recording import Recording
-from .drawing import BLUE, INK, RED, Plate, canvas, legend
+from .drawing import BLUE, INK, RED, ReportFigure, canvas, legend
+from .layout import MOST_EDGES, MOST_LAID_OUT, edges_of, places_of
 
-MOST_IN_A_ROW, MOST_LAID_OUT, MOST_EDGES, MOST_BARS = 12, 150, 3000, 100
+MOST_IN_A_ROW, MOST_BARS = 12, 100
 
 
-def graph(recording: Recording, totals: dict[str, np.ndarray]) -> Plate | None:
+def graph(recording: Recording, totals: dict[str, np.ndarray]) -> ReportFigure | None:
     """`totals` is empty for an unfinished run, whose graph is drawn alone."""
     links, count = recording.constants["links"], recording.agents
     if not len(links):
@@ -45,23 +45,7 @@ def graph(recording: Recording, totals: dict[str, np.ndarray]) -> Plate | None:
         if totals["dropped"].any():
             legend(figure, panels[1])
         caption += " A link's width grows with the messages that it carried, both ways together."
-    return Plate("graph", "The graph and its traffic", caption, figure)
-
-
-def edges_of(links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs that are linked either way, and which of them each link is."""
-    return np.unique(np.sort(links, axis=1), axis=0, return_inverse=True)
-
-
-def places_of(edges: np.ndarray, count: int) -> np.ndarray:
-    """Where to draw each agent, within -1 and 1."""
-    if count <= 2:
-        return np.column_stack([np.arange(count) - (count - 1) / 2, np.zeros(count)])
-    if count <= MOST_LAID_OUT and len(whole := nx.Graph(edges.tolist())) == count:
-        laid = nx.kamada_kawai_layout(whole)
-        return np.array([laid[agent] for agent in range(1, count + 1)])
-    angle = np.pi / 2 - 2 * np.pi * np.arange(count) / count
-    return np.column_stack([np.cos(angle), np.sin(angle)])
+    return ReportFigure("graph", "The graph and its traffic", caption, figure)
 
 
 def _draw(axes: Axes, edges: np.ndarray, sent: np.ndarray, count: int, line: bool) -> str:

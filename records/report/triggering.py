@@ -4,13 +4,13 @@ import numpy as np
 
 from ...ticks import times
 from ..recording import Recording
-from .drawing import BLUE, GREY, INK, RED, Plate, agent_lines, canvas, dots, legend
-from .survey import Survey
+from .drawing import BLUE, GREY, INK, RED, ReportFigure, agent_lines, canvas, dots, legend
+from .reduction import ReducedStates
 
 DETAIL, FEWEST_SAMPLES = 5, 30  # intervals between updates, and samples, in a close view
 
 
-def certificate(recording: Recording) -> Plate:
+def certificate(recording: Recording) -> ReportFigure:
     samples, updates = recording.timeline["samples"], recording.timeline["updates"]
     both = np.concatenate(
         [table[["time", "V", "S"]].tolist() or np.zeros((0, 3)) for table in (samples, updates)]
@@ -32,10 +32,10 @@ def certificate(recording: Recording) -> Plate:
     bottom.margins(x=0.01)
     legend(figure, top)
     caption = "The specification holds while V stays under S. Below, how much of the bound is used."
-    return Plate("certificate", "V against its bound", caption, figure)
+    return ReportFigure("certificate", "V against its bound", caption, figure)
 
 
-def intervals(recording: Recording) -> Plate | None:
+def intervals(recording: Recording) -> ReportFigure | None:
     when = recording.timeline["updates"]["time"]
     if not len(when):
         return None
@@ -51,10 +51,10 @@ def intervals(recording: Recording) -> Plate | None:
     bottom.margins(x=0.01)
     legend(figure, top)
     caption = "Updates that are one tick apart are how a Zeno point shows on a clock."
-    return Plate("intervals", "Inter-event times", caption, figure)
+    return ReportFigure("intervals", "Inter-event times", caption, figure)
 
 
-def estimates(recording: Recording, seen: Survey | None) -> Plate | None:
+def estimates(recording: Recording, seen: ReducedStates | None) -> ReportFigure | None:
     design = recording.design
     samples, firings = recording.timeline["samples"], recording.timeline["firings"]
     if not design["estimates"] or not len(samples):
@@ -97,4 +97,4 @@ def estimates(recording: Recording, seen: Survey | None) -> Plate | None:
         "An agent fires when its estimate reaches its threshold; a central trigger would wait for "
         "the true average. Lines join samples, and dots are exact. Below, a closer view."
     )
-    return Plate("estimates", "Estimates against the threshold", caption, figure)
+    return ReportFigure("estimates", "Estimates against the threshold", caption, figure)

@@ -1,19 +1,35 @@
-"""`report`: the page in a browser, and the figures beside it."""
+"""The page of `report` and `view` in a browser, held against `logs` and `why`."""
 
+import io
 import shutil
+import threading
 from contextlib import contextmanager
+from itertools import combinations
 from pathlib import Path
+from queue import Queue
 
 import numpy as np
 import pytest
 from folders import RADIO, kill, made, own_model
+from viewing import serving
 
 import motorcade
+from motorcade.cli.inspection import in_words
+from motorcade.jobs.messages import messages
+from motorcade.jobs.run import Watcher, run_plan
+from motorcade.records import export, stream
+from motorcade.records.logs import Filter
+from motorcade.records.recording import Recording
+from motorcade.records.report import excerpt
+from motorcade.runtime.placement import Placement
+from motorcade.scenarios.loading import load
+from motorcade.scenarios.plan import make_plan
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
 )
+ROWS = """rows => rows.map(row => [row.dataset.id, ...[...row.children].map(c => c.textContent)])"""
 
 
 @pytest.fixture(scope="module")
@@ -25,180 +41,298 @@ def browser():
         yield driver.chromium.launch(executable_path=program, args=FLAGS.split())
 
 
+@pytest.fixture(scope="module")
+def crash(tmp_path_factory):
+    """Car 4 has weak brakes, and the radio every fault."""
+    keys = RADIO | {"model.length": 4.5, "model.braking": [9, 9, 9, 3, 9], "duration": 17}
+    run = made(tmp_path_factory.mktemp("crash"), "brake", agents=5, **keys)
+    motorcade.report(run)
+    return run
+
+
+@pytest.fixture(params=["file", "server"])
+def address(request):
+    """Gives the address of a run's page, in each of its two forms."""
+
+    @contextmanager
+    def of(run):
+        if request.param == "server":
+            with serving(run) as viewer:
+                yield viewer.url
+        else:
+            path = run.path / "report.html"
+            yield (path if path.exists() else motorcade.report(run)).as_uri()
+
+    return of
+
+
+class Reader:
+    """Someone at the page, who waits for it after each step."""
+
+    def __init__(self, page):
+        self.page = page
+
+    def wait(self):
+        self.page.wait_for_selector("body[data-ready]:has(#progress[hidden])")
+
+    def click(self, selector, **options):
+        self.page.locator(selector).first.click(**options)
+        self.wait()
+
+    def type(self, **values):
+        for name, value in values.items():
+            if name in ("peer", "kind", "fate"):
+                self.page.select_option(f"#{name}", str(value))
+            else:
+                self.page.fill(f"#{name}", str(value))
+                self.page.press(f"#{name}", "Enter")
+            self.wait()
+
+    def text(self, selector):
+        return self.page.inner_text(selector)
+
+    def place(self):
+        return float(self.page.input_value("#time")), int(self.page.input_value("#agent"))
+
+    def rows(self, selector=".row"):
+        return [tuple(row) for row in self.page.locator(f"#rows {selector}").evaluate_all(ROWS)]
+
+    def download(self, selector):
+        with self.page.expect_download() as download:
+            self.page.click(selector)
+        return Path(download.value.path()).read_bytes()
+
+
 @contextmanager
-def opened(browser, path):
-    """The page, which must raise no error and ask for nothing but itself."""
-    page, errors, asked = browser.new_page(offline=True), [], []
+def opened(browser, url, place=""):
+    """The page must raise no error, and ask for nothing that is not its own."""
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    errors, asked = [], []
     page.on("pageerror", errors.append)
-    page.on("console", errors.append)
     page.on("request", lambda request: asked.append(request.url))
-    page.goto(Path(path).as_uri())
-    page.wait_for_selector("body[data-ready]")
-    yield page
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 1000)")
-    assert not errors and [url for url in asked if not url.startswith("data:")] == [page.url]
+    page.goto(url + place)
+    reader = Reader(page)
+    reader.wait()
+    yield reader
     page.close()
+    assert not errors and all(one.startswith((url, "data:", "blob:")) for one in asked)
 
 
-def arrows(page, kind):
-    return page.locator(f"#diagram .{kind} title").all_text_contents()
+def logs(run, form, agent, peer=None, kind=None, direction=None, since=None, until=None):
+    """What `motorcade logs` prints."""
+    recording, text = Recording(run), io.BytesIO()
+    wanted = Filter.of(recording, agent, peer, kind, direction, since, until)
+    export.write(messages(recording, wanted, lambda note: None, trust=True), form, text)
+    return text.getvalue()
 
 
-def figures(page):
-    return page.locator("figure").evaluate_all("all => all.map(figure => figure.id)")
+def printed(run, agent, **filters):
+    """The lines of its table, as the page's rows."""
+    rows = []
+    for line in logs(run, "table", agent, **filters).decode().splitlines():
+        time, _, fate, peer, kind, name, _, _, _, _, *payload = line.split()
+        if time != "time":
+            fate += f": {payload.pop(0).partition('=')[2]}" if fate == "dropped" else ""
+            rows.append((name, time, fate, peer, kind, " ".join(payload)))
+    return rows
 
 
-def seek(page, run, time):
-    page.fill("#time", str(round(time / run.summary["tick"])))
+def is_run_of(shown, rows):
+    start = rows.index(shown[0])
+    return len(shown) > 5 and shown == rows[start : start + len(shown)]
 
 
-def click(page, agent):
-    x, y = page.evaluate("agent => document.getElementById('stage').placeOf(agent)", agent)
-    page.click("#stage", position={"x": x, "y": y})
+def test_a_log_has_the_rows_and_the_count_of_logs_under_every_filter(browser, crash, address):
+    with address(crash) as url, opened(browser, url) as reader:
+        reader.type(agent=4, time=13.5)
+        rows = printed(crash, 4)
+        assert is_run_of(reader.rows(), rows) and reader.rows(".now")[0][1] == "13.50"
+        assert reader.text("#count").startswith(f"{len(rows):,} rows,")
+        assert reader.download("#export") == logs(crash, "csv", 4)
+        box = reader.page.locator("#scroller").bounding_box()
+        assert box["height"] > 200 and box["y"] + box["height"] < 768
+
+        reader.type(since=13, until=15)
+        rows = printed(crash, 4, since=13, until=15)
+        drops = [row for row in rows if row[2].startswith("dropped")]
+        assert reader.text("#count") == f"{len(rows):,} rows, {len(drops):,} dropped"
+        reader.page.eval_on_selector("#scroller", "box => box.scrollTo(0, box.scrollHeight)")
+        reader.page.wait_for_selector(f'#rows [data-id="{rows[-1][0]}"]')
+        assert is_run_of(reader.rows(), rows)
+
+        reader.type(fate="dropped", peer=3, kind="request")
+        filters = {"since": 13, "until": 15, "direction": "dropped", "peer": 3, "kind": "request"}
+        shown = reader.rows()
+        assert is_run_of(shown, printed(crash, 4, **filters))
+        assert reader.download("#export") == logs(crash, "csv", 4, **filters)
+        reader.page.reload()
+        reader.wait()
+        assert reader.place() == (13, 4) and reader.rows() == shown
 
 
-def entries(page):
-    """The time, kind and direction of each row of the log under the playback."""
-    rows = page.locator("#entries tr").all()
-    return [tuple(row.locator("td").all_inner_texts()[:3]) for row in rows]
+def test_a_message_leads_to_its_other_end_its_cause_and_its_update(browser, crash, address):
+    with address(crash) as url, opened(browser, url, "#t=1.1&agent=3&fate=outage") as reader:
+        reader.click("#rows .now")
+        ((name, time, *_),) = reader.rows(".chosen")
+        assert "start = 1, end = 1.2, between = [2,3]" in reader.text("#message")
+        assert reader.page.get_attribute("#diagram .arrow.chosen", "data-id") == name
+        reader.click("text=Its row at car 2")
+        (sent,) = [row for row in printed(crash, 2, until=2) if row[0] == name]
+        assert reader.rows(".chosen") == [sent] and reader.place() == (float(sent[1]), 2)
+        reader.page.go_back()
+        reader.page.wait_for_selector("text=Its row at car 2")
+        assert reader.place() == (float(time), 3)
+
+        reader.type(fate="", kind="request", time=12)
+        reader.click("#rows .row")
+        update = int(reader.rows(".chosen")[0][-1].split()[0].removeprefix("update="))
+        reader.click("text=Why update")
+        cause, reason = motorcade.why(crash, update), reader.text("#reason")
+        if url.startswith("http"):
+            assert reason == in_words(cause, crash.path)
+        assert f"{cause['fired'][0]['value']:.6g}" in reason
 
 
-def pixels(page, colour):
-    """How many of the stage's pixels have that colour."""
-    count = """([r, g, b]) => {
-        const stage = document.getElementById('stage'), copy = stage.cloneNode().getContext('2d');
-        copy.drawImage(stage, 0, 0);
-        const all = new Uint32Array(copy.getImageData(0, 0, stage.width, stage.height).data.buffer);
-        return all.filter(v => (v & 0xffffff) == (b << 16) + (g << 8) + r).length;
-    }"""
-    return page.evaluate(count, list(bytes.fromhex(colour)))
-
-
-def test_playback_follows_the_records_and_opens_a_car_s_log(browser, tmp_path):
-    run = made(tmp_path, agents=6, **RADIO)
-    with opened(browser, motorcade.report(run)) as page:
-        seek(page, run, 3.0)
-        state = run.states(since=3.0, until=3.0)
-        across = [page.evaluate(f"byId('stage').placeOf({car})[0]") for car in range(1, 7)]
+def test_one_time_drives_playback_the_events_the_diagram_and_the_figures(browser, crash):
+    with opened(browser, (crash.path / "report.html").as_uri(), "#t=11&agent=3") as reader:
+        page, state = reader.page, crash.states(since=11, until=11)
+        across = page.evaluate("[...agentPlaces.values()].map(([x]) => x)")
         scales = np.diff(across) / np.diff(state["position"])
         assert scales == pytest.approx(scales[0], rel=2e-3) and scales[0] > 0
-        cursor = page.locator("#certificate .cursor").first
-        first, last = (float(cursor.get_attribute(f"data-{end}")) for end in ("from", "to"))
+        x, y = page.evaluate("agentPlaces.get(5)")
+        reader.click("#agents", position={"x": x, "y": y})
+        assert reader.text("#whose") == "Log of car 5"
+
+        coming = crash.update_times[crash.update_times > 11][:2]
+        for button, time in (("#next", coming[0]), ("#next", coming[1]), ("#previous", coming[0])):
+            reader.click(button)
+            assert reader.place() == (time, 5) and f"{time:.2f}" in reader.text("#event-rows .now")
+        arrows = page.locator("#diagram .arrow").evaluate_all("all => all.map(a => a.dataset.id)")
+        assert {row[0] for row in reader.rows(".now") if row[2] == "sent"} <= {*arrows}
+        labels = [label.bounding_box() for label in page.locator("#diagram .arrow text").all()]
+        assert len(labels) > 5 and all(
+            abs(a["y"] - b["y"]) >= a["height"]
+            or max(a["x"] - b["x"] - b["width"], b["x"] - a["x"] - a["width"]) >= 0
+            for a, b in combinations(labels, 2)
+        )
+
+        (hit,) = crash.summary["collisions"]
+        reader.click("#shortcuts >> text=Car 4 hits car 3")
+        assert reader.place() == (hit["time"], 4) and "no model of a crash" in reader.text("#why")
+        for name, wrong, refusal in (("agent", 6, "no car 6"), ("time", 18, "from 0 to 17 s")):
+            reader.type(**{name: wrong})
+            assert refusal in reader.text("#refusal") and reader.text("#whose") == "Log of car 4"
+
+        cursor = page.locator("#figure-certificate .cursor").first
+        first, last = cursor.evaluate("cursor => cursor.span")
         left = float(cursor.locator("i").evaluate("line => line.style.left")[:-1]) / 100
-        assert first + left * (last - first) == pytest.approx(3.0, abs=1e-3)
+        assert first + left * (last - first) == pytest.approx(hit["time"], abs=1e-3)
+        for form, start in (("pdf", b"%PDF"), ("png", b"\x89PNG")):
+            saved = reader.download(f"#figure-cars >> text={form.upper()}")
+            assert saved == (crash.path / f"figures/cars.{form}").read_bytes()
+            assert saved.startswith(start)
+        page.locator("#figure-cars img").click(button="right", trial=True)  # nothing lies over it
+        assert f"car 4 into car 3\tt = {hit['time']:g} s" in reader.text("#tables")
+        assert f"{crash.summary['messages']['sent']:,}" in reader.text("#tiles")
 
-        click(page, 4)
-        words = {"sent": "sent to", "received": "received from", "dropped": "lost, from"}
-        logged = {
-            (f"{row['time']:g} s", row["kind"], f"{words[row['direction']]} {row['peer']}")
-            for row in run.logs(4, since=2.9, until=3.0)
-        }
-        shown = entries(page)
-        assert len(shown) == 8 and {row for row in logged if row[0] == "3 s"} <= {*shown} <= logged
-
-        page.click("#next")
-        coming = run.update_times[run.update_times > 3.0][0]
-        assert page.inner_text("#clock") == f"t = {coming:.2f} s"
-        assert "dropped" in page.inner_text("#key") and "wave" in figures(page)
-        page.click("#charts", position={"x": 0, "y": 40})
-        assert page.input_value("#time") == "0"
         page.select_option("#speed", "100")
         page.click("#play")
-        page.wait_for_function(
-            "() => byId('time').value == 800 && byId('play').innerText == 'Play'"
-        )
+        page.wait_for_function("() => byId('time').value == 17 && !state.playing")
 
 
-def test_agents_that_broadcast_are_played_on_their_graph(browser, tmp_path):
+def test_numbers_are_written_as_python_writes_them(browser, crash):
+    rng = np.random.default_rng(0)
+    values = [*(rng.normal(size=300) * 10.0 ** rng.integers(-20, 20, 300)).tolist(), 0.0, 1e16]
+    values += [0.5078125, 1234565.0, 1234575.0, 999999.5, 1e-4, 1e-5, 5e-324, -np.inf, np.nan]
+    with opened(browser, (crash.path / "report.html").as_uri()) as reader:
+        written = reader.page.evaluate("all => all.map(v => [rounded(v), exact(v)])", values)
+    assert written == [[f"{value:.6g}", repr(value)] for value in values]
+
+
+def test_every_broadcast_is_an_event_that_leads_to_its_why(browser, tmp_path, address):
     run = made(tmp_path, "consensus", duration=2)
-    sent = run.logs(direction="sent")[-1]
-    with opened(browser, motorcade.report(run)) as page:
-        assert "broadcasts" in figures(page) and not pixels(page, "00785a")
-        seek(page, run, min(sent["time"] + 0.05, 2))
-        click(page, int(sent["agent"]))
-        assert (f"{sent['time']:g} s", "broadcast", f"sent to {sent['peer']}") in entries(page)
-        assert pixels(page, "00785a")
+    with address(run) as url, opened(browser, url, "#agent=2") as reader:
+        assert reader.rows() == printed(run, 2)
+        sent = run.logs(direction="sent")
+        for time in np.unique(sent["time"])[:3]:
+            reader.click("#next")
+            assert reader.place()[0] == time
+        reader.click("#event-rows .now >> text=why")
+        agent = reader.place()[1]
+        assert agent == sent["agent"][sent["time"] == time][0]
+        if url.startswith("http"):
+            assert reader.text("#reason") == in_words(
+                motorcade.why(run, agent=agent, time=time), run.path
+            )
+        else:
+            assert f"--agent {agent} --time {time}" in reader.text("#reason")
+            assert (run.path / "figures/broadcasts.pdf").exists()
 
 
-def test_the_page_shows_the_run_and_the_messages_that_are_picked(cli, browser):
-    keys = ["--engine=local", "--set=duration=10", "--out=run", "--report"]
-    summary = cli.json("run", "paper", *keys)
-    run = motorcade.open_run(summary["folder"])
-    with opened(browser, summary["report"]) as page:
-        tiles = page.locator(".tile strong").all_inner_texts()
-        assert tiles[:3] == ["met", str(summary["updates"]), f"{summary['messages']['sent']:,}"]
-        assert tiles[3:] == [f"{summary[key]:.2f} m" for key in ("min_gap", "peak_spacing_error")]
-        assert len(names := figures(page)) == 7
+def test_the_file_says_what_it_lacks_and_the_server_regenerates_it(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr(excerpt, "MOST_ROWS", 4000)
+    run = made(tmp_path, agents=1500, duration=2)
+    with opened(browser, motorcade.report(run).as_uri(), "#t=0.5&agent=3") as reader:
+        assert is_run_of(reader.rows(), printed(run, 3)) and "Regenerated" in reader.text("#origin")
+        assert "holds this log only from t = 0 to" in reader.text("#lacks")
+        reader.type(time=1.9)
+        assert not reader.rows() and "of those at hand" in reader.text("#count")
+        reader.type(agent=1200, time=0.5)
+        assert not reader.rows() and "not hold the messages of car 1200" in reader.text("#lacks")
+        assert f"motorcade view {run.path}" in reader.text("#lacks")
+        assert "motorcade logs" in reader.text("#notes code") and "`" not in reader.text("body")
+    with serving(run) as viewer, opened(browser, viewer.url, "#t=1.9&agent=1200") as reader:
+        rows = printed(run, 1200)
+        assert is_run_of(reader.rows(), rows) and reader.page.is_hidden("#lacks")
+        assert reader.text("#count") == f"{len(rows):,} rows, 0 dropped"
 
-        page.select_option("#update", str(last := summary["updates"]))
-        cause = motorcade.why(run, last)
-        assert f"agent {cause['fired'][0]['agent']} fired" in page.inner_text("#story")
-        assert sorted(text.split("\n")[0] for text in arrows(page, "request")) == sorted(
-            f"request from agent {s['source']} to agent {s['target']}" for s in cause["path"]
+
+def test_a_run_is_followed_until_it_ends_and_a_stopped_server_is_named(
+    browser, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(stream, "FLUSH_SECONDS", 0.0)
+    reached, go = Queue(), threading.Event()
+
+    class Slow(Watcher):
+        def progress(self, tick):
+            reached.put(tick)
+            go.wait(60)
+
+    plan = make_plan(load("paper", {"duration": 100}))
+    arguments = plan, tmp_path, False, Placement("local"), Slow()
+    (thread := threading.Thread(target=run_plan, args=arguments)).start()
+    time = reached.get(timeout=60) / 100
+    with serving(tmp_path) as viewer, opened(browser, viewer.url) as reader:
+        assert "still going" in reader.text("#tiles") and 0 < reader.place()[0] <= time < 100
+        assert reader.text("#count").startswith(
+            f"{len(printed(tmp_path, 2, until=time)):,} rows so"
         )
-        page.fill("#agent", "5")
-        rows = run.logs(5, since=cause["time"] - 0.01, until=cause["time"] + 0.01)
-        assert len(arrows(page, "message")) == len(rows)
-        told = [float(text.split("\n")[2].split()[-1]) for text in arrows(page, "estimate")]
-        assert sorted(told) == pytest.approx(sorted(rows["a"][rows["kind"] == "estimate"]), 1e-4)
-        page.uncheck("#steady")
-        assert not arrows(page, "estimate")
-        page.click("#strip", position={"x": 0, "y": 10})
-        assert page.input_value("#update") == "1"
-    for name in names:
-        assert (run.path / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
-        assert (run.path / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
+        go.set()
+        thread.join()
+        reader.page.wait_for_selector("#tiles >> text=Specification")
+        reader.wait()
+        rows = motorcade.open_run(tmp_path).logs(2)
+        assert reader.place() == (100, 2) and reader.text("#count").startswith(
+            f"{len(rows):,} rows,"
+        )
+        reader.page.context.set_offline(True)
+        reader.page.wait_for_selector("#banner >> text=The viewer has stopped")
 
 
-def test_ten_thousand_cars_fit_a_small_page_with_every_agent_s_messages(browser, tmp_path):
-    path = motorcade.report(made(tmp_path, agents=10_000, duration=0.3))
-    assert path.stat().st_size < 10e6
-    with opened(browser, path) as page:
-        assert "regenerated" in page.inner_text(".notes")
-        assert page.locator("#diagram .name").count() == 8 and arrows(page, "request")
-        page.fill("#agent", "734")
-        lanes = page.locator("#diagram .name").all_text_contents()
-        assert lanes == ["agent 733", "agent 734", "agent 735"] and arrows(page, "estimate")
-        page.fill("#time", "30")
-        page.fill("#picked", "734")
-        click(page, 735)
-        assert "agent 735" in page.inner_text("#whose") and len(entries(page)) >= 4
-
-
-def test_collisions_and_gains_are_reported(browser, tmp_path):
-    keys = {"trigger__kind": "periodic", "trigger__period": 3.0, "log__states": 0, "duration": 30}
-    run = made(tmp_path, "brake", **keys)
-    with opened(browser, motorcade.report(run)) as page:
-        text, crash = page.inner_text("main"), run.summary["collisions"][0]
-        ahead, behind = crash["cars"]
-        assert f"car {behind} into car {ahead}\tt = {crash['time']:g} s" in text
-        assert f"{run.summary['string_gain']:.4f}" in text and "broken" in text
-        assert "cars" in figures(page) and "own clock" in page.inner_text("#story")
-
-
-def test_a_collision_shows_as_it_happens(browser, tmp_path):
-    run = made(tmp_path, "brake", trigger__kind="periodic", trigger__period=3.0, duration=18)
-    crash = run.summary["collisions"][0]
-    with opened(browser, motorcade.report(run)) as page:
-        seek(page, run, crash["time"] - 0.5)
-        assert not pixels(page, "ff3b1d")
-        seek(page, run, crash["time"])
-        assert pixels(page, "ff3b1d")
-        assert "Car {1} hit car {0}".format(*crash["cars"]) in page.inner_text("#event")
-
-
-def test_a_killed_lossy_run_shows_its_drops(browser, tmp_path):
-    run = kill(made(tmp_path, log__states=0, **RADIO))
-    with opened(browser, motorcade.report(run)) as page:
-        assert "unfinished" in page.inner_text(".tiles") and "resume" in page.inner_text(".notes")
-        assert any("lost at" in text for text in arrows(page, "dropped"))
+def test_a_killed_run_without_states_shows_what_it_has(browser, tmp_path):
+    run = kill(made(tmp_path, log__states=0, duration=4, **RADIO))
+    with serving(run) as viewer, opened(browser, viewer.url, "#t=1") as reader:
+        assert "unfinished" in reader.text("#tiles") and "resume" in reader.text("#notes")
+        assert is_run_of(reader.rows(), printed(run, 2)) and "cut short" in reader.text("#lacks")
+        assert reader.download("#export") == logs(run, "csv", 2)
+        reader.click("nav >> text=Figures")
+        reader.page.wait_for_selector("#figure-certificate img")
 
 
 def test_a_plant_at_rest_has_a_report_elsewhere(browser, tmp_path):
     run = made(tmp_path / "run", "tabuada", model__initial="equilibrium", duration=1)
-    with opened(browser, motorcade.report(run, out=tmp_path / "shown")) as page:
-        assert figures(page) == ["certificate", "trajectories"]
-        assert "no update" in page.inner_text("#story")
+    with opened(browser, motorcade.report(run, out=tmp_path / "shown").as_uri()) as reader:
+        assert reader.page.locator("figure").count() == 2 and reader.page.is_disabled("#next")
     with pytest.raises(motorcade.InputError, match="exists already"):
         motorcade.report(run, out=tmp_path / "shown")
 
@@ -208,7 +342,9 @@ def test_the_user_s_words_stay_text_and_their_code_is_not_run(browser, tmp_path)
     run, executed = own_model(folder, name=r"$\bad{$<b>", log__messages="none")
     manifest = run.path / "run.json"
     manifest.write_text(manifest.read_text().replace(': "scenario"', ': "<i>$x</script>"'))
-    with opened(browser, motorcade.report(run)) as page:
-        assert page.inner_text("h1") == "<i>$x</script>" and "--trust" in page.inner_text(".notes")
-        assert "<!--<script>" in page.inner_text("#command")
+    with opened(browser, motorcade.report(run).as_uri()) as reader:
+        assert reader.text("h1") == "<i>$x</script>" and "--trust" in reader.text("#lacks")
+        assert "<!--<script>" in reader.text("#origin") and r"$\bad{$<b>" in reader.text("#key")
+        cells = reader.page.evaluate("""csvLine(['=1+1', 'a,"b"', '@x'].map(inert))""")
+        assert cells == '''\'=1+1,"a,""b""",\'@x\n'''
     assert not executed.exists()

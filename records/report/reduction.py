@@ -13,7 +13,7 @@ MOST_CELLS = 600_000
 
 
 @dataclass
-class Survey:
+class ReducedStates:
     """Each dictionary has an array for each column of the states, with one row per sample."""
 
     ticks: np.ndarray
@@ -24,7 +24,7 @@ class Survey:
     field: np.ndarray  # [sample, group of agents]: the value farthest from zero
 
 
-def survey(recording: Recording, field: str) -> Survey | None:
+def reduced_states(recording: Recording, field: str) -> ReducedStates | None:
     """Estimates come divided by each agent's share, so that all have one threshold."""
     stride, count, names = (
         recording.design["stride"],
@@ -53,4 +53,4 @@ def survey(recording: Recording, field: str) -> Survey | None:
         return None
     ticks, *columns, picture = map(np.concatenate, zip(*parts, strict=True))
     lines, least, largest = ({n: array[:, k] for k, n in enumerate(names)} for array in columns)
-    return Survey(ticks, shown + 1, lines, least, largest, picture)
+    return ReducedStates(ticks, shown + 1, lines, least, largest, picture)

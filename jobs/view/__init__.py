@@ -1,0 +1,1 @@
+"""`view`: the report's page, served from the whole run folder."""

@@ -1,0 +1,199 @@
+"""What the page may ask of a run folder. Nothing here writes in it, or reads outside it."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError
+from ...records import folder
+from ...records.recording import Recording
+from ...records.report.frames import frames
+from ...records.report.overview import overview
+from ...records.report.rows import LogIndex, packed_rows
+from ..why import why
+from .regeneration import Regeneration
+
+Explain = Callable[[dict[str, Any], Path], str]
+
+MOST_INDEXES, MOST_REGENERATIONS, MOST_TOGETHER = 128, 8, 64
+READ = {folder.MANIFEST, folder.LOCK, folder.LOGS, folder.INPUTS, *folder.OWN_FILES}
+
+
+class Answers:
+    """Each method that is named in QUESTIONS takes whole numbers, and returns data for JSON."""
+
+    QUESTIONS = ("status", "overview", "frames", "index", "rows", "why", "figure")
+
+    def __init__(self, path: Path, trust: bool, explain: Explain) -> None:
+        """`explain` puts the answer of `why` into words."""
+        self.path, self._trust, self._explain = path, trust, explain
+        self._logs_lock, self._figures_lock = threading.Lock(), threading.Lock()
+        self._regenerations: list[Regeneration] = []
+        self._stored = lru_cache(MOST_INDEXES)(self._new_index)
+        self._snapshot = lru_cache(1)(lambda stamp: self._open())
+        self._figures = lru_cache(1)(self._new_figures)
+        self._started = self._figures_status = ""
+        self._recording()
+
+    def close(self) -> None:
+        while self._regenerations:
+            self._regenerations.pop().close()
+
+    def status(self) -> list[Any]:
+        """It changes whenever the folder does."""
+        names = (folder.MANIFEST, folder.TIMELINE, folder.SUMMARY, folder.FAILURE)
+        return [folder.is_running(self.path), *(_stamp(self.path / name) for name in names)]
+
+    def overview(self) -> dict[str, Any]:
+        return {"status": self.status()} | overview(self._recording())
+
+    def frames(self, first: int, last: int) -> dict[str, Any] | None:
+        return frames(self._recording(), first, last)
+
+    def index(self, agent: int, together: tuple[int, ...] = ()) -> dict[str, Any]:
+        """An agent's log, without its rows. Others' are regenerated `together` with it."""
+        recording = self._recording()
+        agents = recording.chosen([agent, *together[:MOST_TOGETHER]], "The agent")
+        with self._logs_lock:
+            if recording.manifest["messages"] == "all":
+                return _described(self._stored_log(recording, agent))
+            job = self._regeneration(agent)
+            # That of a live run begins anew each time that the run has got twice as far.
+            if job and not job.going and not job.whole:
+                ended = not folder.is_running(self.path) and recording.reached > job.goal
+                if recording.finished or ended or recording.reached > 2 * job.goal:
+                    job = None
+            job = job or self._regenerate(recording, agent, agents)
+            job.asked, going, reached = time.monotonic(), job.going, job.reached
+            if job.error:
+                return self._without_regeneration(recording, agent, job.error)
+            job.logs[agent].extend(reached if going else 2**32)
+            done = not (going or job.abandoned)
+            return _described(job.logs[agent]) | {
+                "last": None if done and job.whole else reached,
+                "progress": None if done else max(reached, 0) / max(job.goal, 1),
+                "note": job.note,
+            }
+
+    def rows(self, agent: int, first: int, last: int) -> dict[str, Any] | None:
+        """None if the log's index has to be asked for again."""
+        recording = self._recording()
+        recording.chosen(agent, "The agent")
+        with self._logs_lock:
+            job = self._regeneration(agent)
+            if recording.manifest["messages"] == "all" or (job and job.error):
+                log = self._stored_log(recording, agent)
+            elif job and (job.note or job.reached >= last):
+                log = job.logs[agent]
+            else:
+                return None
+            rows = log.rows(first, last)
+        return packed_rows(recording, rows)
+
+    def why(self, update: int | None = None, agent: int | None = None, tick: int = 0) -> str:
+        """Of an update, or of an agent's broadcast."""
+        when = None if agent is None else self._recording().time(tick)
+        self._require_inside()
+        cause = why(self.path, update, time=when, agent=agent, trust=self._trust)
+        return self._explain(cause, self.path)
+
+    def figure(self, number: int) -> dict[str, Any] | None:
+        """They count from 0, and None follows the last. Asking for 0 brings them up to date."""
+        from ...records.report.figures import render_next
+
+        self._require_inside()
+        with self._figures_lock:
+            if number == 0 or not self._figures.cache_info().currsize:
+                self._figures_status = repr(self.status())
+            undrawn, drawn = self._figures(self._figures_status)
+            while len(drawn) <= number and (figure := render_next(undrawn)):
+                drawn.append(figure.data())
+            return drawn[number] if number < len(drawn) else None
+
+    def _recording(self) -> Recording:
+        self._require_inside()
+        return self._snapshot(repr(self.status()))
+
+    def _open(self) -> Recording:
+        recording = Recording(self.path)
+        recording.faults.silent = True  # the page shows them
+        if recording.manifest["started"] != self._started:
+            self._started = recording.manifest["started"]
+            self.close()  # another run has taken the folder
+        return recording
+
+    def _require_inside(self) -> None:
+        root = self.path.resolve()
+        for link in _links(self.path, READ):
+            if not Path(os.path.realpath(link)).is_relative_to(root):
+                raise InputError(
+                    f"{link} is a link to a place outside the run's folder, and `view` serves "
+                    "nothing from there. Replace the link by a copy."
+                )
+
+    def _stored_log(self, recording: Recording, agent: int) -> LogIndex:
+        """The index of a live log grows with it. Any other is made anew when its file changes."""
+        going = not recording.finished and folder.is_running(self.path)
+        name = folder.MANIFEST if going else folder.log_name(agent)
+        log = self._stored(agent, _stamp(self.path / name))
+        if going or not (log.stream.ended or log.faults.told):
+            log.extend(recording.reached if going else None)
+        return log
+
+    def _new_index(self, agent: int, stamp: Any) -> LogIndex:
+        return LogIndex(self._open(), self.path / folder.log_name(agent))
+
+    def _new_figures(self, status: str) -> tuple[Iterator[Any], list[dict[str, Any]]]:
+        from ..report import figures_of
+
+        return figures_of(self._recording(), self._trust), []
+
+    def _regeneration(self, agent: int) -> Regeneration | None:
+        jobs = reversed(self._regenerations)
+        return next((job for job in jobs if agent in job.logs and not job.abandoned), None)
+
+    def _regenerate(self, recording: Recording, agent: int, agents: list[int]) -> Regeneration:
+        lacking = [
+            other
+            for other in agents
+            if other == agent or not ((job := self._regeneration(other)) and job.whole)
+        ]
+        self._regenerations.append(Regeneration(self._open(), lacking, self._trust))
+        if len(self._regenerations) > MOST_REGENERATIONS:
+            self._regenerations.pop(0).close()
+        return self._regenerations[-1]
+
+    def _without_regeneration(self, recording: Recording, agent: int, why: str) -> dict[str, Any]:
+        if recording.manifest["messages"] == "none":
+            return {"parts": [], "lacks": f"The run kept no messages. {why}"}
+        found = _described(self._stored_log(recording, agent))
+        return found | {"faults": [f"The run kept only its requests. {why}", *found["faults"]]}
+
+
+def _described(log: LogIndex) -> dict[str, Any]:
+    return {"parts": list(log.parts), "faults": list(log.faults.told)}
+
+
+def _stamp(path: Path) -> tuple[str, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return str(status.st_mtime_ns), status.st_size
+
+
+def _links(path: str | Path, names: set[str] | None = None) -> Iterator[str]:
+    """The symbolic links among some entries of a folder, and all under those."""
+    try:
+        entries = [entry for entry in os.scandir(path) if names is None or entry.name in names]
+    except OSError:
+        return
+    for entry in entries:
+        if entry.is_symlink():
+            yield entry.path
+        if entry.is_dir(follow_symlinks=names is not None):
+            yield from _links(entry.path)

@@ -1,0 +1,89 @@
+// Where a message or an event leads: to its other end, to the cause of its drop, and to `why`.
+
+const [reasons, LONGEST_WAY] = [new Cache(20), 400]; // rows of a link in which a message's end is sought
+
+function describeMessage(row) {
+  const sent = `${capital(who(row.source))} sent ${who(row.target)} this ${row.kind.name} at ${seconds(row.sendTick)} s.`;
+  if (row.event === SENT) return sent;
+  return `${sent} It ${row.event === RECEIVED ? "arrived" : "was dropped"} at ${seconds(row.tick)} s.`;
+}
+
+// Show a row in its own agent's log, whatever the filter was.
+function showRow(row) {
+  const { keeps, first, last } = readersFilter();
+  const kept = row.agent === state.agent && keeps(row.code, row.peer, row.event) && first <= row.tick && row.tick <= last;
+  const filter = kept ? {} : { peer: "", fate: "", since: "", until: "" };
+  change({ ...filter, agent: row.agent, tick: row.tick, message: rowKey(row), playing: false }, true);
+}
+
+// The same message in the peer's log, if that is at hand.
+function otherEnd(row) {
+  if (!row.kind.radio || !row.peer) return null;
+  const keeps = (code, peer, event) => code === row.code && peer === row.agent && (event === SENT) !== (row.event === SENT);
+  const [log, id] = [new Log(row.peer, { keeps }), messageId(row)];
+  const place = log.before(row.sendTick);
+  for (let from = place; from < Math.min(place + 50 * LONGEST_WAY, log.length); from += LONGEST_WAY) {
+    const found = log.slice(from, from + LONGEST_WAY).find((other) => messageId(other) === id);
+    if (found) return found;
+  }
+  return null;
+}
+
+function causeInWords(row) {
+  const { name, text } = run.causes[row.event] ?? { text: "" };
+  const time = seconds(row.sendTick) + 1e-6 * run.tick;
+  const outage = run.outages.find(({ start, end, every, between }) => {
+    const linked = !between || [row.source, row.target].every((agent) => between.includes(agent));
+    return linked && time >= start && (time - start) % (every || Infinity) < (end ?? Infinity) - start;
+  });
+  if (name !== "outage" || !outage) return text;
+  const keys = Object.entries(outage).map(([key, value]) => `${key} = ${JSON.stringify(value)}`);
+  return `${text} It is the one in \`network.outages\` with \`${keys.join(", ")}\`.`;
+}
+
+function drawMessageDetails() {
+  const log = state.message && new Log(state.agent, { keeps: () => true });
+  const row = log && log.slice(log.before(now()), log.before(now() + 1)).find((one) => rowKey(one) === state.message);
+  byId("message").hidden = !row;
+  if (!row) return;
+  const other = ifLoaded(() => otherEnd(row));
+  const end = row.event === SENT ? (other ?? row) : row;
+  const links = other ? [link(`Its row at ${who(other.agent)}`, () => showRow(other))] : [];
+  if (other === null && row.kind.radio && row.peer) links.push(`Its row at ${who(row.peer)} is not at hand. `);
+  const update = row.kind.name === "request" && fieldOf(row, "update");
+  if (run.updates.update.includes(update)) links.push(link(`Why update ${update}?`, () => change({ why: { update } })));
+  if (row.kind.decided) links.push(link("Why was it sent?", () => change({ why: { agent: row.source, tick: row.sendTick } })));
+  fill("message", [
+    element("p", {}, ...prose(`${describeMessage(end)} ${end.event > RECEIVED ? causeInWords(end) : ""}`)),
+    element("p", {}, ...links, element("code", {}, messageId(row)), row.kind.radio ? `, ${row.bytes} bytes` : ""),
+    element("pre", {}, payloadOf(row, exact)),
+  ]);
+}
+
+// What the file knows of an update. The whole answer needs the run's folder.
+function reasonInFile({ update, agent, tick }) {
+  const command = `motorcade why ${run.folder} ${update ? `--update ${update}` : `--agent ${agent} --time ${seconds(tick)}`}`;
+  const rest = `\`${command}\` has the whole answer, and so has this page under \`motorcade view ${run.folder}\`.`;
+  if (!update) return `This file does not hold why ${who(agent)} sent at t = ${seconds(tick)} s.\n${rest}`;
+  const { updates } = run;
+  const k = updates.update.indexOf(update);
+  const sides = updates.value ? `: ${updates.sides[0]} = ${rounded(updates.value[k])} reached ${rounded(updates.threshold[k])}` : "";
+  const cause = updates.fired[k] ? `because ${who(updates.central ? 0 : updates.fired[k])} fired${sides}` : "by each agent's own clock";
+  return `Update ${update} came at t = ${seconds(updates.tick[k])} s, ${cause}.\n${rest}`;
+}
+
+function reasonOf(question) {
+  if (question.text || !source.served) return question.text ?? reasonInFile(question);
+  try {
+    return reasons.get(JSON.stringify(question), () => source.why(question));
+  } catch (error) {
+    return error === WAITING ? "Finding out…" : error.message;
+  }
+}
+
+panels.set("why", () => {
+  byId("why").hidden = !state.why;
+  if (state.why) fill("reason", prose(reasonOf(state.why)));
+});
+
+byId("close-why").onclick = () => change({ why: null });

@@ -1,0 +1,64 @@
+"""The agents' states as the frames of the page's playback, as many as fit a budget."""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from ..recording import Recording
+from ..states import samples
+from .packing import as_json, packed
+
+MOST_FRAMES, MOST_CELLS, MOST_BYTES = 4001, 1_500_000, 2_400_000
+MOST_TRACKS = 4
+TERMS = ("V", "W", "a", "z")  # they close the columns of the states
+FINEST = 2.0**-7  # on the road, in metres and metres per second
+
+
+def state_names(recording: Recording) -> list[str]:
+    """The columns that are the model's own."""
+    names = recording.manifest["columns"]
+    return names[: -len(TERMS)] if tuple(names[-len(TERMS) :]) == TERMS else names
+
+
+def frames(recording: Recording, first: int = 0, last: float = inf) -> dict[str, Any] | None:
+    """Between two ticks: a track for each of a few states, indexed [frame, agent]."""
+    stride, road, count = recording.design["stride"], recording.design["road"], recording.agents
+    names = ["speed", "gap", "position"] if road else state_names(recording)[:MOST_TRACKS]
+    if not stride or not names:
+        return None
+    most = max(min(MOST_FRAMES, MOST_CELLS // (count * len(names))), 2)
+    length = int(min(last, recording.reached)) - first
+    step = stride * max(1, -(-length // (stride * (most - 1))))
+    picked, parts = [recording.manifest["columns"].index(name) for name in names], []
+    for ticks, values in samples(recording, first, last):
+        kept = (ticks % step == 0) | (ticks == recording.ticks)
+        parts.append((ticks[kept], np.clip(values[:, picked][kept], -1e30, 1e30)))
+    if not sum(len(part[0]) for part in parts):
+        return None
+    ticks, values = map(np.concatenate, zip(*parts, strict=True))
+    found = {"lengths": packed(_lengths(values), "f4")} if road else {}
+    values = np.round(values / FINEST) * FINEST if road else _four_digits(values)
+    while True:
+        tracks = [_track(name, values[:, k]) for k, name in enumerate(names)]
+        if len(ticks) <= 3 or len(as_json(tracks)) <= MOST_BYTES:
+            return found | {"ticks": packed(ticks, "i4", 1), "step": step, "tracks": tracks}
+        kept = np.r_[0 : len(ticks) - 1 : 2, len(ticks) - 1]
+        ticks, values, step = ticks[kept], values[kept], 2 * step
+
+
+def _track(name: str, values: np.ndarray) -> dict[str, Any]:
+    span = [float(pick.reduce(values, None)) for pick in (np.fmin, np.fmax)]
+    return {"name": name, "range": span, "values": packed(values, "f4", values.shape[1])}
+
+
+def _four_digits(values: np.ndarray) -> np.ndarray:
+    """A little more than that: the last byte of each number is 0."""
+    return ((values.astype("f4").view("u4") + 128) >> 8 << 8).view("f4")
+
+
+def _lengths(values: np.ndarray) -> np.ndarray:
+    """Of the cars, from the positions and the gaps. The last is taken to be like the one before."""
+    lengths = np.fmax.reduce(-np.diff(values[:, 2]) - values[:, 1, 1:], axis=0)
+    lengths = np.nan_to_num(lengths).round(3).clip(0, 100)
+    return np.append(lengths, lengths[-1:] if len(lengths) else 0.0)

@@ -1,0 +1,146 @@
+// An agent's log under a filter: its true count, and any of its rows, from the parts that hold them.
+
+const [indexes, loadedParts] = [new Cache(400), new Cache(300)];
+const [POLL, MOST_WATCHED] = [150, 40];
+const COLUMNS = "time,agent,direction,peer,kind,id,tick,round,send_time,arrival_time,bytes,cause".split(",");
+
+const kindCodes = (test) => new Set(Object.keys(run.kinds).map(Number).filter((code) => test(run.kinds[code])));
+const directionOf = (event) => ["sent", "received"][event] ?? "dropped";
+const causeOf = (event) => run.causes[event]?.name ?? "";
+const fieldOf = (row, name) => row.values[row.kind.fields.indexOf(name)];
+const rowKey = (row) => `${directionOf(row.event)[0]}:${messageId(row)}`;
+
+function messageId(row) {
+  const id = `${row.kind.letters}${row.sendTick}.${row.sendRound}.${row.source}.${row.target}`;
+  return row.kind.copies ? `${id}.${row.values[row.kind.whole - 1]}` : id;
+}
+
+function payloadOf({ kind, values }, written = rounded) {
+  return kind.fields.map((name, k) => `${name}=${k < kind.whole ? values[k] : written(values[k])}`).join(" ");
+}
+
+// Logs that were not kept are regenerated for all the agents in view at once.
+function indexOf(agent) {
+  const stale = ({ value, time, version: own }) =>
+    own !== version || (value.progress != null && performance.now() - time >= POLL);
+  const load = () => source.index(agent, watchedAgents());
+  const index = indexes.get(agent, load, stale);
+  clearTimeout(index.timer);
+  if (index.progress != null) index.timer = setTimeout(redraw, POLL);
+  return index;
+}
+
+// Those that it has messages with, the nearest in number first.
+function peersOf(agent) {
+  const index = indexOf(agent);
+  index.peers ??= [
+    ...new Set(index.parts.flatMap(({ counts }) => counts.filter((_, k) => k % 4 === 1))),
+  ].sort((a, b) => Math.abs(a - agent) - Math.abs(b - agent) || a - b);
+  return index.peers;
+}
+
+// The agents whose messages playback draws and the list of events has.
+function watchedAgents() {
+  if (run.road) return carsInView();
+  if (run.agents <= MOST_WATCHED) return range(1, run.agents);
+  return [state.agent, ...neighboursOf(state.agent).slice(0, MOST_WATCHED - 1)];
+}
+
+// What the reader has asked of the log.
+function readersFilter() {
+  const { peer, kind, fate, since, until } = state;
+  const kinds = kindCodes((one) => (kind ? one.name === kind : one.radio));
+  return {
+    kinds,
+    keeps: (code, other, event) =>
+      kinds.has(code) &&
+      (!peer || other === Number(peer)) &&
+      (!fate || fate === directionOf(event) || fate === causeOf(event)),
+    first: since ? Math.ceil(ticksIn(since)) : 0,
+    last: until ? Math.floor(ticksIn(until)) : Infinity,
+  };
+}
+
+class Log {
+  // It has the rows between two ticks for which `keeps(kind, peer, event)` holds.
+  constructor(agent, { keeps, first = 0, last = Infinity }) {
+    Object.assign(this, { agent, keeps, first, last, index: indexOf(agent), parts: [], starts: [0] });
+    const cut = (part) => part.first < first || part.last > last;
+    const touched = this.index.parts.filter((part) => part.last >= first && part.first <= last);
+    allLoaded(touched.filter(cut), (part) => this.rowsOf(part));
+    for (const part of touched) {
+      let count = 0;
+      if (cut(part)) count = this.rowsOf(part).length;
+      else for (let k = 0, c = part.counts; k < c.length; k += 4) if (keeps(c[k], c[k + 1], c[k + 2])) count += c[k + 3];
+      if (count) (this.parts.push(part), this.starts.push(this.starts.at(-1) + count));
+    }
+    this.length = this.starts.at(-1);
+  }
+
+  // Whether the source has all of the log at a tick.
+  covers(tick) {
+    const { lacks, first, last } = this.index;
+    return !lacks && tick >= (first ?? 0) && tick <= (last ?? Infinity);
+  }
+
+  kept(rows) {
+    return rows.filter((r) => r.tick >= this.first && r.tick <= this.last && this.keeps(r.code, r.peer, r.event));
+  }
+
+  rowsOf(part) {
+    const key = `${this.agent} ${part.first} ${part.last}`;
+    const rows = loadedParts.get(key, () => source.rows(this.agent, part));
+    if (rows) return this.kept(rows);
+    loadedParts.entries.delete(key); // the server has let go of a regenerated log
+    indexes.entries.delete(this.agent);
+    redraw();
+    throw WAITING;
+  }
+
+  // The number of rows before a tick.
+  before(tick) {
+    const k = below(this.parts.length, (n) => this.parts[n].last, tick);
+    if (k === this.parts.length || this.parts[k].first >= tick) return this.starts[k];
+    const rows = this.rowsOf(this.parts[k]);
+    return this.starts[k] + below(rows.length, (n) => rows[n].tick, tick);
+  }
+
+  // The rows from one place up to, but without, another.
+  slice(from, to) {
+    [from, to] = [Math.max(from, 0), Math.min(to, this.length)];
+    if (from >= to) return [];
+    const [lo, hi] = [from + 1, to].map((at) => below(this.starts.length, (n) => this.starts[n], at) - 1);
+    const rows = allLoaded(range(lo, hi), (k) => {
+      const start = this.starts[k];
+      return this.rowsOf(this.parts[k]).slice(Math.max(from - start, 0), to - start);
+    });
+    return rows.flat();
+  }
+
+  // What `motorcade logs --format csv` writes, in pieces.
+  async csv(kinds, tell) {
+    const fields = [...new Set([...kinds].flatMap((code) => run.kinds[code].fields))];
+    const pieces = [csvLine([...COLUMNS, ...fields].map(inert))];
+    for (const [k, part] of this.parts.entries()) {
+      const rows = await source.rows(this.agent, part);
+      if (!rows) throw new Error("The regenerated log has gone. Open it again.");
+      pieces.push(new Blob(this.kept(rows).map((row) => csvLine(csvCells(row, fields)))));
+      tell((k + 1) / this.parts.length);
+    }
+    return pieces;
+  }
+}
+
+// No spreadsheet takes it for a formula.
+const inert = (text) => (/^[=+\-@\t\r]/.test(text) ? `'${text}` : text);
+const csvLine = (cells) => `${cells.map((c) => (/[",\r\n]/.test(c) ? `"${c.replaceAll('"', '""')}"` : c))}\n`;
+
+function csvCells(row, fields) {
+  const { kind, event, values } = row;
+  const time = exact(seconds(row.tick));
+  return [
+    ...[time, row.agent, directionOf(event), row.peer, inert(kind.name), inert(messageId(row)), row.tick, row.round],
+    ...[exact(seconds(row.sendTick)), event === RECEIVED ? time : "", kind.radio ? row.bytes : "", causeOf(event)],
+    ...fields.map((name) => kind.fields.indexOf(name)).map((k) => (k < 0 ? "" : k < kind.whole ? values[k] : exact(values[k]))),
+  ];
+}

@@ -1,0 +1,143 @@
+// Where the page's data comes from: the file itself, or the server of `view`. Both answer
+//
+//   overview()               the run, as overview.py describes it
+//   index(agent, together)   a log's `parts`, each with its ticks and counts; the ticks `first` and
+//                            `last` between which it is whole, if not all; or why it `lacks` the log
+//   rows(agent, part)        the rows of one part
+//   figure(number)           a figure, or null after the last
+//
+// and only the server answers status(), frames(first, last) and why(question).
+
+const TYPES = { i4: Int32Array, f4: Float32Array, f8: Float64Array };
+const HEADS = ["event", "tick", "round", "bytes", "code", "source", "target", "sendTick", "sendRound"];
+const [SENT, RECEIVED] = [0, 1];
+const PART_ROWS = 1000;
+
+// Undoes packing.py, wherever its arrays lie in `value`.
+async function unpacked(value) {
+  if (!value || typeof value !== "object") return value;
+  if (!Object.hasOwn(TYPES, value.packed)) {
+    const inner = Object.keys(value).filter((key) => typeof value[key] === "object");
+    await Promise.all(inner.map(async (key) => (value[key] = await unpacked(value[key]))));
+    return value;
+  }
+  const stream = new Response(decoded(value.data)).body.pipeThrough(new DecompressionStream("deflate"));
+  const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
+  if (!value.step) return new TYPES[value.packed](bytes.buffer);
+  const [n, step] = [bytes.length / 4, value.step];
+  const words = new Int32Array(n);
+  for (let k = 0; k < n; k++) {
+    const word = bytes[k] | (bytes[n + k] << 8) | (bytes[2 * n + k] << 16) | (bytes[3 * n + k] << 24);
+    words[k] = k < step ? word : word + words[k - step];
+  }
+  return new TYPES[value.packed](words.buffer);
+}
+
+function decoded(base64) {
+  const binary = atob(base64);
+  const bytes = new Uint8Array(binary.length);
+  for (let k = 0; k < bytes.length; k++) bytes[k] = binary.charCodeAt(k);
+  return bytes;
+}
+
+// The arrays of rows.py.
+class RowTable {
+  constructor({ heads, fields }) {
+    HEADS.forEach((name, k) => (this[name] = heads[k]));
+    [this.fields, this.length] = [fields, this.event.length];
+    this.starts = new Int32Array(this.length + 1);
+    for (let k = 0; k < this.length; k++)
+      this.starts[k + 1] = this.starts[k] + (run.kinds[this.code[k]]?.fields.length ?? 0);
+  }
+
+  owner(k) {
+    return this.event[k] === SENT ? this.source[k] : this.target[k];
+  }
+
+  peer(k) {
+    return this.event[k] === SENT ? this.target[k] : this.source[k];
+  }
+
+  row(k) {
+    const row = { agent: this.owner(k), peer: this.peer(k), kind: run.kinds[this.code[k]] };
+    for (const name of HEADS) row[name] = this[name][k];
+    row.values = this.fields.subarray(this.starts[k], this.starts[k + 1]);
+    return row;
+  }
+}
+
+class EmbeddedSource {
+  served = false;
+
+  constructor(data) {
+    this.data = data;
+  }
+
+  overview() {
+    return unpacked(this.data.overview);
+  }
+
+  async figure(number) {
+    return this.data.figures[number] ?? null;
+  }
+
+  async index(agent) {
+    const { agents, first, last, note } = this.data.logs;
+    if (!agents.length) return { parts: [], lacks: `This file holds no messages. ${note}` };
+    if (!agents.includes(agent)) {
+      const held = `It had room for those of ${noun()}s ${thousands(agents[0])} to ${thousands(agents.at(-1))}.`;
+      return { parts: [], lacks: `This file does not hold the messages of ${who(agent)}. ${held}` };
+    }
+    const [table, parts] = [await this.table(), []];
+    for (let k = 0, part = null; k < table.length; k++) {
+      if (table.owner(k) !== agent) continue;
+      if (!part || (part.places.length >= PART_ROWS && table.tick[k] > part.last))
+        parts.push((part = { first: table.tick[k], places: [], tally: new Map() }));
+      const key = (table.peer(k) * 256 + table.code[k]) * 256 + table.event[k];
+      part.tally.set(key, (part.tally.get(key) ?? 0) + 1);
+      part.places.push(k);
+      part.last = table.tick[k];
+    }
+    for (const part of parts)
+      part.counts = [...part.tally].flatMap(([key, n]) => [(key >> 8) & 255, Math.floor(key / 65536), key & 255, n]);
+    return { parts, first, last, note };
+  }
+
+  async rows(agent, part) {
+    const table = await this.table();
+    return part.places.map((k) => table.row(k));
+  }
+
+  table() {
+    return (this.unpacking ??= unpacked(this.data.logs.table).then((arrays) => new RowTable(arrays)));
+  }
+}
+
+class ServerGone extends Error {
+  message = "The viewer has stopped, so this page can load nothing more. Run `motorcade view` again, and open the address that it prints.";
+}
+
+class ServedSource {
+  served = true;
+
+  async ask(question, numbers = {}) {
+    const response = await fetch(`${question}?${new URLSearchParams(numbers)}`).catch(() => null);
+    const body = response?.ok && (await response.json().catch(() => null));
+    if (!body) throw new ServerGone();
+    if (body.error) throw new Error(body.error);
+    return body.answer;
+  }
+
+  status = () => this.ask("status");
+  overview = () => this.ask("overview").then(unpacked);
+  frames = (first, last) => this.ask("frames", { first, last }).then(unpacked);
+  index = (agent, together) => this.ask("index", { agent, together });
+  why = (question) => this.ask("why", question);
+  figure = (number) => this.ask("figure", { number });
+
+  async rows(agent, { first, last }) {
+    const arrays = await this.ask("rows", { agent, first, last }).then(unpacked);
+    const table = arrays && new RowTable(arrays);
+    return table && range(0, table.length - 1).map((k) => table.row(k));
+  }
+}
