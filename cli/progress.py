@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
@@ -36,8 +36,8 @@ def starting() -> str:
 
 
 class _Bar(Watcher):
-    def __init__(self) -> None:
-        self.bar = progress_bar()
+    def __init__(self, started: Callable[[Path], None] | None) -> None:
+        self.bar, self._started = progress_bar(), started
         self.path: Path | None = None
 
     def planned(self, plan: Plan, path: Path, placement: Placement) -> None:
@@ -49,6 +49,8 @@ class _Bar(Watcher):
             f"the run needs about {size(process_bytes(plan, placement))} of memory.",
             file=sys.stderr,
         )
+        if self._started:
+            self._started(path)
         self._task = self.bar.add_task(starting(), total=None, start=False)
         self._total = plan.ticks
         self.bar.start()
@@ -60,9 +62,9 @@ class _Bar(Watcher):
 
 
 @contextmanager
-def watching() -> Iterator[Watcher]:
-    """Meanwhile whatever the user's model prints goes to standard error too."""
-    watcher = _Bar()
+def watching(started: Callable[[Path], None] | None = None) -> Iterator[Watcher]:
+    """`started` is given the run's folder. What the user's model prints goes to standard error."""
+    watcher = _Bar(started)
     try:
         with redirect_stdout(sys.stderr):
             yield watcher

@@ -17,7 +17,7 @@ from ..records.reading import Chunk
 from ..records.recording import Recording
 from ..records.report import spreading
 from ..records.report.drawing import ReportFigure
-from ..records.report.excerpt import Excerpt
+from ..records.report.excerpt import LogExcerpt
 from ..records.report.figures import figures, render_next
 from ..records.report.overview import kinds_of, overview
 from ..records.report.page import MOST_BYTES, page
@@ -66,14 +66,14 @@ def _write(recording: Recording, place: Path, trust: bool) -> None:
 
 
 def figures_of(
-    recording: Recording, trust: bool, excerpt: Excerpt | None = None
+    recording: Recording, trust: bool, excerpt: LogExcerpt | None = None
 ) -> Iterator[ReportFigure | None]:
     """Each is drawn when it is asked for."""
     return figures(recording, _of_messages(recording, trust, excerpt))
 
 
 def _of_messages(
-    recording: Recording, trust: bool, excerpt: Excerpt | None
+    recording: Recording, trust: bool, excerpt: LogExcerpt | None
 ) -> Iterator[ReportFigure | None]:
     """The figures that need messages, which may have to be regenerated."""
     if (update := spreading.travelling_update(recording)) is not None:
@@ -87,9 +87,9 @@ def _of_messages(
         yield spreading.broadcasts(recording, np.unique(sent, axis=0), excerpt.part())
 
 
-def _excerpt(recording: Recording, trust: bool) -> tuple[Excerpt | None, str]:
+def _excerpt(recording: Recording, trust: bool) -> tuple[LogExcerpt | None, str]:
     """The messages for the page, and what a reader must know of their origin."""
-    excerpt = Excerpt(recording)
+    excerpt = LogExcerpt(recording)
     if not any(kind["radio"] for kind in kinds_of(recording).values()):
         return excerpt, ""
     if is_kept(recording, excerpt.wanted):

@@ -17,7 +17,7 @@ MOST_ROWS, MOST_CELLS = 760_000, 14_000_000
 FEWEST_AGENTS = 12  # rather than fewer agents, it holds a shorter time
 
 
-class Excerpt:
+class LogExcerpt:
     """`wanted` is what it expects to have room for: around the first collision, or the start."""
 
     def __init__(self, recording: Recording) -> None:

@@ -35,20 +35,20 @@ function rounded(value, digits = 6) {
   if (!Number.isFinite(value)) return exact(value);
   const long = value.toExponential(digits + 24);
   const half = long.match(new RegExp(`^(-?\\d\\.\\d{${digits - 2}}[02468])50{24}(e.*)$`));
-  const short = half ? Number(half[1] + half[2]) : Number(value.toPrecision(digits));
+  const short = half ? half[1] + half[2] : value.toExponential(digits - 1);
   return Object.is(value, -0) ? "-0" : written(short, digits);
 }
 
 // Python's repr(value).
 function exact(value) {
   if (!Number.isFinite(value)) return Number.isNaN(value) ? "nan" : value > 0 ? "inf" : "-inf";
-  const text = Object.is(value, -0) ? "-0" : written(value, 16);
+  const text = Object.is(value, -0) ? "-0" : written(value.toExponential(), 16);
   return /[.e]/.test(text) ? text : `${text}.0`;
 }
 
-function written(value, longest) {
-  const [digits, power] = value.toExponential().split("e");
-  return power < -4 || power >= longest ? `${digits}e${power[0]}${power.slice(1).padStart(2, "0")}` : `${value}`;
+function written(exponential, longest) {
+  const [digits, power] = exponential.replace(/(\.\d*?)0*e/, "$1e").replace(".e", "e").split("e");
+  return power < -4 || power >= longest ? `${digits}e${power[0]}${power.slice(1).padStart(2, "0")}` : `${Number(exponential)}`;
 }
 
 // Attributes that begin with "on" are listeners. Children are elements or text.

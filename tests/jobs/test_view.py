@@ -58,7 +58,7 @@ def test_only_loopback_with_the_token_is_answered_and_nothing_is_written(run):
         assert get(url, "run.json")[0] == get(url, "../run.json")[0] == get(url, "close")[0] == 404
         assert get(url, "overview", "POST")[0] == 501
         assert get(url, "index?agent=x")[0] == get(url, "index")[0] == 400
-        assert "are 1 to 10" in ask(viewer, "index?agent=11")["error"]
+        assert "are 1 to 5" in ask(viewer, "index?agent=6")["error"]
         assert count(whole_index(viewer, 2)) == every_row(run, 2)
     assert before == {path: path.stat().st_mtime_ns for path in run.path.rglob("*")}
 

@@ -29,6 +29,7 @@ FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
 )
+BOXES = "all => all.map(a => a.getBBox()).map(({x, y, width, height}) => ({x, y, width, height}))"
 ROWS = """rows => rows.map(row => [row.dataset.id, ...[...row.children].map(c => c.textContent)])"""
 
 
@@ -209,7 +210,7 @@ def test_one_time_drives_playback_the_events_the_diagram_and_the_figures(browser
             assert reader.place() == (time, 5) and f"{time:.2f}" in reader.text("#event-rows .now")
         arrows = page.locator("#diagram .arrow").evaluate_all("all => all.map(a => a.dataset.id)")
         assert {row[0] for row in reader.rows(".now") if row[2] == "sent"} <= {*arrows}
-        labels = [label.bounding_box() for label in page.locator("#diagram .arrow text").all()]
+        labels = page.locator("#diagram .arrow text").evaluate_all(BOXES)
         assert len(labels) > 5 and all(
             abs(a["y"] - b["y"]) >= a["height"]
             or max(a["x"] - b["x"] - b["width"], b["x"] - a["x"] - a["width"]) >= 0
@@ -295,15 +296,17 @@ def test_a_run_is_followed_until_it_ends_and_a_stopped_server_is_named(
 
     class Slow(Watcher):
         def progress(self, tick):
-            reached.put(tick)
-            go.wait(60)
+            if Recording(tmp_path).reached > 0:
+                reached.put(Recording(tmp_path).reached)
+                go.wait(60)
+                go.set()
 
-    plan = make_plan(load("paper", {"duration": 100}))
+    plan = make_plan(load("paper", {"duration": 200}))
     arguments = plan, tmp_path, False, Placement("local"), Slow()
-    (thread := threading.Thread(target=run_plan, args=arguments)).start()
+    (thread := threading.Thread(target=run_plan, args=arguments, daemon=True)).start()
     time = reached.get(timeout=60) / 100
     with serving(tmp_path) as viewer, opened(browser, viewer.url) as reader:
-        assert "still going" in reader.text("#tiles") and 0 < reader.place()[0] <= time < 100
+        assert "still going" in reader.text("#tiles") and reader.place()[0] == time < 200
         assert reader.text("#count").startswith(
             f"{len(printed(tmp_path, 2, until=time)):,} rows so"
         )
@@ -312,7 +315,7 @@ def test_a_run_is_followed_until_it_ends_and_a_stopped_server_is_named(
         reader.page.wait_for_selector("#tiles >> text=Specification")
         reader.wait()
         rows = motorcade.open_run(tmp_path).logs(2)
-        assert reader.place() == (100, 2) and reader.text("#count").startswith(
+        assert reader.place() == (200, 2) and reader.text("#count").startswith(
             f"{len(rows):,} rows,"
         )
         reader.page.context.set_offline(True)
@@ -326,7 +329,7 @@ def test_a_killed_run_without_states_shows_what_it_has(browser, tmp_path):
         assert is_run_of(reader.rows(), printed(run, 2)) and "cut short" in reader.text("#lacks")
         assert reader.download("#export") == logs(run, "csv", 2)
         reader.click("nav >> text=Figures")
-        reader.page.wait_for_selector("#figure-certificate img")
+        reader.page.wait_for_selector("#figure-graph img")
 
 
 def test_a_plant_at_rest_has_a_report_elsewhere(browser, tmp_path):
