@@ -41,12 +41,10 @@ class Run(Result):
             described(recording.summary, self.path) if finished else recording.unfinished()
         )
 
-    def _plates(self) -> Iterator[Any]:
-        from ..records.report.writing import plates
-        from .report import of_messages
+    def _figures(self) -> Iterator[Any]:
+        from .report import figures_of
 
-        recording = Recording(self)
-        return plates(recording, of_messages(recording, trust=False))
+        return figures_of(Recording(self), trust=False)
 
     @property
     def summary(self) -> dict[str, Any]:

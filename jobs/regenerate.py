@@ -53,6 +53,18 @@ class Rerun:
 
     def records(self, wanted: Filter) -> Iterator[Iterable[Record]]:
         """A window at a time. Each filter must begin after the last one ended."""
+        for _, blocks in self.blocks(wanted):
+            yield merged(
+                [
+                    wanted.apply([r for block in own for r in Chunk(*block[1:]).decoded()])
+                    for _, own in groupby(blocks, lambda block: block[0])
+                ]
+            )
+
+    def blocks(
+        self, wanted: Filter
+    ) -> Iterator[tuple[int, list[tuple[int, int, int, int, bytes]]]]:
+        """For each window its last tick, and the logs' blocks that may hold what is wanted."""
         stop = int(min(wanted.last, self._recording.reached)) + 1
         level = LOG_REQUESTS if wanted.kinds == {REQUEST} else LOG_ALL
         # The last window brings whatever arrives after the end.
@@ -60,12 +72,7 @@ class Rerun:
             pass
         for report in self._advance(stop, wanted.agents, level):
             blocks = [b for b in report.logs if b[2] >= wanted.first and b[1] <= wanted.last]
-            yield merged(
-                [
-                    wanted.apply([r for block in own for r in Chunk(*block[1:]).decoded()])
-                    for _, own in groupby(blocks, lambda block: block[0])
-                ]
-            )
+            yield self._tally.tick - 1, blocks
 
     def verdict(self) -> str:
         """What has been held against the record so far."""

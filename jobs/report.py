@@ -10,16 +10,16 @@ import numpy as np
 
 from ..disk import removed_on_failure
 from ..errors import InputError, RunError
-from ..network.messages import BROADCAST, EVENT, KIND, SENT, SOURCE, TICK
+from ..network.messages import EVENT, KIND, SENT, SOURCE, TICK
 from ..records import folder
-from ..records.logs import Filter, payload_names
+from ..records.logs import Filter
 from ..records.reading import Chunk
 from ..records.recording import Recording
 from ..records.report import spreading
 from ..records.report.drawing import ReportFigure
 from ..records.report.excerpt import LogExcerpt
 from ..records.report.figures import figures, render_next
-from ..records.report.overview import kinds_of, overview
+from ..records.report.overview import kinds_in, overview
 from ..records.report.page import MOST_BYTES, page
 from .messages import CannotRerun, is_kept, plan_of
 from .why import why
@@ -79,18 +79,21 @@ def _of_messages(
     if (update := spreading.travelling_update(recording)) is not None:
         with suppress(RunError):  # the notes say why messages are missing
             yield spreading.wave(why(recording.path, update, trust=trust))
-    if payload_names(recording, BROADCAST) and (
-        excerpt := excerpt or _excerpt(recording, trust)[0]
-    ):
-        rows = excerpt.rows
-        sent = rows[(rows[:, EVENT] == SENT) & (rows[:, KIND] == BROADCAST)][:, [TICK, SOURCE]]
-        yield spreading.broadcasts(recording, np.unique(sent, axis=0), excerpt.part())
+    decided = {code: kind["name"] for code, kind in kinds_in(recording).items() if kind["decided"]}
+    if decided and (excerpt := excerpt or _excerpt(recording, trust)[0]):
+        heads = excerpt.rows.heads
+        heads = heads[(heads[:, EVENT] == SENT) & (heads[:, TICK] <= excerpt.last)]
+        sent = {
+            name: np.unique(heads[heads[:, KIND] == code][:, [TICK, SOURCE]], axis=0)
+            for code, name in decided.items()
+        }
+        yield spreading.broadcasts(recording, sent, excerpt.part())
 
 
 def _excerpt(recording: Recording, trust: bool) -> tuple[LogExcerpt | None, str]:
     """The messages for the page, and what a reader must know of their origin."""
     excerpt = LogExcerpt(recording)
-    if not any(kind["radio"] for kind in kinds_of(recording).values()):
+    if not any(kind["radio"] for kind in kinds_in(recording).values()):
         return excerpt, ""
     if is_kept(recording, excerpt.wanted):
         excerpt.fill(_stored(recording, excerpt.wanted))

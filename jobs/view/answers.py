@@ -13,7 +13,7 @@ from ...records import folder
 from ...records.recording import Recording
 from ...records.report.frames import frames
 from ...records.report.overview import overview
-from ...records.report.rows import LogIndex, packed_rows
+from ...records.report.rows import LogIndex
 from ..why import why
 from .regeneration import Regeneration
 
@@ -92,7 +92,7 @@ class Answers:
             else:
                 return None
             rows = log.rows(first, last)
-        return packed_rows(recording, rows)
+        return rows.packed()
 
     def why(self, update: int | None = None, agent: int | None = None, tick: int = 0) -> str:
         """Of an update, or of an agent's broadcast."""

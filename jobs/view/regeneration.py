@@ -7,9 +7,8 @@ from math import inf
 from pathlib import Path
 
 from ...errors import MotorcadeError
-from ...network.messages import KINDS
 from ...records import folder
-from ...records.logs import Filter
+from ...records.logs import Filter, kinds_of
 from ...records.recording import Recording
 from ...records.report.rows import LogIndex
 from ...records.stream import Streams
@@ -48,7 +47,8 @@ class Regeneration:
             rerun = Rerun(recording, plan_of(recording, self._trust))
             for agent in self.logs:
                 streams.begin(str(agent), "log", tick=recording.tick, agent=agent)
-            for tick, blocks in rerun.blocks(Filter(sorted(self.logs), frozenset(KINDS), 0, inf)):
+            wanted = Filter(sorted(self.logs), frozenset(kinds_of(recording)), 0, inf)
+            for tick, blocks in rerun.blocks(wanted):
                 for agent, first, last, count, records in blocks:
                     streams.append(str(agent), first, last, count, records)
                 streams.flush()

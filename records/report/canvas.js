@@ -58,6 +58,11 @@ function cross(pen, colour, x, y, size) {
   stroke(pen, colour, 1.6, () => [-size, size].forEach((d) => (pen.moveTo(x - size, y - d), pen.lineTo(x + size, y + d))));
 }
 
+function drawFailure(pen, x, y) {
+  disc(pen, "#fff", x, y, 6);
+  stroke(pen, CRASH, 2, () => (pen.arc(x, y, 6, 0, 7), pen.moveTo(x - 4, y + 4), pen.lineTo(x + 4, y - 4)));
+}
+
 // A dot on its way along `path`, or a cross where a dropped one ends.
 function drawMessage(pen, { row, part }, path, size = 4) {
   const dropped = row.event > RECEIVED;

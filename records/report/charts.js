@@ -39,6 +39,8 @@ function drawChartLines(pen, height) {
   for (const x of new Set(Array.from(run.updates.tick, (tick) => Math.round(chartX(tick))))) box(pen, AMBER, x, axis, 1, 5);
   for (const { kind, tick } of run.events)
     box(pen, kind === "collision" ? CRASH : SOFT, chartX(tick) - 0.75, kind === "collision" ? 4 : axis - 2, 1.5, kind === "collision" ? axis : 8);
+  for (const k of laterChanges(""))
+    if (run.changes.what[k] < UP) box(pen, INK, chartX(run.changes.tick[k]) - 0.75, axis - 2, 1.5, 8);
   write(pen, run.updates.tick.length ? "updates, and time (s)" : "time (s)", chartLeft() - 14, height - 6, SOFT, "right");
   const duration = seconds(run.ticks);
   const unit = 10 ** Math.floor(Math.log10(duration / 10));

@@ -3,7 +3,8 @@
 const [reasons, LONGEST_WAY] = [new Cache(20), 400]; // rows of a link in which a message's end is sought
 
 function describeMessage(row) {
-  const sent = `${capital(who(row.source))} sent ${who(row.target)} this ${row.kind.name} at ${seconds(row.sendTick)} s.`;
+  const sent = `${capital(who(row.source))} sent this ${row.kind.name} to ${who(row.target)} at ${seconds(row.sendTick)} s.`;
+  if (!row.target) return `${capital(who(row.source))} broadcast this ${row.kind.name} at ${seconds(row.tick)} s, and no link carried it.`;
   if (row.event === SENT) return sent;
   return `${sent} It ${row.event === RECEIVED ? "arrived" : "was dropped"} at ${seconds(row.tick)} s.`;
 }
@@ -29,6 +30,14 @@ function otherEnd(row) {
   return null;
 }
 
+// The event that lies behind a drop for a failed radio or an absent agent.
+function lastChangeOf(agent, tick, cause) {
+  const what = { failed: FAIL, absent: LEAVE }[cause];
+  const k = run.changes.what.findLastIndex((own, n) => own === what && run.changes.agent[n] === agent && run.changes.tick[n] <= tick);
+  const still = cause === "failed" ? world().failed.has(agent) : !world().present.has(agent);
+  return k >= 0 && still && `${changeEvent(k).text} at ${seconds(run.changes.tick[k])} s.`;
+}
+
 function causeInWords(row) {
   const { name, text } = run.causes[row.event] ?? { text: "" };
   const time = seconds(row.sendTick) + 1e-6 * run.tick;
@@ -36,7 +45,8 @@ function causeInWords(row) {
     const linked = !between || [row.source, row.target].every((agent) => between.includes(agent));
     return linked && time >= start && (time - start) % (every || Infinity) < (end ?? Infinity) - start;
   });
-  if (name !== "outage" || !outage) return text;
+  const changes = [row.source, row.target].map((agent) => lastChangeOf(agent, row.tick, name)).filter(Boolean);
+  if (name !== "outage" || !outage) return [text, ...changes].join(" ");
   const keys = Object.entries(outage).map(([key, value]) => `${key} = ${JSON.stringify(value)}`);
   return `${text} It is the one in \`network.outages\` with \`${keys.join(", ")}\`.`;
 }
@@ -50,13 +60,13 @@ function drawMessageDetails() {
   const end = row.event === SENT ? (other ?? row) : row;
   const links = other ? [link(`Its row at ${who(other.agent)}`, () => showRow(other))] : [];
   if (other === null && row.kind.radio && row.peer) links.push(`Its row at ${who(row.peer)} is not at hand. `);
-  const update = row.kind.name === "request" && fieldOf(row, "update");
+  const update = isRequest(row.kind) && fieldOf(row, "update");
   if (run.updates.update.includes(update)) links.push(link(`Why update ${update}?`, () => change({ why: { update } })));
   if (row.kind.decided) links.push(link("Why was it sent?", () => change({ why: { agent: row.source, tick: row.sendTick } })));
   fill("message", [
     element("p", {}, ...prose(`${describeMessage(end)} ${end.event > RECEIVED ? causeInWords(end) : ""}`)),
     element("p", {}, ...links, element("code", {}, messageId(row)), row.kind.radio ? `, ${row.bytes} bytes` : ""),
-    element("pre", {}, payloadOf(row, exact)),
+    element("pre", {}, payloadOf(row, true)),
   ]);
 }
 

@@ -30,9 +30,11 @@ function eventsAround(tick, count) {
     return range(Math.max(place - count, 0), Math.min(place + count, length) - 1).map(make);
   };
   const [others, updates] = [run.events.filter(({ kind }) => wantsEvents(kind)), run.updates.tick];
+  const changed = laterChanges(state.events);
   const speakers = kindCodes((kind) => kind.decided && wantsEvents(kind.name)).size ? watchedAgents() : [];
   const all = [
     ...around(others.length, (k) => others[k].tick, (k) => others[k]),
+    ...around(changed.length, (k) => run.changes.tick[changed[k]], (k) => changeEvent(changed[k])),
     ...around(wantsEvents("update") ? updates.length : 0, (k) => updates[k], updateEvent),
     ...allLoaded(speakers, (agent) => sendingEvents(agent, tick, count)).flat(),
   ].sort((a, b) => a.tick - b.tick);
@@ -68,6 +70,7 @@ panels.set("events", () => {
   }
   const decided = Object.values(run.kinds).filter((kind) => kind.decided).map((kind) => kind.name);
   const kinds = [...(run.updates.tick.length ? ["update"] : []), ...decided, ...run.events.map(({ kind }) => kind)];
+  kinds.push(...CHANGES.map(([kind]) => kind).filter((kind) => laterChanges(kind).length));
   offer("event-kind", [["", "all kinds"], ...[...new Set(kinds)].map((kind) => [kind, kind])], state.events);
 
   const partial = decided.some(wantsEvents) && watchedAgents().length < run.agents;

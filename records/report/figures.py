@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ..pictures import rendered
 from ..recording import Recording
-from . import motion, traffic, triggering
+from . import motion, traffic, triggering, world
 from .drawing import STYLE, ReportFigure, unremarked
 from .headlines import totals_of
 from .reduction import reduced_states
@@ -37,6 +37,8 @@ def figures(
     yield triggering.estimates(recording, seen)
     yield triggering.intervals(recording)
     yield from of_messages
+    yield world.plane(recording)
+    yield world.changes(recording)
     if seen:
         yield motion.space_time(recording, seen)
         yield motion.trajectories(recording, seen)

@@ -11,34 +11,45 @@ from .packing import as_json, packed
 
 MOST_FRAMES, MOST_CELLS, MOST_BYTES = 4001, 1_500_000, 2_400_000
 MOST_TRACKS = 4
-TERMS = ("V", "W", "a", "z")  # they close the columns of the states
+TERMS = 4  # V, W, a and z close the fixed columns of the states
+POSITIONS = ("position", "position[0]", "position[1]")
 FINEST = 2.0**-7  # on the road, in metres and metres per second
 
 
 def state_names(recording: Recording) -> list[str]:
-    """The columns that are the model's own."""
-    names = recording.manifest["columns"]
-    return names[: -len(TERMS)] if tuple(names[-len(TERMS) :]) == TERMS else names
+    """The columns that are the model's own, and the attributes of users' agents."""
+    fixed = len(recording.manifest["columns"])
+    return recording.columns[: max(fixed - TERMS, 0)] + recording.columns[fixed:]
+
+
+def position_names(recording: Recording) -> list[str]:
+    """The columns that place an agent which is on no road: one, two or none."""
+    known = [name for name in POSITIONS if name in recording.columns]
+    return [] if recording.design["road"] else known[-2:]
 
 
 def frames(recording: Recording, first: int = 0, last: float = inf) -> dict[str, Any] | None:
     """Between two ticks: a track for each of a few states, indexed [frame, agent]."""
     stride, road, count = recording.design["stride"], recording.design["road"], recording.agents
-    names = ["speed", "gap", "position"] if road else state_names(recording)[:MOST_TRACKS]
+    placing = position_names(recording)
+    names = [name for name in state_names(recording) if name not in placing][:MOST_TRACKS] + placing
+    names = ["speed", "gap", "position"] if road else names
     if not stride or not names:
         return None
     most = max(min(MOST_FRAMES, MOST_CELLS // (count * len(names))), 2)
     length = int(min(last, recording.reached)) - first
     step = stride * max(1, -(-length // (stride * (most - 1))))
-    picked, parts = [recording.manifest["columns"].index(name) for name in names], []
+    picked, parts = [recording.columns.index(name) for name in names], []
     for ticks, values in samples(recording, first, last):
         kept = (ticks % step == 0) | (ticks == recording.ticks)
         parts.append((ticks[kept], np.clip(values[:, picked][kept], -1e30, 1e30)))
     if not sum(len(part[0]) for part in parts):
         return None
     ticks, values = map(np.concatenate, zip(*parts, strict=True))
-    found = {"lengths": packed(_lengths(values), "f4")} if road else {}
-    values = np.round(values / FINEST) * FINEST if road else _four_digits(values)
+    found: dict[str, Any]
+    found = {"lengths": packed(_lengths(values), "f4")} if road else {"placing": placing}
+    others = slice(len(names) - len(placing))  # a position far from 0 needs all its digits
+    values[:, others] = np.round(values / FINEST) * FINEST if road else _short(values[:, others])
     while True:
         tracks = [_track(name, values[:, k]) for k, name in enumerate(names)]
         if len(ticks) <= 3 or len(as_json(tracks)) <= MOST_BYTES:
@@ -52,8 +63,8 @@ def _track(name: str, values: np.ndarray) -> dict[str, Any]:
     return {"name": name, "range": span, "values": packed(values, "f4", values.shape[1])}
 
 
-def _four_digits(values: np.ndarray) -> np.ndarray:
-    """A little more than that: the last byte of each number is 0."""
+def _short(values: np.ndarray) -> np.ndarray:
+    """To four digits: the last of each number's four bytes is 0."""
     return ((values.astype("f4").view("u4") + 128) >> 8 << 8).view("f4")
 
 

@@ -2,24 +2,35 @@
 
 const [MOST_NAMED, MOST_DRAWN] = [50, 3000];
 
-// The links that are drawn, as pairs of agents one after another.
-const edgesNow = () => run.graph.edges;
-
-function neighboursOf(agent) {
-  const edges = edgesNow();
-  return [...new Set(edges.filter((_, k) => edges[k ^ 1] === agent))];
+// Where each agent that is present is drawn: at its own position, true to scale, or else as laid out.
+function placesOf(pen, width, height, margin, moment) {
+  const agents = [...world().present];
+  if (run.places) {
+    const [laid, wide, tall] = [run.places, width / 2 - margin - 28, height / 2 - margin];
+    return new Map(agents.map((a) => [a, [width / 2 + wide * laid[2 * a - 2], height / 2 - tall * laid[2 * a - 1]]]));
+  }
+  if (!moment) return new Map();
+  const { placing, tracks } = run.frames;
+  const [[left, right], [low, high] = [0, 0]] = tracks.slice(-placing.length).map((track) => track.range);
+  const scale = Math.min((width - 2 * margin) / (right - left || 1), (height - 2 * margin) / (high - low || 1e-9));
+  const place = ([x, y = 0]) => [width / 2 + scale * (x - (left + right) / 2), height / 2 - scale * (y - (low + high) / 2)];
+  const metres = 10 ** Math.floor(Math.log10(width / 3 / scale));
+  box(pen, SOFT, 0, height - 3, metres * scale, 2);
+  write(pen, `${rounded(metres)} m`, 0, height - 7, SOFT, "left");
+  const places = agents.map((agent) => [agent, place(placing.map((name) => moment.value(name, agent)))]);
+  return new Map(places.filter(([, [x, y]]) => Number.isFinite(x + y)));
 }
 
 // Return the agents' places.
 function drawGraph([pen, width, height], moment) {
-  const radius = clamp(Math.sqrt((width * height) / run.agents) / 6, 1.5, 13);
-  const [laid, edges] = [run.graph.places, edgesNow()];
-  const [wide, tall] = [width / 2 - radius - 40, height / 2 - radius - 12];
-  const places = new Map(
-    range(1, run.agents).map((a) => [a, [width / 2 + wide * laid[2 * a - 2], height / 2 - tall * laid[2 * a - 1]]]),
-  );
+  const radius = clamp(Math.sqrt((width * height) / run.agents) / 6, 1.5, run.places ? 13 : 9);
+  const [places, { links, failed }] = [placesOf(pen, width, height, radius + 14, moment), world()];
+  const every = Math.ceil(links.size / MOST_DRAWN);
   stroke(pen, PALE, 1, () => {
-    for (let k = 0; k < edges.length; k += 2) (pen.moveTo(...places.get(edges[k])), pen.lineTo(...places.get(edges[k + 1])));
+    let count = 0;
+    for (const ends of now() > run.changes.last ? [] : links.values())
+      if ((count++ % every === 0 || ends.includes(state.agent)) && ends.every((end) => places.has(end)))
+        (pen.moveTo(...places.get(ends[0])), pen.lineTo(...places.get(ends[1])));
   });
   const [track, step] = [run.frames?.tracks[state.track], Math.ceil(run.agents / MOST_DRAWN)];
   const watched = new Set(watchedAgents());
@@ -31,7 +42,8 @@ function drawGraph([pen, width, height], moment) {
     if (radius > 3) disc(pen, INK, x, y, radius + 1);
     disc(pen, shade(value, track?.range ?? []), x, y, radius);
     if (run.agents <= MOST_NAMED) write(pen, agent, x, y + 4, INK, "center", "600 11px");
-    if (Number.isFinite(value) && (run.agents <= FEW_CARS || agent === state.agent))
+    if (failed.has(agent)) drawFailure(pen, x + radius, y - radius);
+    if (Number.isFinite(value) && ((run.places && run.agents <= FEW_CARS) || agent === state.agent))
       write(pen, rounded(value, 3), clamp(x, 25, width - 25), y + (y < height / 2 ? -radius - 5 : radius + 13), SOFT);
   }
   for (const message of flying(places)) {

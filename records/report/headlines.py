@@ -48,7 +48,7 @@ def tiles(recording: Recording, s: dict[str, Any]) -> Iterable[tuple[str, str, s
         verdict = ("met", "good") if s.get("met") else ("broken", "bad")
         yield "Specification", verdict[0], f"V/S at most {s['max_ratio']:.6g}", verdict[1]
     pace = f"one per {s['duration'] / s['updates']:.3g} s" if s["updates"] else "the input was held"
-    if s["trigger"] != "continuous":
+    if s["trigger"] not in ("continuous", "none"):
         yield "Updates", f"{s['updates']:,}", pace, ""
     if counts := s.get("broadcasts"):
         yield "Broadcasts", f"{sum(counts):,}", f"{min(counts):,} to {max(counts):,} per agent", ""
@@ -68,11 +68,12 @@ def _cost(recording: Recording, totals: dict[str, np.ndarray]) -> Rows:
     agent_seconds = recording.agents * s["duration"]
     share = f"{s['updates']:,}, on {100 * s['updates'] / recording.ticks:.3g} % of ticks"
     rows = {"Updates": "on every tick" if s["trigger"] == "continuous" else share}
+    rows = {} if s["trigger"] == "none" else rows
     if s["min_interval"] is not None:
         rows["Shortest interval"] = f"{s['min_interval']:g} s"
         rows["On consecutive ticks"] = f"{s['consecutive_updates']:,}"
     rows["Messages sent"] = f"{messages['sent']:,}"
-    if totals:
+    if totals and "request" in recording.manifest["payloads"]:
         rows["of them requests"] = f"{totals['requests'].sum():,}"
     rows |= {"of them dropped": f"{messages['dropped']:,}", "Bytes sent": size(s["bytes"])}
     rows["Per agent and second"] = (

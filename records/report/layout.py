@@ -4,12 +4,17 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...network.changes import AGENT, UP, WHAT
+from ..changes import history
+from ..recording import Recording
+
 MOST_LAID_OUT, MOST_EDGES = 150, 3000
 
 
-def edges_of(links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs that are linked either way, and which of them each link is."""
-    return np.unique(np.sort(links, axis=1), axis=0, return_inverse=True)
+def edges_ever(recording: Recording) -> np.ndarray:
+    """The pairs that are linked either way at some time."""
+    rows = history(recording).rows
+    return np.unique(np.sort(rows[rows[:, WHAT] == UP, AGENT:]), axis=0)
 
 
 def places_of(edges: np.ndarray, count: int) -> np.ndarray:

@@ -5,18 +5,29 @@ const [POLL, MOST_WATCHED] = [150, 40];
 const COLUMNS = "time,agent,direction,peer,kind,id,tick,round,send_time,arrival_time,bytes,cause".split(",");
 
 const kindCodes = (test) => new Set(Object.keys(run.kinds).map(Number).filter((code) => test(run.kinds[code])));
+const isRequest = (kind) => kind?.name === "request" && !kind.decided; // users may have their own
 const directionOf = (event) => ["sent", "received"][event] ?? "dropped";
 const causeOf = (event) => run.causes[event]?.name ?? "";
-const fieldOf = (row, name) => row.values[row.kind.fields.indexOf(name)];
+const fieldOf = (row, name) => Number(fieldsOf(row).find(([field]) => field.name === name)[1]);
+const inFull = (value) => (typeof value === "bigint" ? `${value}` : exact(value));
 const rowKey = (row) => `${directionOf(row.event)[0]}:${messageId(row)}`;
 
 function messageId(row) {
   const id = `${row.kind.letters}${row.sendTick}.${row.sendRound}.${row.source}.${row.target}`;
-  return row.kind.copies ? `${id}.${row.values[row.kind.whole - 1]}` : id;
+  return row.kind.serial === null ? id : `${id}.${payloadValues(row)[row.kind.serial]}`;
 }
 
-function payloadOf({ kind, values }, written = rounded) {
-  return kind.fields.map((name, k) => `${name}=${k < kind.whole ? values[k] : written(values[k])}`).join(" ");
+// Each field of its kind that a row has, with its value.
+function fieldsOf(row) {
+  const values = payloadValues(row);
+  const all = run.kinds[row.code].fields.map((field) => [field, field.path.reduce((list, k) => list?.[k], values)]);
+  return all.filter(([, value]) => typeof value === "number" || typeof value === "bigint");
+}
+
+// To six digits, as the table of `logs` has it, or else with all.
+function payloadOf(row, whole = false) {
+  const text = ([field, value]) => `${field.name}=${whole || field.whole ? inFull(value) : rounded(Number(value))}`;
+  return fieldsOf(row).map(text).join(" ");
 }
 
 // Logs that were not kept are regenerated for all the agents in view at once.
@@ -43,7 +54,7 @@ function peersOf(agent) {
 function watchedAgents() {
   if (run.road) return carsInView();
   if (run.agents <= MOST_WATCHED) return range(1, run.agents);
-  return [state.agent, ...neighboursOf(state.agent).slice(0, MOST_WATCHED - 1)];
+  return [state.agent, ...world().neighboursOf(state.agent).slice(0, MOST_WATCHED - 1)];
 }
 
 // What the reader has asked of the log.
@@ -119,7 +130,7 @@ class Log {
 
   // What `motorcade logs --format csv` writes, in pieces.
   async csv(kinds, tell) {
-    const fields = [...new Set([...kinds].flatMap((code) => run.kinds[code].fields))];
+    const fields = [...new Set([...kinds].flatMap((code) => run.kinds[code].fields.map(({ name }) => name)))];
     const pieces = [csvLine([...COLUMNS, ...fields].map(inert))];
     for (const [k, part] of this.parts.entries()) {
       const rows = await source.rows(this.agent, part);
@@ -136,11 +147,12 @@ const inert = (text) => (/^[=+\-@\t\r]/.test(text) ? `'${text}` : text);
 const csvLine = (cells) => `${cells.map((c) => (/[",\r\n]/.test(c) ? `"${c.replaceAll('"', '""')}"` : c))}\n`;
 
 function csvCells(row, fields) {
-  const { kind, event, values } = row;
+  const { kind, event } = row;
+  const values = new Map(fieldsOf(row).map(([{ name }, value]) => [name, inFull(value)]));
   const time = exact(seconds(row.tick));
   return [
     ...[time, row.agent, directionOf(event), row.peer, inert(kind.name), inert(messageId(row)), row.tick, row.round],
     ...[exact(seconds(row.sendTick)), event === RECEIVED ? time : "", kind.radio ? row.bytes : "", causeOf(event)],
-    ...fields.map((name) => kind.fields.indexOf(name)).map((k) => (k < 0 ? "" : k < kind.whole ? values[k] : exact(values[k]))),
+    ...fields.map((name) => values.get(name) ?? ""),
   ];
 }

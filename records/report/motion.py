@@ -27,7 +27,7 @@ def trajectories(recording: Recording, seen: ReducedStates) -> ReportFigure:
         agent_lines(axes, times(seen.ticks, recording.tick), seen, name, recording.agents)
         axes.set_ylabel(label)
         axes.margins(x=0.01)
-        if name == "gap" and (seen.low[name] <= 0).any():
+        if recording.design["road"] and name == "gap" and (seen.low[name] <= 0).any():
             axes.axhline(0.0, color=RED, ls="--")
     panels[-1].set_xlabel("time (s)")
     if recording.agents > 1:
@@ -37,7 +37,10 @@ def trajectories(recording: Recording, seen: ReducedStates) -> ReportFigure:
 
 def field_of(recording: Recording) -> str:
     """The column that the space-time picture shows."""
-    return "speed_error" if recording.design["road"] else "V"
+    if recording.design["road"]:
+        return "speed_error"
+    certified = recording.design["specification"] != "none"
+    return "V" if certified else next(iter(state_names(recording)), "")
 
 
 def space_time(recording: Recording, seen: ReducedStates) -> ReportFigure | None:
@@ -46,11 +49,13 @@ def space_time(recording: Recording, seen: ReducedStates) -> ReportFigure | None
     if count == 1 or not top:
         return None
     norm: Normalize
-    if field_of(recording) == "V":
+    if not recording.design["road"] and recording.design["specification"] == "none":
+        colours, label, norm = "viridis", literal(field_of(recording)), Normalize()
+    elif field_of(recording) == "V":
         colours, label, norm = "viridis", "$V_i$", LogNorm(top * 1e-8, top, clip=True)
     else:
         colours, label = "RdBu_r", "speed less the cruising speed (m/s)"
-        settled = np.nanmedian(np.abs(field).max(axis=0)) < 0.05 * top
+        settled = np.nanmedian(np.fmax.reduce(np.abs(field))) < 0.05 * top
         linear = 10.0 ** np.floor(np.log10(top) - 3)
         norm = SymLogNorm(linear, vmin=-top, vmax=top) if settled else Normalize(-top, top)
     figure, (axes,) = canvas()

@@ -7,23 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from ...network.messages import BROADCAST, KINDS
+from ...network import changes
+from ...network.messages import BROADCAST, FIRST_OWN
 from ...wording import counted
 from .. import folder
-from ..logs import CAUSES, payload_names
+from ..changes import history
+from ..logs import CAUSES, kinds_of, payload_columns
 from ..recording import Recording
 from . import headlines
-from .frames import frames
-from .layout import MOST_EDGES, edges_of, places_of
+from .frames import frames, position_names
+from .layout import edges_ever, places_of
 from .packing import packed
 
 MOST_FIRINGS = 30_000  # updates whose two sides are given
+MOST_LINK_CHANGES = 400_000
 LONGEST_SETTING = 160
 # What each cause of a drop means, and the keys of [network] behind it.
 DROPS = {
     "loss": ("The radio lost it by chance.", "loss burst"),
     "outage": ("It was sent during an outage.", ""),
     "queue": ("The link's queue was full.", "bit_rate queue"),
+    "range": ("The two were out of each other's range.", "range"),
+    "failed": ("The radio of one of the two had failed.", ""),
+    "absent": ("One of the two was absent, or their link had been cut.", ""),
+    "collision": ("Another frame overlapped it at the receiver.", "medium range"),
+    "expired": ("It waited too long for a quiet channel.", "medium"),
 }
 
 
@@ -46,14 +54,15 @@ def overview(recording: Recording) -> dict[str, Any]:
         "going": not summary and folder.is_running(recording.path),
         "road": bool(design["road"]),
         "stride": design["stride"],
-        "kinds": kinds_of(recording),
+        "kinds": kinds_in(recording),
         "causes": {code: _cause(name, network) for code, name in CAUSES.items()},
         "outages": network.get("outages", []),
         "updates": _updates(recording),
         "events": sorted(_events(recording, summary), key=lambda event: event["tick"]),
         "ratio": [packed(line["tick"], "i4", 1), packed(ratio, "f4")] if certified else None,
         "frames": frames(recording),
-        "graph": None if design["road"] else _graph(recording),
+        "changes": _changes(recording),
+        "places": _places(recording),
         "tiles": list(headlines.tiles(recording, summary)),
         "tables": headlines.tables(recording, summary),
         "scenario": headlines.scenario_text(recording),
@@ -62,21 +71,33 @@ def overview(recording: Recording) -> dict[str, Any]:
     return found | {"notes": list(map(str, notes))}
 
 
-def kinds_of(recording: Recording) -> dict[int, dict[str, Any]]:
-    """Those that the run can have. Sending one that is `decided` on counts as an event."""
-    return {
-        code: {
-            "name": kind.name,
-            "fields": names,
-            "whole": kind.whole,
-            "radio": kind.radio,
-            "letters": kind.name[: kind.letters],
-            "copies": kind.copies,
-            "decided": code == BROADCAST,
-        }
-        for code, kind in KINDS.items()
-        if (names := payload_names(recording, code))
-    }
+def kinds_in(recording: Recording) -> dict[int, dict[str, Any]]:
+    """Those that the run can have. Sending one that is `decided` on counts as an event.
+
+    A field has a name, whether it is whole, and the path to it in a payload.
+    """
+    found = {}
+    for code, kind in kinds_of(recording).items():
+        own, columns = code >= FIRST_OWN, payload_columns(recording, code)
+        if own or columns:
+            found[code] = {
+                "name": kind.name,
+                "fields": [
+                    {"name": c.name, "whole": c.whole, "path": _path(c.read) if own else (k,)}
+                    for k, c in enumerate(columns)
+                ],
+                "radio": kind.radio,
+                "letters": "m" if own else kind.name[: kind.letters],
+                "serial": kind.whole - 1 if kind.copies else None,
+                "decided": own or code == BROADCAST,
+            }
+    return found
+
+
+def _path(read: Any) -> tuple[int, ...]:
+    """To what a column of own_kinds.py reads: past the serial, to a field, and into an array."""
+    place, entry = read.args
+    return 1, place, *entry
 
 
 def _network_keys(recording: Recording) -> dict[str, Any]:
@@ -130,10 +151,22 @@ def _events(recording: Recording, summary: dict[str, Any]) -> Iterator[dict[str,
         yield event(broken["worst_time"], "bound", f"V/S peaks at {summary['max_ratio']:.6g}")
 
 
-def _graph(recording: Recording) -> dict[str, Any]:
-    edges = edges_of(recording.constants["links"])[0]
-    drawn = edges[:: -(-len(edges) // MOST_EDGES) or 1]
-    return {
-        "places": packed(places_of(edges, recording.agents), "f4"),
-        "edges": packed(drawn, "i4"),
-    }
+def _changes(recording: Recording) -> dict[str, Any]:
+    """Who is there and linked, up to the tick `last`. A link stands for both its directions."""
+    rows = history(recording).rows.copy()
+    linked = rows[:, changes.WHAT] >= changes.UP
+    rows[linked, changes.AGENT :] = np.sort(rows[linked, changes.AGENT :])
+    rows = changes.in_order(rows)
+    rows = rows[np.diff(rows, axis=0, prepend=-1).any(axis=1)]
+    linked = rows[:, changes.WHAT] >= changes.UP
+    cut = rows[linked, changes.TICK][MOST_LINK_CHANGES:].min(initial=2**31)
+    rows = rows[~linked | (rows[:, changes.TICK] < cut)]
+    columns = zip(changes.COLUMN_NAMES, rows.T, strict=True)
+    return {name: packed(column, "i4", 1) for name, column in columns} | {"last": int(cut) - 1}
+
+
+def _places(recording: Recording) -> dict[str, Any] | None:
+    """Of agents that are neither on a road nor recorded with a position."""
+    if recording.design["road"] or (recording.design["stride"] and position_names(recording)):
+        return None
+    return packed(places_of(edges_ever(recording), recording.agents), "f4")

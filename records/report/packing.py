@@ -11,7 +11,7 @@ from ..export import finite
 
 
 def packed(array: Any, dtype: str, step: int = 0) -> dict[str, Any]:
-    """An array of "i4", "f4" or "f8" as compressed bytes.
+    """An array of "u1", "i4", "f4" or "f8" as compressed bytes.
 
     With a `step`, each 32-bit word is given as its difference from the one so far before it, and
     all first bytes come before all second ones. Smooth data then compresses far better.

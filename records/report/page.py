@@ -7,7 +7,7 @@ from typing import Any
 from .packing import as_json
 
 HERE = Path(__file__).parent
-SCRIPTS = "format sources state logs canvas road graph playback charts events table sequence"
+SCRIPTS = "format sources state logs world canvas road graph playback charts events table sequence"
 SCRIPTS += " details summary controls"
 MOST_BYTES = 9_900_000  # of the file
 

@@ -66,7 +66,7 @@ function hasJustUpdated(agent) {
   if (last < 0 || agents[last] === run.agents) return tick[last] > since;
   const applied = new Map();
   ifLoaded(() => {
-    const log = new Log(agent, { keeps: (code, _, event) => run.kinds[code]?.name === "request" && event <= RECEIVED });
+    const log = new Log(agent, { keeps: (code, _, event) => isRequest(run.kinds[code]) && event <= RECEIVED });
     const place = log.before(now() + 1);
     for (const row of log.slice(place - 60, place).reverse())
       applied.set(fieldOf(row, "update"), Math.max(row.tick, fieldOf(row, "update_tick")));
@@ -78,7 +78,7 @@ function drawKey(frames) {
   const entry = (...children) => element("span", {}, ...children);
   const [kinds, entries] = [Object.values(run.kinds).filter((kind) => kind.radio), []];
   if (frames) {
-    const tracks = run.frames.tracks.filter(({ name }) => !name.startsWith("position"));
+    const tracks = run.frames.tracks.filter(({ name }) => !run.road || name !== "position");
     const options = tracks.map(({ name }, k) => new Option(name, k, k === state.track, k === state.track));
     const onchange = (event) => change({ track: Number(event.target.value) });
     const [low, high] = run.frames.tracks[state.track].range.map((end) => rounded(end ?? NaN, 3));
@@ -88,6 +88,8 @@ function drawKey(frames) {
   }
   entries.push(...kinds.map((kind) => entry(dot(colourOf(kind)), kind.name)));
   if (kinds.length) entries.push(entry("✕ dropped"));
+  if (laterChanges("fail").length || world().failed.size) entries.push(entry(element("b", { style: `color: ${CRASH}` }, "⊘"), " radio has failed"));
+  if (!run.road && now() > run.changes.last) entries.push(entry(`There is no room for the links after ${seconds(run.changes.last + 1)} s.`));
   if (run.updates.tick.length) entries.push(entry(dot(GLOW), "update"));
   if (run.road && frames && run.agents > FEW_CARS) entries.push(entry(`The strip has all ${thousands(run.agents)} cars: click it.`));
   const unheld = watchedAgents().filter((one) => ifLoaded(() => new Log(one, { keeps: () => false }).covers(now())) === false);

@@ -26,12 +26,8 @@ class ReducedStates:
 
 def reduced_states(recording: Recording, field: str) -> ReducedStates | None:
     """Estimates come divided by each agent's share, so that all have one threshold."""
-    stride, count, names = (
-        recording.design["stride"],
-        recording.agents,
-        recording.manifest["columns"],
-    )
-    if not stride:
+    stride, count, names = recording.design["stride"], recording.agents, recording.columns
+    if not stride or field not in names:
         return None
     shown = np.unique(np.linspace(0, count - 1, MOST_LINES).round().astype(int))
     groups = np.unique(np.linspace(0, count, MOST_ROWS, endpoint=False).astype(int))
@@ -41,14 +37,16 @@ def reduced_states(recording: Recording, field: str) -> ReducedStates | None:
     for ticks, values in samples(recording):
         kept = (ticks % step == 0) | (ticks == recording.ticks)
         values = np.where(np.abs(values[kept]) < 1e300, values[kept], np.nan)
-        values[:, -2] /= recording.constants["shares"]
+        if recording.design["estimates"]:
+            values[:, len(recording.manifest["columns"]) - 2] /= recording.constants["shares"]
         others = values.copy()
-        if "gap" in names and count > 1:  # the leader's is to a virtual vehicle
+        if recording.design["road"] and count > 1:  # the leader's is to a virtual vehicle
             others[:, names.index("gap"), 0] = others[:, names.index("gap"), 1]
         picture = values[:, names.index(field)]
-        low, high = (pick.reduceat(picture, groups, axis=1) for pick in (np.minimum, np.maximum))
-        extremes = others.min(axis=2), others.max(axis=2), np.where(high >= -low, high, low)
-        parts.append((ticks[kept], values[:, :, shown], *extremes))
+        low, high = (pick.reduceat(picture, groups, axis=1) for pick in (np.fmin, np.fmax))
+        extremes = (pick.reduce(others, axis=2) for pick in (np.fmin, np.fmax))  # of those present
+        farthest = np.where(high >= -low, high, low)
+        parts.append((ticks[kept], values[:, :, shown], *extremes, farthest))
     if sum(len(part[0]) for part in parts) < 2:
         return None
     ticks, *columns, picture = map(np.concatenate, zip(*parts, strict=True))

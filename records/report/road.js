@@ -24,7 +24,7 @@ function roadInView(cars) {
 // Return the places of the cars in view.
 function drawRoad([pen, width, height], moment) {
   const { lengths, tracks } = run.frames;
-  const cars = carsInView().filter((car) => Number.isFinite(moment.value("position", car)));
+  const cars = carsInView().filter((car) => world().present.has(car) && Number.isFinite(moment.value("position", car)));
   const fronts = cars.map((car) => moment.value("position", car));
   const [back, front] = [Math.min(...fronts) - lengths[0], Math.max(...fronts)];
   const metres = Math.max(roadInView(carsInView()), 1.06 * (front - back));
@@ -45,6 +45,7 @@ function drawRoad([pen, width, height], moment) {
     pen.fillStyle = shade(moment.value(tracks[state.track].name, car), tracks[state.track].range);
     stroke(pen, INK, 1, () => (pen.roundRect(x - long / 2, lane - 7, long, 14, [2, 6, 6, 2]), pen.fill()));
     box(pen, INK, x + long * 0.12, lane - 5, long * 0.12, 10);
+    if (world().failed.has(car)) drawFailure(pen, x, lane - 16);
     const room = Math.min(...labelled.map((other) => Math.abs(other - x)));
     if (room > 14) drawNumber(pen, car, x, lane + 26, chosen);
     if (room < 112) continue;

@@ -1,103 +1,117 @@
-"""Log records as rows of numbers, decoded at compiled speed, and an index of one log by time."""
+"""Log records as arrays, taken apart at compiled speed, and an index of one log by time."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from math import inf
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgpack
 import numpy as np
 
-from ...compiler.kernels import Bytes, Floats2, Memory, inline, kernel
-from ...network.messages import (
-    EVENT,
-    KIND,
-    KINDS,
-    PAYLOAD,
-    SENT,
-    SLOT,
-    SOURCE,
-    TARGET,
-    WHEN,
-)
-from ...network.wire import get_digits
-from ..logs import payload_names, records_of
+from ...compiler.kernels import Bytes, Ints, Ints2, Memory, inline, kernel
+from ...network.messages import EVENT, KIND, PAYLOAD, SENT, SLOT, SOURCE, TARGET, WHEN
+from ...network.wire import HEAD, get_digits
+from ..logs import records_of
 from ..reading import Chunk, Faults, Stream
 from ..recording import Recording
 from .packing import packed
 
-SIZE = SLOT  # the column that a log has no use for holds the message's bytes
+# A head has the columns of network/messages.py, but these hold the bytes of message and payload.
+SIZE, LENGTH = SLOT, PAYLOAD
 PART_BYTES, MOST_PARTS = 48_000, 2000
 
+# By msgpack's first byte of a value: the bytes that it has besides, and the values inside it.
+FOLLOWING, INSIDE = np.zeros((2, 256), np.int64)
+FOLLOWING[0xA0:0xC0], FOLLOWING[0xCA:0xD4] = range(32), (4, 8, 1, 2, 4, 8, 1, 2, 4, 8)
+FOLLOWING[0xDC:0xDE], INSIDE[0x80:0x90], INSIDE[0x90:0xA0] = (2, 4), range(0, 32, 2), range(16)
 
-class RecordDecoder(Memory):
-    data: Bytes
-    rows: Floats2  # fields for which they have no column are skipped
+
+class RecordSplitter(Memory):
+    data: Bytes  # the records, and then a head's worth of zeros, so that reading may overshoot
+    end: int
+    following: Ints
+    inside: Ints
+    heads: Ints2
+    payloads: Bytes  # empty if they are not wanted
 
     @kernel
-    def decode(self) -> int:
-        """Fill the rows, up to the first bytes that are no record. Return how many there are."""
-        data, at = self.data, 0
-        for r in range(len(self.rows)):
-            row = self.rows[r]
-            if at >= len(data) or data[at] != 0x94:
+    def split(self) -> int:
+        """Fill the heads, up to the first bytes that are no record. Return how many there are."""
+        data, at, filled = self.data, 0, 0
+        for r in range(len(self.heads)):
+            head = self.heads[r]
+            if data[at] != 0x94:
                 return r
-            at = _get_numbers(data, at + 1, row, EVENT, 3)
-            if at < 0 or at + 3 > len(data):
+            message = _get_integers(self, at + 1, head, EVENT, KIND - 1)
+            payload = _get_integers(self, message + 1 + _size(self, message), head, KIND, PAYLOAD)
+            at, pending = payload, _count(self, message) - HEAD
+            while pending > 0 and at < self.end:
+                at, pending = at + 1 + _size(self, at), pending - 1 + _count(self, at)
+            if pending or at > self.end:
                 return r
-            start, wide = at, data[at] == 0xDC
-            length = get_digits(data, at + 1, 2) if wide else int(data[at]) - 0x90
-            at = _get_numbers(data, at + (3 if wide else 1), row, KIND, length)
-            if at < 0 or length < PAYLOAD - KIND:
-                return r
-            row[SIZE] = at - start
-        return len(self.rows)
+            head[SIZE], head[LENGTH] = at - message, at - payload
+            if len(self.payloads):
+                for k in range(at - payload):
+                    self.payloads[np.uintp(filled + k)] = data[np.uintp(payload + k)]
+                filled += at - payload
+        return len(self.heads)
 
 
 @inline
-def _get_numbers(data: np.ndarray, at: int, row: np.ndarray, first: int, count: int) -> int:
-    """Return their end, or -1."""
-    for column in range(first, first + count):
-        if at >= len(data):
-            return -1
-        marker = int(data[np.uintp(at)])
-        size = 0 if marker < 128 else 8 if marker == 0xCB else 1 << ((marker - 0xCC) & 3)
-        if at + size >= len(data) or not (marker < 128 or 0xCB <= marker <= 0xCE):
-            return -1
-        if column < len(row):
-            bits = get_digits(data, at + 1, size) if size else marker
-            row[np.uintp(column)] = np.int64(bits).view(np.float64) if size == 8 else float(bits)
+def _size(splitter: RecordSplitter, at: int) -> int:
+    return splitter.following[splitter.data[np.uintp(at)]]
+
+
+@inline
+def _count(splitter: RecordSplitter, at: int) -> int:
+    marker = splitter.data[np.uintp(at)]
+    if 0xDC <= marker <= 0xDD:
+        return get_digits(splitter.data, at + 1, _size(splitter, at))
+    return splitter.inside[marker]
+
+
+@inline
+def _get_integers(splitter: RecordSplitter, at: int, head: np.ndarray, first: int, end: int) -> int:
+    for column in range(first, end):
+        size = _size(splitter, at)
+        head[column] = get_digits(splitter.data, at + 1, size) if size else splitter.data[at]
         at += 1 + size
     return at
 
 
-def field_counts(recording: Recording) -> np.ndarray:
-    """By kind. It is 0 also for one that the run does not have."""
-    counts = np.zeros(max(KINDS) + 1, int)
-    counts[list(KINDS)] = [len(payload_names(recording, kind)) for kind in KINDS]
-    return counts
+class LogRows(NamedTuple):
+    heads: np.ndarray
+    payloads: np.ndarray  # as the log has them, one after another
 
+    @classmethod
+    def of(cls, recording: Recording, blocks: Iterable[Chunk], payloads: bool = True) -> "LogRows":
+        parts, count = list[bytes](), 0
+        for block in blocks:
+            whole = [] if block.sound else list(map(msgpack.packb, records_of(recording, block)))
+            parts += [block.data] if block.sound else whole
+            count += min(block.records, len(block.data)) if block.sound else len(whole)
+        splitter = RecordSplitter()
+        splitter.following, splitter.inside, splitter.end = FOLLOWING, INSIDE, sum(map(len, parts))
+        splitter.data = np.frombuffer(bytearray().join([*parts, bytes(32 * PAYLOAD + 1)]), np.uint8)
+        splitter.heads = np.empty((count, LENGTH + 1), np.int64)
+        splitter.payloads = np.empty(splitter.end * payloads, np.uint8)
+        heads = splitter.heads[: splitter.split()]
+        return cls(heads, splitter.payloads[: heads[:, LENGTH].sum()])
 
-def rows_of(recording: Recording, blocks: Iterable[Chunk], fields: bool = True) -> np.ndarray:
-    """The columns are those of network/messages.py."""
-    parts, count = list[bytes](), 0
-    for block in blocks:
-        whole = [] if block.sound else list(map(msgpack.packb, records_of(recording, block)))
-        parts += [block.data] if block.sound else whole
-        count += min(block.records, len(block.data)) if block.sound else len(whole)
-    decoder = RecordDecoder()
-    decoder.data = np.frombuffer(bytearray().join(parts), np.uint8)
-    decoder.rows = np.zeros((count, PAYLOAD + (field_counts(recording).max() if fields else 0)))
-    return decoder.rows[: decoder.decode()]
+    def between(self, first: float, last: float, kinds: Iterable[int] | None = None) -> "LogRows":
+        """Those of some ticks, both included, in the order of time."""
+        when, lengths = self.heads[:, WHEN], self.heads[:, LENGTH]
+        kept = (first <= when) & (when <= last)
+        kept &= kinds is None or np.isin(self.heads[:, KIND], list(kinds))
+        order = np.flatnonzero(kept)[np.argsort(when[kept], kind="stable")]
+        moves = np.repeat(lengths.cumsum()[order] - lengths[order].cumsum(), lengths[order])
+        return LogRows(self.heads[order], self.payloads[moves + np.arange(len(moves))])
 
-
-def packed_rows(recording: Recording, rows: np.ndarray) -> dict[str, Any]:
-    """Every bit of them. A message's two rows have the same fields, which compression finds."""
-    counts = field_counts(recording).take(rows[:, KIND].astype(int), mode="clip")
-    fields = rows[:, PAYLOAD:][np.arange(rows.shape[1] - PAYLOAD) < counts[:, None]]
-    heads = [packed(column, "i4", 1) for column in rows[:, :PAYLOAD].T]
-    return {"heads": heads, "fields": packed(fields, "f8")}
+    def packed(self) -> dict[str, Any]:
+        """Every bit of them. A message's two rows have one payload, which compression finds."""
+        heads = [packed(column, "i4", 1) for column in self.heads.T]
+        return {"heads": heads, "payloads": packed(self.payloads, "u1")}
 
 
 class LogIndex:
@@ -116,20 +130,19 @@ class LogIndex:
     def extend(self, growing: int | None) -> None:
         """Take in the whole log, or a live one up to the tick `growing`."""
         for place, blocks in self._groups(growing):
-            rows = rows_of(self._recording, blocks, fields=False)
+            rows = LogRows.of(self._recording, blocks, payloads=False).heads
             if all(b.sound for b in blocks) and len(rows) < sum(b.records for b in blocks):
                 self.stream.damaged(blocks[0].first, blocks[-1].last)
             span = {"first": blocks[0].first, "last": blocks[-1].last}
             self._places.append(place)
             self.parts.append(span | {"counts": _counts(rows)})
 
-    def rows(self, first: int, last: int) -> np.ndarray:
+    def rows(self, first: int, last: int) -> LogRows:
         """Between two ticks, both included."""
         part = bisect_right(self.parts, first, key=lambda part: part["first"]) - 1
         place = self._places[part] if part > 0 else 0
         stream = Stream(self._path, self._recording.tick, None, place)
-        rows = rows_of(self._recording, stream.blocks(first, last))
-        return rows[(first <= rows[:, WHEN]) & (rows[:, WHEN] <= last)]
+        return LogRows.of(self._recording, stream.blocks(first, last)).between(first, last)
 
     def _groups(self, growing: int | None) -> Iterator[tuple[int, list[Chunk]]]:
         size = self._path.stat().st_size if self._path.is_file() else 0
@@ -146,6 +159,5 @@ class LogIndex:
 def _counts(rows: np.ndarray) -> list[int]:
     """Kind, peer, event and count, for one such combination after another."""
     peer = np.where(rows[:, EVENT] == SENT, rows[:, TARGET], rows[:, SOURCE])
-    keys = ((peer * 256 + rows[:, KIND]) * 256 + rows[:, EVENT]).astype(np.int64)
-    keys, counts = np.unique(keys, return_counts=True)
-    return np.column_stack([keys >> 8 & 255, keys >> 16, keys & 255, counts]).ravel().tolist()
+    keys, counts = np.unique(peer << 24 | rows[:, KIND] << 8 | rows[:, EVENT], return_counts=True)
+    return np.column_stack([keys >> 8 & 0xFFFF, keys >> 24, keys & 0xFF, counts]).ravel().tolist()

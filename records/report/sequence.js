@@ -7,7 +7,7 @@ function lanesAround(width) {
   const most = Math.max(Math.floor((width - LEFT) / NARROWEST), 2);
   const lanes = state.peer ? [state.agent, Number(state.peer)] : [state.agent];
   const [, from, to] = state.message.match(/^[^.]*\.\d+\.(\d+)\.(\d+)/) ?? [];
-  if (from && !state.peer) lanes.push(...[Number(from), Number(to)].filter((end) => end !== state.agent));
+  if (from && !state.peer) lanes.push(...[Number(from), Number(to) || state.agent].filter((end) => end !== state.agent));
   for (const agent of state.peer ? [] : lanes) {
     const near = agent && watchedAgents().includes(agent) && lanes.length < most ? peersOf(agent) : [];
     for (const peer of near) if (peer && !lanes.includes(peer) && lanes.length < most) lanes.push(peer);
@@ -51,7 +51,7 @@ function arrange(messages, lanes) {
       const lines = [];
       for (const m of own.filter((one) => one.sendRound === round)) {
         const name = `${m.code} ${tick} ${round} ${m.source} ${m.target}`;
-        m.repeated = m.kind.name === "request" && originals.has(name);
+        m.repeated = isRequest(m.kind) && originals.has(name);
         if (m.repeated) {
           m.y = originals.get(name).y + Math.min(2 * fieldOf(m, "copy"), 6);
           continue;
@@ -93,7 +93,7 @@ function arrow(m, [x1, x2], bands, taken) {
   const transform = `translate(${x} ${y}) rotate(${(Math.atan2(y - m.y, x - x1) * 180) / Math.PI})`;
   if (m.end) group.append(element("svg:path", { class: "tip", transform, d: dropped ? "M-3-3L3 3M-3 3L3-3" : "M-6-3L0 0L-6 3" }));
 
-  const text = m.kind.name === "request" ? `request ${fieldOf(m, "update")}` : m.kind.name.slice(0, 14);
+  const text = isRequest(m.kind) ? `request ${fieldOf(m, "update")}` : m.kind.name.slice(0, 14);
   const half = 3.2 * text.length;
   const centre = late || !m.end ? x1 + Math.sign(x2 - x1) * (half + 2) : (x1 + x2) / 2;
   const free = taken.every(([c, at, h]) => Math.abs(c - centre) >= h + half || Math.abs(at - m.y) >= LINE);
@@ -131,7 +131,7 @@ panels.set("sequence", () => {
     element(
       "svg:text",
       { class: classes({ name: true, chosen: agent === state.agent }), x: across(agent), y: 12, onclick: () => agent && change({ agent }) },
-      agent || "all",
+      agent || "–",
     ),
   ]);
   fill("diagram", [body, element("svg:rect", { width, height: TOP, fill: "#fff" }), ...heads]);

@@ -8,8 +8,8 @@
 //
 // and only the server answers status(), frames(first, last) and why(question).
 
-const TYPES = { i4: Int32Array, f4: Float32Array, f8: Float64Array };
-const HEADS = ["event", "tick", "round", "bytes", "code", "source", "target", "sendTick", "sendRound"];
+const TYPES = { u1: Uint8Array, i4: Int32Array, f4: Float32Array, f8: Float64Array };
+const HEADS = ["event", "tick", "round", "bytes", "code", "source", "target", "sendTick", "sendRound", "length"];
 const [SENT, RECEIVED] = [0, 1];
 const PART_ROWS = 1000;
 
@@ -42,12 +42,11 @@ function decoded(base64) {
 
 // The arrays of rows.py.
 class RowTable {
-  constructor({ heads, fields }) {
+  constructor({ heads, payloads }) {
     HEADS.forEach((name, k) => (this[name] = heads[k]));
-    [this.fields, this.length] = [fields, this.event.length];
-    this.starts = new Int32Array(this.length + 1);
-    for (let k = 0; k < this.length; k++)
-      this.starts[k + 1] = this.starts[k] + (run.kinds[this.code[k]]?.fields.length ?? 0);
+    [this.payloads, this.count] = [payloads, this.event.length];
+    this.starts = new Int32Array(this.count + 1);
+    this.length.forEach((length, k) => (this.starts[k + 1] = this.starts[k] + length));
   }
 
   owner(k) {
@@ -61,9 +60,30 @@ class RowTable {
   row(k) {
     const row = { agent: this.owner(k), peer: this.peer(k), kind: run.kinds[this.code[k]] };
     for (const name of HEADS) row[name] = this[name][k];
-    row.values = this.fields.subarray(this.starts[k], this.starts[k + 1]);
-    return row;
+    return Object.assign(row, { data: this.payloads, start: this.starts[k] });
   }
+}
+
+// The values of a row's payload, which is msgpack. An integer is a BigInt, and a map or a text null.
+function payloadValues({ data, start, length }) {
+  const view = new DataView(data.buffer, start, length);
+  const readers = ["Uint8", "Uint16", "Uint32", "BigUint64", "Int8", "Int16", "Int32", "BigInt64"];
+  let at = 0;
+  const get = (type, size) => view[`get${type}`]((at += size) - size);
+  const list = (count) => Array.from({ length: count }, next);
+  function next() {
+    const marker = get("Uint8", 1);
+    if (marker < 0x80 || marker >= 0xe0) return BigInt((marker << 24) >> 24);
+    if (marker < 0x90) return (list(2 * (marker - 0x80)), null);
+    if (marker < 0xa0) return list(marker - 0x90);
+    if (marker < 0xc0) return ((at += marker - 0xa0), null);
+    if (marker === 0xcb) return get("Float64", 8);
+    if (marker === 0xdc || marker === 0xdd) return list(marker === 0xdc ? get("Uint16", 2) : get("Uint32", 4));
+    return marker < 0xcc ? BigInt(marker === 0xc3) : BigInt(get(readers[marker - 0xcc], 1 << (marker & 3)));
+  }
+  const values = [];
+  while (at < length) values.push(next());
+  return values;
 }
 
 class EmbeddedSource {
@@ -89,17 +109,17 @@ class EmbeddedSource {
       return { parts: [], lacks: `This file does not hold the messages of ${who(agent)}. ${held}` };
     }
     const [table, parts] = [await this.table(), []];
-    for (let k = 0, part = null; k < table.length; k++) {
+    for (let k = 0, part = null; k < table.count; k++) {
       if (table.owner(k) !== agent) continue;
       if (!part || (part.places.length >= PART_ROWS && table.tick[k] > part.last))
         parts.push((part = { first: table.tick[k], places: [], tally: new Map() }));
-      const key = (table.peer(k) * 256 + table.code[k]) * 256 + table.event[k];
+      const key = `${table.code[k]} ${table.peer(k)} ${table.event[k]}`;
       part.tally.set(key, (part.tally.get(key) ?? 0) + 1);
       part.places.push(k);
       part.last = table.tick[k];
     }
     for (const part of parts)
-      part.counts = [...part.tally].flatMap(([key, n]) => [(key >> 8) & 255, Math.floor(key / 65536), key & 255, n]);
+      part.counts = [...part.tally].flatMap(([key, n]) => [...key.split(" ").map(Number), n]);
     return { parts, first, last, note };
   }
 
@@ -138,6 +158,6 @@ class ServedSource {
   async rows(agent, { first, last }) {
     const arrays = await this.ask("rows", { agent, first, last }).then(unpacked);
     const table = arrays && new RowTable(arrays);
-    return table && range(0, table.length - 1).map((k) => table.row(k));
+    return table && range(0, table.count - 1).map((k) => table.row(k));
   }
 }

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ...ticks import times
+from ..pictures import COLOURS, literal
 from ..recording import Recording
 from .drawing import BLUE, INK, RED, ReportFigure, canvas, dots, legend
 
@@ -39,18 +40,29 @@ def wave(cause: dict[str, Any]) -> ReportFigure | None:
     return ReportFigure("wave", "An update as a wave", caption, figure)
 
 
-def broadcasts(recording: Recording, sent: np.ndarray, part: str) -> ReportFigure | None:
-    """`sent` has rows (tick, agent). `part` says which, if they are not those of the whole run."""
-    if not len(sent):
+def broadcasts(recording: Recording, sent: dict[str, np.ndarray], part: str) -> ReportFigure | None:
+    """`sent` has rows (tick, agent) for each kind. `part` says which, if they are not all."""
+    if not (sent := {kind: rows for kind, rows in sent.items() if len(rows)}):
         return None
     figure, (top, bottom) = canvas(2, sharex=True, height_ratios=(2, 1))
-    when, count = times(sent[:, 0], recording.tick), sent[:, 1].max()
-    size = float(np.clip(110 / count, 0.5, 12))
-    top.plot(when, sent[:, 1], "|", color=BLUE, ms=size, mew=0.7, rasterized=len(sent) > 5000)
-    top.set(ylabel="agent", ylim=(count + 0.6, 0.4), xlim=(0, recording.time(recording.reached)))
+    agents = np.concatenate([rows[:, 1] for rows in sent.values()])
+    first, last, kinds = agents.min(), agents.max(), len(sent)
+    size = float(np.clip(110 / (last - first + 1), 0.5, 12)) / min(kinds, 4)
+    for k, (kind, rows) in enumerate(sent.items()):
+        when, colour = times(rows[:, 0], recording.tick), COLOURS[k % len(COLOURS)]
+        height = rows[:, 1] + 0.8 * (k - (kinds - 1) / 2) / kinds
+        top.plot(when, height, "|", color=colour, ms=size, mew=0.7, rasterized=len(rows) > 5000)
+        count = np.arange(1, len(when) + 1)
+        bottom.plot(when, count, color=colour, drawstyle="steps-post", label=literal(f" {kind}"))
+    top.set(ylabel="agent", ylim=(last + 0.6, first - 0.6))
+    top.set_xlim(0, recording.time(recording.reached))
     top.yaxis.set_major_locator(MaxNLocator(integer=True))
-    bottom.plot(when, np.arange(1, len(when) + 1), color=BLUE, drawstyle="steps-post")
-    bottom.set(xlabel="time (s)", ylabel="broadcasts so far")
-    caption = "Each stroke is a broadcast that an agent decided on by itself."
+    built_in = list(sent) == ["broadcast"]
+    bottom.set(xlabel="time (s)", ylabel="broadcasts so far" if built_in else "strokes so far")
+    if not built_in:
+        legend(figure, bottom)
+    caption = "Each stroke is a tick on which an agent decided to send."
     caption += f" Only those of {part} are drawn." * bool(part)
-    return ReportFigure("broadcasts", "Broadcasts", caption, figure)
+    return ReportFigure(
+        "broadcasts", "Broadcasts" if built_in else "Who sent when", caption, figure
+    )

@@ -16,7 +16,7 @@ function drawFilter(index) {
   const events = new Set(index.parts.flatMap(({ counts }) => counts.filter((_, k) => k % 4 === 2)));
   const causes = [...events].map(causeOf).filter(Boolean);
   const peers = [...peersOf(state.agent)].sort((a, b) => a - b);
-  offer("peer", [["", "all peers"], ...peers.map((peer) => [peer, who(peer)])], state.peer);
+  offer("peer", [["", "all peers"], ...peers.map((peer) => [peer, peer ? who(peer) : "no agent"])], state.peer);
   offer("kind", [["", "all by radio"], ...[...names].map((name) => [name, name])], state.kind);
   const fates = ["sent", "received", "dropped"].map((fate) => [fate, fate]);
   offer("fate", [["", "all fates"], ...fates, ...causes.map((cause) => [cause, `dropped: ${cause}`])], state.fate);
@@ -103,7 +103,8 @@ function showLacks(text) {
 }
 
 panels.set("log", () => {
-  byId("whose").textContent = `Log of ${who(state.agent)}`;
+  const condition = !world().present.has(state.agent) ? " (absent)" : world().failed.has(state.agent) ? " (radio failed)" : "";
+  byId("whose").textContent = `Log of ${who(state.agent)}${run.changes.tick.length ? condition : ""}`;
   byId("clear").hidden = !["peer", "kind", "fate", "since", "until"].some((key) => state[key]);
   try {
     drawLog();

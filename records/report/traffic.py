@@ -7,18 +7,22 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ..recording import Recording
 from .drawing import BLUE, INK, RED, ReportFigure, canvas, legend
-from .layout import MOST_EDGES, MOST_LAID_OUT, edges_of, places_of
+from .layout import MOST_EDGES, MOST_LAID_OUT, edges_ever, places_of
 
 MOST_IN_A_ROW, MOST_BARS = 12, 100
 
 
 def graph(recording: Recording, totals: dict[str, np.ndarray]) -> ReportFigure | None:
     """`totals` is empty for an unfinished run, whose graph is drawn alone."""
-    links, count = recording.constants["links"], recording.agents
-    if not len(links):
+    edges, count = edges_ever(recording), recording.agents
+    if not len(edges):
         return None
-    edges, which = edges_of(links)
-    sent = np.bincount(which.ravel(), totals.get("sent"), len(edges)) * bool(totals)
+    sent: np.ndarray
+    sent, roaming = np.zeros(len(edges)), recording.design.get("roaming")
+    if totals and not roaming:  # the totals of links by range do not say whose they were
+        pairs = np.sort(totals["links"]) @ [count + 1, 1]
+        place = np.searchsorted(edges @ [count + 1, 1], pairs).clip(max=len(edges) - 1)
+        sent = np.bincount(place, totals["sent"], len(edges))
     line = bool((edges[:, 1] - edges[:, 0] == 1).all())
     if not totals:
         figure, panels = canvas()
@@ -28,7 +32,8 @@ def graph(recording: Recording, totals: dict[str, np.ndarray]) -> ReportFigure |
         figure, panels = canvas(1, 2, width_ratios=(3, 2))
     caption = _draw(panels[0], edges, sent, count, line)
     if totals:
-        for name, colour, label in (("sent", BLUE, "sent"), ("dropped", RED, "of those, dropped")):
+        lost = "dropped on the way to it" if roaming else "of those, dropped"
+        for name, colour, label in (("sent", BLUE, "sent"), ("dropped", RED, lost)):
             each = np.bincount(totals["links"][:, 0], totals[name], count + 1)[1:]
             if name == "dropped" and not each.any():
                 continue
@@ -44,7 +49,9 @@ def graph(recording: Recording, totals: dict[str, np.ndarray]) -> ReportFigure |
         panels[1].yaxis.set_major_formatter(EngFormatter())
         if totals["dropped"].any():
             legend(figure, panels[1])
+    if sent.any():
         caption += " A link's width grows with the messages that it carried, both ways together."
+    caption += " Links that were up at any time count." * bool(recording.design.get("changing"))
     return ReportFigure("graph", "The graph and its traffic", caption, figure)
 
 
