@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, MotorcadeError, MotorcadeWarning
-from . import analysis, cluster, inspection, running, scenarios, sweeping
+from . import analysis, cluster, inspection, running, scenarios, sweeping, viewing
 
 app = typer.Typer(
     help="Emulate event-triggered control over a network. Start with: motorcade run paper",
@@ -20,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for commands in (running, scenarios, analysis, sweeping, inspection):
+for commands in (running, scenarios, analysis, sweeping, inspection, viewing):
     app.add_typer(commands.app)
 app.add_typer(cluster.app, name="cluster")
 

@@ -13,6 +13,7 @@ from typer import Context, Option, Typer
 from ..errors import MotorcadeWarning
 from . import welcome
 from .options import Address, Agents, AsJson, RunFolder, ScenarioName, Seed, Settings
+from .viewing import NoBrowser, Port, viewing
 
 if TYPE_CHECKING:
     from ..jobs.opened import Run
@@ -47,6 +48,9 @@ def run(
         bool, Option("--confirm", help="Repeat at half the tick, and show what moved.")
     ] = False,
     report: Report = False,
+    view: Annotated[bool, Option("--view", help="Follow the run in the browser.")] = False,
+    port: Port = 0,
+    no_browser: NoBrowser = False,
     as_json: AsJson = False,
 ) -> None:
     """Run a scenario and keep its records in a folder."""
@@ -65,7 +69,8 @@ def run(
     from ..scenarios.plan import make_plan
     from .progress import watching
 
-    with watching() as watcher, warnings.catch_warnings():
+    start_viewer = context.with_resource(viewing(port, no_browser, as_json)) if view else None
+    with watching(start_viewer) as watcher, warnings.catch_warnings():
         plan, placement = make_plan(loaded), Placement(engine, actors, address, timeout)
         example = not as_json and plan.rule.has_estimates and bool(published(plan.scenario))
         for warning in plan.notes.warnings * example:  # they are told at the end

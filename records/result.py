@@ -66,19 +66,19 @@ class Result:
 
         Unnamed, it is the first: V against its bound, where there is one.
         """
-        from .report.writing import unremarked
+        from .report.drawing import unremarked
 
         names = []
         with unremarked():
-            for plate in filter(None, self._plates()):
-                if name in (None, plate.name):
-                    return plate.figure
-                names.append(plate.name)
+            for drawn in filter(None, self._figures()):
+                if name in (None, drawn.name):
+                    return drawn.figure
+                names.append(drawn.name)
         choice = f"Choose from {', '.join(names)}." if names else "It has none."
         more = " `motorcade.run` keeps the states that the others need." * (type(self) is Result)
         raise InputError(f"This result has no figure {name or ''}".rstrip() + f". {choice}{more}")
 
-    def _plates(self) -> Iterator[Any]:
+    def _figures(self) -> Iterator[Any]:
         from .report import triggering
 
         tick, ticks = self.summary["tick"], self.summary["ticks"]
