@@ -27,7 +27,7 @@ UNKNOWN = {"arrival_time": None, "cause": None}  # the records end while it is o
 UNWATCHED = dict.fromkeys(("handler", "message", "link", "terms", "broadcast"))
 
 
-class Watcher:
+class SendingTracer:
     """It is told what one agent does. `causes` has those of its latest messages."""
 
     def __init__(self, block: Any) -> None:
@@ -90,7 +90,7 @@ def why_sent(
     try:
         watcher = _watch(recording, plan_of(recording, trust), number, logged(), tick)
     except CannotRerun as error:
-        watcher = Watcher(None)
+        watcher = SendingTracer(None)
         notes.append(f"The log does not hold the cause, so that is not shown. {error}")
         for _ in logged():
             pass
@@ -128,12 +128,12 @@ def _last_sender(recording: Recording, tick: int) -> int:
 
 def _watch(
     recording: Recording, plan: "Plan", agent: int, records: Iterator[Record], last: int
-) -> Watcher:
+) -> SendingTracer:
     from ..runtime.hosts.solo import Solo
     from .replay import replay_alone
 
     solo, findings = Solo(plan.setup, agent), list[Finding]()
-    watcher = solo.programs.watchers[agent] = Watcher(solo.programs.block)
+    watcher = solo.programs.watchers[agent] = SendingTracer(solo.programs.block)
     replay_alone(recording, plan, solo, records, last, findings)
     if findings:
         raise departs(recording, findings[0].tick, f"agent {agent}: {findings[0].what}")

@@ -102,7 +102,7 @@ def test_a_newer_format_is_refused(run):
     with pytest.raises(InputError, match="agent-00001.msgpack has format version 2.*Upgrade"):
         run.logs(1)
     (run.path / "run.json").write_text(json.dumps(run.manifest | {"format": 4}))
-    with pytest.raises(InputError, match="run.json has format version 3.*Upgrade"):
+    with pytest.raises(InputError, match="run.json has format version 4.*Upgrade"):
         motorcade.open_run(run)
 
 
