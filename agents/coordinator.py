@@ -15,6 +15,7 @@ from ..network.messages import EVENT, ORDER, PAYLOAD, RECEIVED
 from .block import Block
 from .builder import Builder
 from .requests import ask
+from .timer import Timer, allows, expired
 
 # The tick of the last order, and the first at which there may be another.
 ORDERS = record("last next")
@@ -24,6 +25,7 @@ class Coordinator(Memory):
     everyone: Floats2  # the first rows of `terms`, for all agents
     totals: Floats  # their sums, always in the order of the agents
     orders: Annotated[np.ndarray, ORDERS, 1]
+    timer: Timer
     value: float  # the two sides of a rule that holds, for `obey`
     threshold: float
 
@@ -31,6 +33,7 @@ class Coordinator(Memory):
         self._block = b = builder.block
         self.everyone, self.totals = builder.gather(b.terms[:rows]), np.zeros(len(b.terms))
         self.orders = builder.common("orders", np.zeros(1, ORDERS))
+        self.timer = Timer(builder.setup.intervals)
         b.coordinate.add(self.add_up)
         builder.on_order = self.command
 
@@ -53,10 +56,18 @@ class Coordinator(Memory):
 
 
 @inline
+def waited_for_order(coordinator: Coordinator, b: Block) -> int:
+    """The interval between updates that an order would end."""
+    last = coordinator.orders[0].last
+    return b.tick - last if last else b.tick + b.lead
+
+
+@inline
 def order(coordinator: Coordinator, b: Block, value: float, threshold: float) -> None:
     """The central rule holds."""
     orders = coordinator.orders[0]
-    if orders.next <= b.tick < b.last_tick and b.tick > 0:
+    allowed = allows(coordinator.timer, b.tick, waited_for_order(coordinator, b))
+    if allowed and orders.next <= b.tick < b.last_tick and b.tick > 0:
         orders.last, orders.next = b.tick, b.tick + b.lead + b.delay + 1
         if b.first == 1:
             log_order(b, 0, value)
@@ -68,6 +79,16 @@ def order_if(coordinator: Coordinator, b: Block, value: float, threshold: float)
     """The rule value >= threshold. At rest, where both are zero, nothing is to be done."""
     if value >= threshold and (value != 0.0 or threshold != 0.0):
         order(coordinator, b, value, threshold)
+    else:
+        order_if_overdue(coordinator, b)
+
+
+@inline
+def order_if_overdue(coordinator: Coordinator, b: Block) -> None:
+    """The central rule does not hold."""
+    timer, waited = coordinator.timer, waited_for_order(coordinator, b)
+    if expired(timer, b.tick, waited):
+        order(coordinator, b, waited * b.dt, timer.longest * b.dt)
 
 
 @inline

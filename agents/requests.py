@@ -9,7 +9,8 @@
 4. On a lossy radio it repeats the request on every tick until the update, and then after 1, 2, 4,
    ... ticks. Grants carry the epoch too. Without them, a wave counts from the agent's own update.
    Where the trigger's own messages get each update `confirmed`, no request is repeated.
-5. An agent does not fire while an update is pending or still on its way to the actuator.
+5. An agent does not fire while an update is pending or still on its way to the actuator, nor
+   when its timer forbids it. That counts from the tick for which the last update was asked.
 
 In a UPDATES record `number`, `due`, `origin`, `hops` and `via` are the best request known,
 `applied` is the last update sampled, and `epoch` the last that has reached the actuator.
@@ -23,6 +24,7 @@ from ..network.messages import EVENT, FIRED, PAYLOAD, REQUEST, SOURCE, TARGET
 from .block import Block, now, wake
 from .builder import Builder
 from .setup import FIRINGS, NAMED_FIRINGS
+from .timer import Timer, allows, expired
 
 
 @inline
@@ -47,9 +49,16 @@ def hear(b: Block, i: int, number: int, due: int, origin: int, hops: int, via: i
 
 
 @inline
-def fire(b: Block, i: int, value: float, threshold: float) -> None:
+def waited(b: Block, i: int) -> int:
+    """The interval between updates that agent i would end by firing now."""
+    return b.tick + b.lead - b.updates[i].due
+
+
+@inline
+def fire(timer: Timer, b: Block, i: int, value: float, threshold: float) -> None:
     """Agent i's trigger holds. If it may, it asks for an update, and the records get the reason."""
-    if b.updates[i].number == b.updates[i].epoch and 0 < b.tick < b.last_tick:
+    idle = b.updates[i].number == b.updates[i].epoch
+    if idle and 0 < b.tick < b.last_tick and allows(timer, b.tick, waited(b, i)):
         ask(b, i, value, threshold)
 
 
@@ -63,6 +72,22 @@ def ask(b: Block, i: int, value: float, threshold: float) -> None:
         mail.address(b, row, REQUEST, b.first + i, b.first + i)
         row[EVENT], row[PAYLOAD] = FIRED, number
         row[PAYLOAD + 1], row[PAYLOAD + 2] = value, threshold
+
+
+class Deadline(Memory):
+    """An agent whose rule has not held fires at the end of the longest interval."""
+
+    timer: Timer
+
+    def __init__(self, builder: Builder) -> None:
+        self.timer = Timer(builder.setup.intervals)
+        builder.block.judge.add(self.enforce)
+
+    @kernel
+    def enforce(self, b: Block) -> None:
+        for i in range(b.size):
+            if expired(self.timer, b.tick, waited(b, i)):
+                fire(self.timer, b, i, waited(b, i) * b.dt, self.timer.longest * b.dt)
 
 
 class Requests(Memory):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..records.timeline import TOLERANCE
-from ..wording import counted, wrapped
+from ..wording import counted, overdue, wrapped
 from .slack_requests import talk_rows
 
 MOST_FIRINGS, MOST_HOPS, MOST_NAMED = 4, 14, 6
@@ -62,6 +62,8 @@ def _fired(cause: dict[str, Any]) -> list[tuple[str, str]]:
         if firing["agent"] is None and firing["threshold"] == 0.0 and right != "0":
             left, right = "margin", "0"  # a rule that is evaluated as a Trigger records its margin
         sides = f"{left} = {firing['value']:.6g} >= {_side(right, firing['threshold'])}"
+        if firing["overdue"]:
+            sides = f"{overdue('trigger')} after {firing['value']:.6g} s"
         rows.append(("Fired", f"{who}{when}: {sides}"))
         if (true := firing.get("true_average")) is not None:
             equal = abs(firing["share"] * cause["agents"] - 1) < 1e-9

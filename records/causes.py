@@ -83,12 +83,18 @@ def cause_of(recording: Recording, row: int) -> dict[str, Any]:
     }
 
 
+def is_overdue(design: dict[str, Any], firings: Any) -> Any:
+    """Whether trigger.max_interval made a firing, whose two sides are then times."""
+    return firings["threshold"] == design.get("max_interval")
+
+
 def _firing(recording: Recording, firing: np.void) -> dict[str, Any]:
     """A central rule has no agent of its own. The leader only passes its order on."""
     design, found = recording.design, {}
     for name in ("agent", "time", "tick", "value", "threshold"):
         found[name] = None if name == "agent" and design["central"] else firing[name].item()
-    if design["estimates"]:
+    found["overdue"] = bool(is_overdue(design, firing))
+    if design["estimates"] and not found["overdue"]:
         share = float(recording.constants["shares"][firing["agent"] - 1])
         total = float(firing["g"] + (design["rate"] + design["c_beta"]) * firing["V"])
         found |= {"share": share, "true_average": share * total}

@@ -3,6 +3,7 @@
 from ..choices import Choices
 from ..controls.broadcasts.base import BroadcastRule
 from ..controls.plants.base import Plant
+from ..controls.triggers.clocks import CLOCK_KEYS
 from ..errors import InputError
 from .schema import BROADCAST_RULES
 
@@ -11,9 +12,12 @@ def choose_broadcast_rule(choices: Choices, plant: Plant) -> BroadcastRule | Non
     graph, content, kind = plant.graph, plant.content(), choices.scenario.broadcast.kind
     _refuse_keys_without_rule(choices)
     if content is None:
-        if kind is not None:
+        keys = choices.scenario.broadcast
+        timed = [name for name in (*CLOCK_KEYS, "dead_band") if getattr(keys, name) is not None]
+        if kind is not None or timed:
+            what = f'kind is "{kind}"' if kind else f"{timed[0]} is set"
             raise InputError(
-                f'broadcast.kind is "{kind}", but with model.kind = "{plant.kind}" this scenario '
+                f'broadcast.{what}, but with model.kind = "{plant.kind}" this scenario '
                 f"broadcasts nothing. {plant.advice.without_broadcasts}"
             )
         return None

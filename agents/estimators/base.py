@@ -21,6 +21,7 @@ from ...compiler.kernels import Floats, Memory, inline, kernel
 from ..block import ERROR, NOMINAL, Block, V, now
 from ..builder import Builder
 from ..requests import fire
+from ..timer import Timer
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Estimates(Memory):
     share: Floats
     per_share: Floats
     keep: float
+    timer: Timer
     threshold: Floats  # for each tick of the window, per unit of share
     rounder: Floats  # see `rounded`
 
@@ -59,7 +61,7 @@ class Estimates(Memory):
         self.a = b.a
         self.offset_a, self.offset_z = builder.per_agent("offsets", given.offsets[own], rows=2)
         self.share, self.per_share = given.shares[own].copy(), 1.0 / given.shares[own]
-        self.keep = given.keep
+        self.keep, self.timer = given.keep, Timer(builder.setup.intervals)
         self.threshold, self.rounder = builder.schedule("threshold"), builder.schedule("rounder")
         b.judge.add(self.track)
         b.on_reset.add(self.reset)
@@ -77,7 +79,7 @@ class Estimates(Memory):
             a[i], z[i], offset_a[i], offset_z[i] = estimate, signal + left_z, left_a, left_z
         for i in range(b.size if reached else 0):
             if a[i] * per_share[i] >= threshold:
-                fire(b, i, a[i], self.share[i] * threshold)
+                fire(self.timer, b, i, a[i], self.share[i] * threshold)
 
     @kernel
     def reset(self, b: Block, i: int) -> None:

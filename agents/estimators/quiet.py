@@ -24,6 +24,7 @@ from ...network.mail import record
 from ..block import ERROR, NEVER, NOMINAL, Block, V, now
 from ..builder import Builder
 from ..requests import fire
+from ..timer import Timer
 from .ledger import Ledger, balance, open_mail, tell
 
 NOTICE = 5  # an agent looks ahead for a round trip and this many ticks
@@ -60,6 +61,7 @@ class Quiet(Memory):
     signal: Floats
     growth: Floats  # of the signal in the last tick, or 0 if it fell
     owing: Ints  # it has been asked, and has not yet answered
+    timer: Timer
     threshold: Floats  # for each tick of the window
 
     def __init__(self, builder: Builder, given: Start) -> None:
@@ -75,7 +77,7 @@ class Quiet(Memory):
         self.signal = builder.per_agent("signal", given.signals[own])
         self.owing = builder.per_agent("owing", 0)
         b.a, b.z, self.growth = np.zeros((3, b.size))
-        self.threshold = builder.schedule("threshold")
+        self.threshold, self.timer = builder.schedule("threshold"), Timer(builder.setup.intervals)
         b.judge.add(self.judge)
         b.on_reset.add(self.reset)
 
@@ -98,7 +100,7 @@ class Quiet(Memory):
                 z[i] = terms[NOMINAL, i] + gain * terms[V, i] + offset[i] * threshold
                 a[i] = z[i] + terms[ERROR, i]
                 if a[i] >= self.share[i] * threshold:
-                    fire(b, i, a[i], self.share[i] * threshold)
+                    fire(self.timer, b, i, a[i], self.share[i] * threshold)
 
     @kernel
     def reset(self, b: Block, i: int) -> None:

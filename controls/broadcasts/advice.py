@@ -26,5 +26,25 @@ class BroadcastAdvice:
     def verdicts(self, ideal: bool) -> dict[str, Verdict]:
         """What it guarantees. An `ideal` run has no delay or loss."""
         if least := self.rule.least_interval():
-            return {SPACED: (True, f"The rule itself keeps them {least:g} s apart.")}
+            keys = " and ".join(self.rule.clocks.delaying)
+            who = f"With {keys} the rule" if keys else "The rule itself"
+            return {SPACED: (True, f"{who} keeps them {least:g} s apart.")}
         return {SPACED: (False, "None is known for this rule. A run will tell.")}
+
+    def timed_verdicts(self, ideal: bool) -> dict[str, Verdict]:
+        """The same, without what a message that has to wait takes away."""
+        verdicts = self.verdicts(ideal)
+        if not (keys := self._delaying()):
+            return verdicts
+        reason = f"The theorem sends as soon as the rule holds, and with {keys} an agent waits."
+        voided = dict.fromkeys(verdicts, (False, f"{reason} A run will tell."))
+        return voided | BroadcastAdvice.verdicts(self, ideal)
+
+    def clock_cause(self) -> str | None:
+        """For a bound that broke."""
+        keys = self._delaying()
+        return keys and f"With {keys} listeners keep a stale value for longer. Try less."
+
+    def _delaying(self) -> str:
+        rule = self.rule
+        return " and ".join(rule.clocks.delaying + ["broadcast.dead_band"] * bool(rule.dead_band))

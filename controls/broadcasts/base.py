@@ -15,7 +15,9 @@ from ...keys import NonNegative, Scenario, Section, wants
 from ...network.messages import BROADCAST, Flow
 from ..plants.base import Plant
 from ..plants.events import relinks
+from ..triggers.clocks import Clocks
 from .advice import BroadcastAdvice
+from .gate import Gate
 
 PerAgent = Annotated[
     NonNegative | list[NonNegative] | None,
@@ -32,8 +34,11 @@ class BroadcastRule:
     Advice: ClassVar[type[BroadcastAdvice]] = BroadcastAdvice
 
     needs: tuple[str, ...] = ()  # the extras that the plant must offer
+    own_clocks: ClassVar[dict[str, str]] = {}  # its own names for check_every and the like
     late = False  # it reads this tick's sensors or messages; see agents/broadcaster.py
     repeated = False  # it is tested again whenever an agent hears something. That makes it late
+    own_wait = 0  # the ticks that the rule itself keeps between an agent's broadcasts
+    counts_start = True  # the time from t = 0 to the first broadcast is one of its intervals
     usual_interval = 0.1  # seconds between an agent's broadcasts, for the size of the logs
 
     sides = ("margin", "0")  # for `why`: the two sides of the rule, in words
@@ -47,6 +52,9 @@ class BroadcastRule:
                 f'which this model.kind = "{plant.kind}" does not give it. '
                 'Choose another rule, such as "threshold".'
             )
+        self.clocks = Clocks(self.scenario, "broadcast", self.own_clocks)
+        self.intervals = self.clocks.intervals  # those that the gate keeps
+        self.dead_band = self.scenario.broadcast.dead_band
 
     @property
     def scenario(self) -> Scenario:
@@ -55,16 +63,6 @@ class BroadcastRule:
     @property
     def advice(self) -> BroadcastAdvice:
         return self.Advice(self)
-
-    def whole_ticks(self, key: str) -> int:
-        """A key of [broadcast] that is a time, in ticks."""
-        scenario, seconds = self.scenario, getattr(self.scenario.broadcast, key)
-        if (ticks := scenario.ticks(seconds)) < 1 or ticks % 1:
-            raise InputError(
-                f"broadcast.{key} = {seconds:g} s is not a whole number of ticks, with "
-                f"tick = {scenario.tick:g} s. Change one of the two."
-            )
-        return int(min(ticks, 2**31))
 
     def per_agent(self, key: str) -> np.ndarray:
         """A key of [broadcast] that is one number or a list."""
@@ -90,10 +88,13 @@ class BroadcastRule:
             content=self.content,
             late=late,
             repeated=self.repeated,
+            counts_start=self.counts_start and self._choices.context.arithmetic.first_interval,
             logs_unheard=self._choices.context.arithmetic.logs_unheard,
         )
         greetings = [Greetings] * relinks(self.scenario, self.plant.graph)
-        return {"broadcaster": [first, *greetings], "broadcast rule": [*self.parts(), _link]}
+        gate = partial(Gate, intervals=self.intervals, band=self.dead_band)
+        last = [gate, _link] if self.clocks.given or self.dead_band is not None else [_link]
+        return {"broadcaster": [first, *greetings], "broadcast rule": [*self.parts(), *last]}
 
     def flows(self) -> list[Flow]:
         slots = self.plant.agents * (self.scenario.network.most_neighbours or 0)
@@ -107,8 +108,9 @@ class BroadcastRule:
         return {}
 
     def least_interval(self) -> float | None:
-        """The time that the rule itself keeps between two broadcasts of an agent."""
-        return None
+        """The time that the rule and its clocks keep between two broadcasts of an agent."""
+        ticks = max(self.clocks.at_check(self.own_wait), self.clocks.least)
+        return self.clocks.seconds(ticks) if self.own_wait or ticks > 1 else None
 
 
 def _link(builder: Builder) -> None:

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...agents.requests import Deadline
 from ...agents.setup import Part
 from ...choices import Choices
 from ...errors import InputError
@@ -13,9 +14,11 @@ from ..plants.base import Plant
 from ..theory.bounds import Bounds, for_default_g
 from ..theory.rules import Watched
 from .advice import TriggerAdvice, TriggerDefaults
+from .clocks import Clocks
 from .flooding import Flooding
 from .guarantees import TriggerGuarantees
 from .settled import NetworkPlan, PerformancePlan
+from .unclocked import Timed
 
 SMALLEST_SHARE = 1e-8  # of the largest, which keeps every threshold far above the flows' grid
 
@@ -48,6 +51,10 @@ class TriggerRule:
         self.c_beta = choices.choose("trigger.c_beta", defaults.c_beta(), "c_beta" in self.uses)
         shares = choices.choose("trigger.shares", defaults.shares(), "shares" in self.uses)
         self.shares = choices.keep("shares", _shares(shares, plant.weights))
+        self.clocks = Clocks(self.scenario, "trigger")
+        if self.flooding and (ticks := network.lead + network.delay):
+            wait = self.clocks.seconds(ticks)
+            self.clocks.require_room(ticks + 1, f"the {wait:g} s from a request to the actuator")
 
     @property
     def scenario(self) -> Scenario:
@@ -72,6 +79,10 @@ class TriggerRule:
         """They `fire` on the hook `judge`, or `order` on the hook `coordinate`."""
         raise NotImplementedError
 
+    def deadline(self) -> list[Part]:
+        """The part that keeps trigger.max_interval among agents. A coordinator does so itself."""
+        return [Deadline] if self.clocks.most and self.flooding and not self.central else []
+
     def flows(self) -> list[Flow]:
         """Its messages, without the requests."""
         return []
@@ -85,6 +96,18 @@ class TriggerRule:
     def unclocked(self) -> Watched:
         """The rule for `solve`."""
         raise InputError(f"The {self.kind} trigger exists only on a clock. Use `simulate`.")
+
+    def timed(self) -> Watched:
+        """That rule within its least and longest interval."""
+        rule, keys = self.unclocked(), self.scenario.trigger
+        if not (self.flooding and self.clocks.given):
+            return rule
+        if keys.check_every:
+            raise InputError(
+                "`solve` watches the trigger at all times, and trigger.check_every puts it on a "
+                "clock. Use `simulate`, which keeps that clock exactly, or remove the key."
+            )
+        return Timed(rule, keys.min_interval or 0.0, keys.max_interval or np.inf)
 
     def bounds(self, g: str | None = None) -> Bounds | None:
         """For the scenario's g, or another; None without constants or an exponential bound."""

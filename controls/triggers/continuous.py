@@ -11,12 +11,13 @@ import numpy as np
 from ...agents.block import ERROR, Block
 from ...agents.builder import Builder
 from ...agents.setup import Part
-from ...choices import Choices, Notes
+from ...choices import Choices, Notes, UnusedKeys
 from ...compiler.kernels import Memory, kernel
 from ...errors import InputError
 from ..theory.rules import Watched
 from .advice import TriggerAdvice
 from .base import TriggerRule
+from .clocks import CLOCK_KEYS
 from .guarantees import Interval, TriggerGuarantees
 
 
@@ -47,6 +48,12 @@ class Follower(Memory):
 
 
 class ContinuousAdvice(TriggerAdvice):
+    def unused_keys(self) -> UnusedKeys:
+        yield from super().unused_keys()
+        reason = "on the continuous trigger, which makes no updates"
+        sends = "; the same names in [broadcast] time the messages"
+        yield "trigger", " ".join(CLOCK_KEYS), reason + sends * bool(self.plant.content())
+
     def divergence_remedy(self) -> str:
         if self.scenario.broadcast.kind is None:
             return super().divergence_remedy().removesuffix(f" {self.no_promise}")

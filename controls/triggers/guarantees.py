@@ -76,6 +76,38 @@ class TriggerGuarantees(Companion):
             return best, f"{best:.5g} s, {source}."
         return None, inadmissible(facts) or self._unknown(facts)
 
+    def safe_wait(self, facts: Facts) -> float:
+        """For how long after an update the trigger can be ignored without harm."""
+        return self.interval(facts)[0] or 0.0
+
+    def voided_by_clocks(self, facts: Facts) -> str | None:
+        """Why the trigger's clocks take away what it would guarantee. An early update does not."""
+        clocks, keys = self.rule.clocks, self.scenario.trigger
+        if not (self.rule.flooding and clocks.delaying):
+            return None
+        if clocks.intervals.check > 1:
+            return (
+                "The theory watches the trigger at all times, and trigger.check_every = "
+                f"{keys.check_every:g} s makes an update up to that late. A run will tell."
+            )
+        if (keys.min_interval or 0.0) <= (safe := self.safe_wait(facts)):
+            return None
+        return (
+            f"The trigger is ignored for trigger.min_interval = {keys.min_interval:g} s, and that "
+            "is known to be " + (f"safe only up to {safe:.3g} s." if safe else "safe for no time.")
+        )
+
+    def with_clocks(self, proved: Interval) -> Interval:
+        """The minimum time between updates, once the clocks have had their say."""
+        clocks, interval = self.rule.clocks, proved[0] or 0.0
+        if not self.rule.flooding:
+            return proved
+        if clocks.delaying and (least := clocks.seconds(clocks.least)) >= interval:
+            return least, f"{least:g} s, by {' and '.join(clocks.delaying)}."
+        if clocks.most and (most := clocks.seconds(clocks.most)) < interval:
+            return most, f"{most:g} s, as trigger.max_interval comes before the trigger can hold."
+        return proved
+
     def verdicts(self, facts: Facts) -> dict[str, Verdict]:
         """Any further claims."""
         return {}

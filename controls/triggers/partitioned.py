@@ -9,6 +9,7 @@ from ...agents.block import ERROR, NOMINAL, Block, V
 from ...agents.builder import Builder
 from ...agents.requests import fire
 from ...agents.setup import Part
+from ...agents.timer import Timer
 from ...choices import Choices, Notes
 from ...compiler.kernels import Floats, Memory, kernel
 from ..theory.rules import Instant, Watched
@@ -35,10 +36,11 @@ class Budgets(Memory):
     rate: float
     floor: float
     dwell: int
+    timer: Timer
 
     def __init__(self, builder: Builder, shares: np.ndarray, rate: float, floor: float) -> None:
         self.budgets, self.shares = builder.per_agent("budgets"), shares[builder.own].copy()
-        self.rate, self.floor = rate, floor
+        self.rate, self.floor, self.timer = rate, floor, Timer(builder.setup.intervals)
         builder.block.judge.add(self.decide)
 
     @kernel
@@ -47,7 +49,7 @@ class Budgets(Memory):
             value = b.terms[NOMINAL, i] + b.terms[ERROR, i] + self.rate * b.terms[V, i]
             allowed = self.budgets[i] + self.shares[i] * self.rate * self.floor
             if value >= allowed and b.tick - b.updates[i].updated_at >= self.dwell:
-                fire(b, i, value, allowed)
+                fire(self.timer, b, i, value, allowed)
 
 
 class PartitionedAdvice(TriggerAdvice):

@@ -1,4 +1,4 @@
-"""The distributed barrier in continuous time, for `solve`."""
+"""For `solve`: the distributed barrier in continuous time, and any rule between two intervals."""
 
 from typing import Any
 
@@ -52,3 +52,16 @@ class Unclocked(Watched):
     def mend(self, memory: np.ndarray) -> np.ndarray:
         rows = memory.reshape(2, -1)
         return (rows - self._shares * rows.sum(axis=1, keepdims=True)).ravel()
+
+
+class Timed(Watched):
+    """Another rule, which is ignored until `shortest` has passed and overruled at `longest`."""
+
+    def __init__(self, rule: Watched, shortest: float, longest: float) -> None:
+        self._margins, self._shortest, self._longest = rule.margins, shortest, longest
+        for name in ("local", "start", "flow", "jump", "mend", "estimates"):
+            setattr(self, name, getattr(rule, name))
+
+    def margins(self, now: Instant, memory: np.ndarray) -> np.ndarray:
+        margins = np.minimum(self._margins(now, memory), now.elapsed - self._shortest)
+        return np.maximum(margins, now.elapsed - self._longest)

@@ -91,7 +91,7 @@ def test_the_logs_hold_the_broadcasts_of_a_plain_loop(tmp_path, edges, directed,
     run, (ticks, x) = folder(tmp_path, keys), plain_loop(laplacian(edges, directed), 2000, delay)
     np.testing.assert_allclose(run.final_state[:, 0], x, atol=1e-12)
     assert run.summary["broadcasts"] == list(map(len, ticks))
-    shortest = [np.diff(own).min() / 1000 if len(own) > 1 else None for own in ticks]
+    shortest = [np.diff([0, *own]).min() / 1000 if own else None for own in ticks]
     assert run.summary["min_broadcast_intervals"] == shortest
     sent = run.logs(direction="sent")
     for link in run.summary["links"]:

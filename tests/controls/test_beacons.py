@@ -148,3 +148,9 @@ def test_with_every_beacon_lost_the_followers_drive_as_acc_does():
     deaf = simulate("sine", set=keys | BY_RADIO | TEN_HZ | {"network.loss": 1, "leader.start": 1})
     acc = simulate("sine", set=keys | {"model.controller": "acc", "leader.start": 1})
     assert deaf.final_state == pytest.approx(acc.final_state, abs=1e-12)
+
+
+def test_dolks_case_with_the_dead_band_of_their_experiment():
+    done = simulate(DOLK, set={"broadcast.dead_band": 0.05})
+    assert done.summary["broadcasts"][:3] == [84, 123, 132]
+    assert done.summary["peak_spacing_error"] == pytest.approx(0.132, abs=1e-3)
