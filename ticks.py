@@ -57,12 +57,13 @@ class Rounded:
     """Marks a time in seconds, and says `how` it becomes ticks. The rest name keys of its table.
 
     up       to the next whole tick
+    down     to the last
     nearest  to the nearest, and at least one
     least    it is kept on average, if it is at least a tick
     whole    anything but a whole number of ticks is refused
     """
 
-    how: Literal["up", "nearest", "least", "whole"]
+    how: Literal["up", "down", "nearest", "least", "whole"]
     since: str | None = None  # both are moments, and what counts is the time between them
     spread: str | None = None  # a random share of that is added first, and the mean counts
     draws: tuple[str, ...] = ()  # it is the time between their random draws, and idle without them
@@ -74,8 +75,8 @@ class Rounded:
             return seconds - other, (math.ceil(ticks) - math.ceil(more)) * tick
         if more:
             return seconds + other / 2, (_area(ticks + more) - _area(ticks)) / more * tick
-        if self.how == "up":
-            return seconds, math.ceil(ticks) * tick
+        if self.how in ("up", "down"):
+            return seconds, (math.ceil if self.how == "up" else math.floor)(ticks) * tick
         return seconds, max(ticks if self.how == "least" else round(ticks), 1) * tick
 
 

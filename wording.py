@@ -43,3 +43,8 @@ def inert(cell: object) -> object:
 def deciding(trigger: str) -> str:
     """What decides when agents act."""
     return "your own programs" if trigger == "none" else f"{trigger} trigger"
+
+
+def overdue(table: str) -> str:
+    """Why there was an event although its rule did not hold."""
+    return f"the longest interval, {table}.max_interval, had run out"

@@ -9,6 +9,7 @@ import numpy as np
 from ..network.mail import LOG_ALL
 from ..network.messages import BROADCAST, KINDS, REQUEST, Flow
 from ..network.radio import Radio
+from .timer import FREE, Intervals
 
 # Columns of a report's trace, a row per tick: sums over the block of V, g and the estimate a, how
 # many agents fired and updated; then the highest update applied, and the dynamic trigger's eta.
@@ -47,6 +48,7 @@ class Setup:
     flows: tuple[Flow, ...]
 
     log_levels: np.ndarray
+    intervals: Intervals = FREE  # between updates
     interpreted: bool = False  # some part runs Python on every tick
     stride: int = 0  # between samples of the states; 0 for none
     grain: int = 1  # ticks in a block of a log; windows are multiples of it

@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from ..wording import counted, wrapped
+from ..wording import counted, overdue, wrapped
 
 MOST_LISTED = 8  # agents that are named one by one
 
@@ -17,8 +17,11 @@ def explained_broadcast(cause: dict[str, Any], run: Path) -> str:
         title += f" (tick {sent['tick']}), {sent['interval']:.6g} s after "
         title += "its last" if sent["number"] > 1 else "the start"
         values = ", ".join(f"{name} = {value:.6g}" for name, value in sent["sent"].items())
+        fired = _sides("" if sent["overdue"] else "Fired", cause, sent)
+        if sent["overdue"]:
+            rows.append(("Cause", f"{overdue('broadcast')}, and the rule did not hold:"))
         greeted = [("Cause", "it had a new neighbour, which needed its value")]
-        rows += greeted if sent["greeting"] else _sides("Fired", cause, sent)
+        rows += greeted if sent["greeting"] else fired
         rows += [("Sent", values), *listener_rows(sent["listeners"])]
         if others := sent["others"]:
             named = ", ".join(map(str, others[:MOST_LISTED])) + ", ..." * (
@@ -30,7 +33,9 @@ def explained_broadcast(cause: dict[str, Any], run: Path) -> str:
     if cause["waiting"]:
         rows.append(("Waiting", f"it did not send at t = {cause['time']:.10g} s:"))
         rows += _sides("", cause, cause["waiting"])
-        if cause["waiting"]["value"] > cause["waiting"]["threshold"]:
+        if held := cause["waiting"]["held_by"]:
+            rows.append(("", f"broadcast.{held} held it back"))
+        elif cause["waiting"]["value"] > cause["waiting"]["threshold"]:
             rows.append(("", "but the rule's least interval, or its next check, had yet to come"))
     if sent:
         options = f"--agent {agent} --kind broadcast --since {sent['time']:.10g}"

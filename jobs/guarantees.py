@@ -10,16 +10,23 @@ def guarantees(plan: Plan, facts: Facts) -> Facts:
     if not plan.plant.input_names:
         return {"guaranteed_interval": None, "guarantees": []}
     claims, outside = plan.rule.guarantees, _outside_theory(plan, facts)
-    interval, reason = claims.fixed_interval() or (
-        (None, outside) if outside else claims.interval(facts)
+    bound = (False, outside) if outside else claims.bound(facts)
+    if not outside and (outside := claims.voided_by_clocks(facts)) and bound[0]:
+        bound = False, outside
+    interval, reason = claims.with_clocks(
+        claims.fixed_interval() or ((None, outside) if outside else claims.interval(facts))
     )
     if interval and interval < plan.scenario.tick:
         reason += " That is under the tick, so it does not rule out updates on consecutive ticks."
     verdicts = {
-        "V <= S": (False, outside) if outside else claims.bound(facts),
+        "V <= S": bound,
         "Minimum time between updates": (bool(interval), reason),
         **claims.verdicts(facts),
-        **(plan.broadcast_rule.advice.verdicts(plan.network.ideal) if plan.broadcast_rule else {}),
+        **(
+            plan.broadcast_rule.advice.timed_verdicts(plan.network.ideal)
+            if plan.broadcast_rule
+            else {}
+        ),
     }
     listed = [{"claim": c, "holds": holds, "reason": why} for c, (holds, why) in verdicts.items()]
     return {"guaranteed_interval": interval or None, "guarantees": listed}

@@ -52,6 +52,8 @@ def why_broadcast(
     recording: Recording, agent: int | None, time: float | None, trust: bool
 ) -> dict[str, Any]:
     """The last broadcast at or before a time, or of the run: by one agent, or by any."""
+    from ..controls.broadcasts.gate import keys_behind
+
     tick = asked_tick(recording, time)
     named = None if agent is None else recording.chosen(agent)[0] - 1
     plan, notes = plan_of(recording, trust), list[str]()
@@ -62,13 +64,14 @@ def why_broadcast(
     present = not plan.graph.timetable or bool(plan.graph.timetable.present(tick)[i])
     waits = present and sent_at != tick and 0 < tick < recording.ticks
     notes += [f"Agent {i + 1} is absent at t = {recording.time(tick):g} s."] * (not present)
+    forced, held = keys_behind(air, i)
     cause = {
         "agent": i + 1,
         "time": recording.time(tick),
         "rule": plan.broadcast_rule.kind,
         "sides": list(plan.broadcast_rule.sides),
         "broadcast": None,
-        "waiting": _sides(air.sides[:, i]) if waits else None,
+        "waiting": _sides(air.sides[:, i]) | {"held_by": held} if waits else None,
     }
     if sent_at:
         cause["broadcast"] = {
@@ -78,6 +81,7 @@ def why_broadcast(
             "interval": recording.time(sent_at - air.reason[2, i]),
             **_sides(air.reason[:, i]),
             "greeting": bool(air.reason[3, i] < 0.0),
+            "overdue": bool(forced),
             "sent": dict(zip(air.content.names, air.sent[:, i].tolist(), strict=True)),
             "listeners": _listeners(recording, plan, air, i, trust, notes),
             "others": [j + 1 for j in np.flatnonzero(air.sent_tick == sent_at).tolist() if j != i]

@@ -33,7 +33,7 @@ def make_loop(plan: Plan) -> Loop:
     forced = scenario.disturbed or plan.plant.disturbed or plan.plant.timed
     return Loop(
         plant=plan.plant,
-        rule=plan.rule.unclocked(),
+        rule=plan.rule.timed(),
         specification=plan.specification,
         initial=plan.plant.initial,
         sigma=plan.performance.sigma,

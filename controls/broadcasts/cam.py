@@ -13,7 +13,7 @@ The road is straight, so the rule on the heading never holds. There is no conges
 from functools import partial
 from typing import Annotated, Any
 
-from ...agents.block import Block
+from ...agents.block import NEVER, Block
 from ...agents.broadcaster import Broadcaster
 from ...agents.builder import Builder
 from ...agents.setup import Part
@@ -22,6 +22,7 @@ from ...compiler.kernels import Floats, Floats2, Memory, inline, kernel
 from ...errors import InputError
 from ...keys import Positive, Section
 from ...ticks import Rounded
+from ..triggers.clocks import CLOCK_KEYS, whole_ticks
 from .advice import BroadcastAdvice
 from .base import BroadcastRule
 
@@ -41,7 +42,7 @@ class Awareness(Memory):
     longest: float
 
     def __init__(
-        self, builder: Builder, changes: tuple[float, float], ticks: tuple[int, ...]
+        self, builder: Builder, changes: tuple[float, float], ticks: tuple[Any, ...]
     ) -> None:
         air = self.air = Broadcaster.of(builder)
         self.distance, self.speed = air.extra("distance"), air.extra("speed")
@@ -95,6 +96,7 @@ class Cam(BroadcastRule):
     kind = "cam"
     Advice = CamAdvice
     needs = ("distance", "speed")
+    own_clocks = dict(zip(CLOCK_KEYS, ("check_period", "shortest", "longest"), strict=True))
     usual_interval = 0.2
     sides = ("the largest of its changes of position, speed and time, over its limit", "1")
 
@@ -109,16 +111,19 @@ class Cam(BroadcastRule):
         super().__init__(choices, *settled)
         keys = self.scenario.broadcast
         for name in ("shortest", "check_period"):
-            if getattr(keys, name) > keys.longest:
+            if getattr(keys, name) > keys.longest and not self.clocks.given:
                 raise InputError(
                     f"broadcast.{name} = {getattr(keys, name):g} s is over broadcast.longest = "
                     f"{keys.longest:g} s. Change one of the two."
                 )
-        self._ticks = tuple(map(self.whole_ticks, ("check_period", "shortest", "longest")))
+        for key in self.clocks.keys:
+            if key not in self.clocks.given:
+                whole_ticks(self.scenario, key)
+        check, self.own_wait, longest = self.intervals
+        self._ticks = check, self.own_wait, self.clocks.most if keys.max_interval else longest
+        if not keys.max_interval:  # `longest` ends at the check after it, and not the one before
+            self.intervals = self.intervals._replace(longest=NEVER)
 
     def parts(self) -> list[Part]:
         changes = self.scenario.broadcast.position_change, self.scenario.broadcast.speed_change
         return [partial(Awareness, changes=changes, ticks=self._ticks)]
-
-    def least_interval(self) -> float:
-        return self.scenario.broadcast.shortest

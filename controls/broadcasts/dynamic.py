@@ -1,4 +1,4 @@
-"""The dynamic rule, after Dolk, Ploeg and Heemels (2017): send when a reserve has run out.
+"""The dynamic rule of Dolk, Ploeg and Heemels (2017): send when a reserve has run out.
 
 With u the value, e its change since it was last sent, and tau the time since then,
 
@@ -6,6 +6,9 @@ With u the value, e its change since it was last sent, and tau the time since th
 
 and the agent sends when tau >= wait and eta < 0. Sending does not reset eta. For a car u is its
 input, and u' = (chi - u) / T_v. Here u' is the change of u in a tick over the tick's length.
+
+The rule and its defaults are those of the paper. Its experiment also has a dead band, and does not
+say what eta does within it. Here eta is kept from falling below zero there.
 """
 
 import math
@@ -19,13 +22,15 @@ from ...agents.block import Block
 from ...agents.broadcaster import Broadcaster
 from ...agents.builder import Builder
 from ...agents.setup import Part
-from ...choices import Choices, tidy
+from ...choices import Choices, UnusedKeys, tidy
 from ...compiler.kernels import Floats, Floats2, Memory, kernel
 from ...errors import InputError
 from ...keys import Moderate, NonNegative, Section
 from ...ticks import Rounded
+from ..triggers.clocks import KEPT_ANYWAY
 from .advice import BroadcastAdvice
 from .base import BroadcastRule
+from .gate import within
 
 Share = Annotated[float, Field(ge=1e-6, lt=1)]
 
@@ -38,13 +43,19 @@ class Reserve(Memory):
     on_value: float  # the weights of u^2, u'^2 and e^2
     on_rate: float
     on_error: float
+    band: float
 
-    def __init__(self, builder: Builder, wait: float, weights: tuple[float, ...]) -> None:
+    def __init__(
+        self, builder: Builder, wait: float, weights: tuple[float, ...], band: float | None
+    ) -> None:
         air = self.air = Broadcaster.of(builder)
         self.wait, (self.on_value, self.on_rate, self.on_error) = wait, weights
         self.eta = builder.per_agent("broadcast_eta")
         self.before = builder.per_agent("broadcast_before", air.sent, len(air.sent))
         air.offer.add(self.integrate)
+        if band is not None:
+            self.band = band
+            air.offer.add(self.hold)
         air.test.add(self.test)
 
     @kernel
@@ -63,6 +74,12 @@ class Reserve(Memory):
                 before[i] = v
 
     @kernel
+    def hold(self, b: Block) -> None:
+        for i in range(b.size):
+            if self.eta[i] < 0.0 and within(self.air, i, self.band):
+                self.eta[i] = 0.0
+
+    @kernel
     def test(self, b: Block) -> None:
         air, eta = self.air, self.eta
         for i in range(np.uintp(b.size)):
@@ -72,6 +89,10 @@ class Reserve(Memory):
 
 class DynamicBroadcastAdvice(BroadcastAdvice):
     zeno_remedy = "The tick is no shorter than broadcast.wait. Shorten the tick."
+
+    def unused_keys(self) -> UnusedKeys:
+        if self.rule.intervals.shortest <= self.rule.own_wait:
+            yield "broadcast", "min_interval", f"{KEPT_ANYWAY}, by broadcast.wait"
 
 
 class DynamicBroadcast(BroadcastRule):
@@ -97,6 +118,8 @@ class DynamicBroadcast(BroadcastRule):
                 f"{keys.gamma:g} and broadcast.lam = {keys.lam:g}. "
                 f"Keep it at most {tidy(longest, 3):g} s."
             )
+        self.own_wait = math.ceil(self.scenario.ticks(keys.wait))
+        self.clocks.require_room(self.own_wait, f"broadcast.wait = {keys.wait:g} s")
         phi = math.tan(angle - keys.gamma * keys.wait)
         gamma_bar = np.array([keys.gamma**2 * (1.0 + phi**2 / keys.epsilon)])
         self.gamma_bar = float(choices.keep("gamma_bar", gamma_bar)[0])
@@ -104,7 +127,5 @@ class DynamicBroadcast(BroadcastRule):
     def parts(self) -> list[Part]:
         keys = self.scenario.broadcast
         weights = keys.rho, 1.0 - keys.epsilon, self.gamma_bar
-        return [partial(Reserve, wait=self.scenario.ticks(keys.wait), weights=weights)]
-
-    def least_interval(self) -> float:
-        return self.scenario.broadcast.wait
+        wait = self.scenario.ticks(keys.wait)
+        return [partial(Reserve, wait=wait, weights=weights, band=self.dead_band)]

@@ -9,11 +9,13 @@ from ...agents.block import Block
 from ...agents.broadcaster import Broadcaster
 from ...agents.builder import Builder
 from ...agents.setup import Part
-from ...choices import Choices
+from ...agents.timer import Intervals
+from ...choices import Choices, UnusedKeys
 from ...compiler.kernels import Floats, Memory, kernel
 from ...keys import Positive, Section
 from ...network import radio
 from ...ticks import DRAWN, Rounded
+from ..triggers.clocks import CLOCK_KEYS, KEPT_ANYWAY
 from .advice import BroadcastAdvice
 from .base import BroadcastRule
 
@@ -47,6 +49,13 @@ class Beacons(Memory):
 class PeriodicBroadcastAdvice(BroadcastAdvice):
     zeno_remedy = None
 
+    def unused_keys(self) -> UnusedKeys:
+        """The checks still time a beacon whose phase is drawn, or is moved by the dead band."""
+        keys = self.scenario.broadcast
+        unfixed = keys.random_phase or keys.dead_band is not None
+        if self.rule.usual_interval == keys.period:
+            yield "broadcast", " ".join(CLOCK_KEYS[unfixed:]), KEPT_ANYWAY
+
     def uses_seed(self) -> bool:
         return self.scenario.broadcast.random_phase
 
@@ -62,15 +71,16 @@ class PeriodicBroadcast(BroadcastRule):
 
     def __init__(self, choices: Choices, *settled: Any) -> None:
         super().__init__(choices, *settled)
-        self.usual_interval = choices.choose("broadcast.period", 0.1)
-        self._period = self.whole_ticks("period")
+        asked = choices.choose("broadcast.period", 0.1)
+        self.own_wait = self._period = self.clocks.period(choices, "broadcast.period")
+        self.usual_interval = self.clocks.seconds(self._period) if self.clocks.given else asked
+        self.intervals = Intervals(self.intervals.check)  # the period keeps the other two
+        self.counts_start = not self.scenario.broadcast.random_phase
 
     def parts(self) -> list[Part]:
         agents = np.arange(1, self.plant.agents + 1)
         first = np.full(len(agents), float(self._period))
         if self.scenario.broadcast.random_phase:
-            first -= radio.streams(self.scenario.seed, agents, PHASES) % self._period
+            draws, check = radio.streams(self.scenario.seed, agents, PHASES), self.intervals.check
+            first -= draws % (self._period // check) * check
         return [partial(Beacons, period=self._period, first=first)]
-
-    def least_interval(self) -> float:
-        return self.usual_interval

@@ -87,6 +87,7 @@ class UserBroadcast(BroadcastRule):
             shapes=shapes,
             memory=start["memory"],
             changing=changing,
+            deadline=bool(self.clocks.most),
         )
 
     def parts(self) -> list[Part]:
@@ -133,8 +134,10 @@ class BroadcastMargins(Memory):
         shapes: list[Shape] | None,
         memory: np.ndarray,
         changing: bool,
+        deadline: bool,
     ) -> None:
         b, air = builder.block, Broadcaster.of(builder)
+        self._overruled = changing or deadline  # a greeting or a deadline needs no margin
         if changing:
             sender = replace(sender, hear=lambda k: heard_now(air, k + 1 - b.first))
         self._present = b.world.present if changing else np.ones(builder.setup.agents)
@@ -175,7 +178,7 @@ class BroadcastMargins(Memory):
                 continue
             column = columns_of(self._arrays, i)
             self.air.sides[:1, i] = self._sender.call("margin", k, column)
-            if self.air.sides[0, i] > 0.0 or self._sender.hear:  # a greeting needs no margin
+            if self.air.sides[0, i] > 0.0 or self._overruled:
                 self.after[:, i] = self._sender.call("memory_after", k, column)
 
     def _remember(self) -> None:

@@ -83,7 +83,7 @@ class TriggerAdvice(Companion):
         intervals = np.diff(ends)[ends[:-1] <= broken]
         waited = intervals.min() < clocks.seconds(clocks.least) + self.scenario.tick / 2
         keys = [key for key in clocks.delaying if waited or key == "trigger.check_every"]
-        if not (keys and self.rule.flooding and self.rule.keeps_bound):
+        if not (keys and self.rule.is_timed and self.rule.keeps_bound):
             return None
         return (
             f"With {' and '.join(map(clocks.named, keys))} an update has to wait after the trigger "

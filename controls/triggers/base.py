@@ -73,6 +73,11 @@ class TriggerRule:
     def guarantees(self) -> TriggerGuarantees:
         return self.Guarantees(self)
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether its clocks come between its rule and its updates. A period absorbs them."""
+        return bool(self.flooding and self.clocks.given)
+
     # On the clock.
 
     def parts(self, choices: Choices) -> list[Part]:
@@ -100,7 +105,7 @@ class TriggerRule:
     def timed(self) -> Watched:
         """That rule within its least and longest interval."""
         rule, keys = self.unclocked(), self.scenario.trigger
-        if not (self.flooding and self.clocks.given):
+        if not self.is_timed:
             return rule
         if keys.check_every:
             raise InputError(

@@ -10,12 +10,13 @@ import numpy as np
 
 from ...agents.block import TERMS, Block, now
 from ...agents.builder import Builder
-from ...agents.coordinator import Coordinator, order
+from ...agents.coordinator import Coordinator, order, order_if_overdue, waited_for_order
 from ...agents.norms import Norms
-from ...agents.requests import fire
+from ...agents.requests import fire, waited
 from ...agents.setup import MEMORY, Part
+from ...agents.timer import Timer, allows, expired
 from ...choices import Choices
-from ...compiler.kernels import Floats, Floats2, Hook, Memory, kernel
+from ...compiler.kernels import Floats, Floats2, Hook, Memory, inline, kernel
 from ...compiler.tracing.routine import Routine
 from ...compiler.tracing.tape import Shape
 from ...usercode.compiling import choose_shapes
@@ -33,6 +34,7 @@ def plan_evaluation(choices: Choices, rule: TriggerRule, trigger: Trigger, vecto
     timing = scenario.tick, choices.tick_length, network.lead, instant
     bound, sparing = rule.performance.specification, choices.context.arithmetic.sparing_calls
     judge = Judge(trigger, bound, rule.shares, *timing, plant.certified, len(x), len(u), sparing)
+    judge = replace(judge, timed=bool(rule.clocks.given))
     none = np.zeros(plant.agents)
     terms = np.array(
         [rule.performance.values, rule.performance.nominal, none, (x * x).sum(axis=0), none]
@@ -42,6 +44,7 @@ def plan_evaluation(choices: Choices, rule: TriggerRule, trigger: Trigger, vecto
     memory = np.zeros((1, judge.count))
     start = {"tick": np.zeros((1, 1)), "bound": np.array([[bound.start]]), "terms": terms}
     start |= {"updated": memory, "memory": memory, "x": x, "sampled": x, "u": u}
+    start |= {"timer": memory} if judge.timed else {}
     if type(trigger).initial_memory is not Trigger.initial_memory:
         readings = [judge.reading(k, columns_of(start, k)) for k in range(judge.count)]
         first = first_memory(trigger, readings)
@@ -59,6 +62,8 @@ def plan_evaluation(choices: Choices, rule: TriggerRule, trigger: Trigger, vecto
 
 class Evaluation(Memory):
     coordinator: Coordinator
+    timer: Timer
+    timed: Floats  # what the timer says to each judge, if it has any clock; see `_timed`
     bound: Floats  # S on this tick
     margins: Floats  # negative where the rule does not hold
     memory: Floats2
@@ -91,6 +96,11 @@ class Evaluation(Memory):
         self.bound, self.margins = np.zeros(1), np.zeros(len(self._judges))
         self.ahead, self._judge, self._vectors = np.zeros(self.memory.shape), judge, vectors
         arrays |= {"tick": b.cell("tick")[None], "bound": self.bound[None], "memory": self.memory}
+        self.timer = Timer(builder.setup.intervals)
+        if judge.timed:
+            self.timed = np.zeros(len(self._judges))
+            arrays["timer"] = self.timed[None]
+            (b.judge if local else b.coordinate).add(self.time_each if local else self.time_all)
         self._arrays, found = arrays, {"margins": self.margins, "ahead": self.ahead}
         if shapes:
             check = SpotCheck(builder, self._judges, arrays, found, judge.reviewer())
@@ -119,10 +129,19 @@ class Evaluation(Memory):
         self.bound[0] = b.bound[now(b)]
 
     @kernel
+    def time_each(self, b: Block) -> None:
+        for i in range(b.size):
+            self.timed[i] = _timed(self.timer, b.tick, waited(b, i))
+
+    @kernel
+    def time_all(self, b: Block) -> None:
+        self.timed[0] = _timed(self.timer, b.tick, waited_for_order(self.coordinator, b))
+
+    @kernel
     def fire(self, b: Block) -> None:
         for i in range(b.size):
             if self.margins[i] >= 0.0:
-                fire(b, i, self.margins[i], 0.0)
+                fire(self.timer, b, i, self.margins[i], 0.0)
             elif not self.margins[i] < 0.0:
                 self.broken(b)
             for k in range(len(self.memory)):
@@ -133,7 +152,15 @@ class Evaluation(Memory):
         b.trace[now(b), MEMORY] = self.memory[0, 0]
         if self.margins[0] >= 0.0:
             order(self.coordinator, b, self.margins[0], 0.0)
-        elif not self.margins[0] < 0.0:
+        elif self.margins[0] < 0.0:
+            order_if_overdue(self.coordinator, b)
+        else:
             self.broken(b)
         for k in range(len(self.memory)):
             self.memory[k, 0] = self.ahead[k, 0]
+
+
+@inline
+def _timed(timer: Timer, tick: int, interval: int) -> float:
+    """-1 forbids an update, 0 leaves it to the rule, and 1 demands one."""
+    return 1.0 if expired(timer, tick, interval) else allows(timer, tick, interval) - 1.0

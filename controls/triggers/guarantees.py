@@ -83,7 +83,7 @@ class TriggerGuarantees(Companion):
     def voided_by_clocks(self, facts: Facts) -> str | None:
         """Why the trigger's clocks take away what it would guarantee. An early update does not."""
         clocks, keys = self.rule.clocks, self.scenario.trigger
-        if not (self.rule.flooding and clocks.delaying):
+        if not (self.rule.is_timed and clocks.delaying):
             return None
         if clocks.intervals.check > 1:
             return (
@@ -100,7 +100,7 @@ class TriggerGuarantees(Companion):
     def with_clocks(self, proved: Interval) -> Interval:
         """The minimum time between updates, once the clocks have had their say."""
         clocks, interval = self.rule.clocks, proved[0] or 0.0
-        if not self.rule.flooding:
+        if not self.rule.is_timed:
             return proved
         if clocks.delaying and (least := clocks.seconds(clocks.least)) >= interval:
             return least, f"{least:g} s, by {' and '.join(clocks.delaying)}."

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from ...agents.block import Block
 from ...agents.builder import Builder
 from ...agents.setup import Part
-from ...choices import Choices, Notes
+from ...choices import Choices, Notes, UnusedKeys
 from ...compiler.kernels import Memory, kernel
 from ...errors import InputError
 from ...keys import Positive, Section
@@ -16,6 +16,7 @@ from ...usercode.trigger import Reading, Trigger
 from ..theory.rules import Evaluated, Watched
 from .advice import TriggerAdvice
 from .base import TriggerRule
+from .clocks import CLOCK_KEYS, KEPT_ANYWAY
 from .guarantees import Interval, TriggerGuarantees
 
 
@@ -43,6 +44,11 @@ class Clock(Memory):
 
 
 class PeriodicAdvice(TriggerAdvice):
+    def unused_keys(self) -> UnusedKeys:
+        yield from super().unused_keys()
+        if self.rule.period == self.scenario.trigger.period:
+            yield "trigger", " ".join(CLOCK_KEYS), KEPT_ANYWAY
+
     def divergence_remedy(self) -> str:
         shorter = "trigger.period" + " or the actuator's delay" * bool(self.network.delay)
         return f"Shorten {shorter}, or check that the controller stabilises the plant."
@@ -68,15 +74,12 @@ class Periodic(TriggerRule):
 
     def __init__(self, choices: Choices, *settled: Any) -> None:
         super().__init__(choices, *settled)
-        scenario, self.period = self.scenario, self.scenario.trigger.period
-        if (ticks := scenario.ticks(self.period)) < 1 or ticks % 1:
-            raise InputError(
-                f"trigger.period = {self.period:g} s is not a whole number of ticks of "
-                f"{scenario.tick:g} s. Change one of the two."
-            )
+        self.ticks = self.clocks.period(choices, "trigger.period")
+        asked = self.scenario.trigger.period
+        self.period = self.clocks.seconds(self.ticks) if self.clocks.given else asked
 
     def parts(self, choices: Choices) -> list[Part]:
-        return [partial(Clock, period=int(min(self.scenario.ticks(self.period), 2**31)))]
+        return [partial(Clock, period=self.ticks)]
 
     def unclocked(self) -> Watched:
         if self.scenario.actuator.delay + (self.scenario.network.lead or 0.0) >= self.period:

@@ -74,8 +74,11 @@ class RegularizedAdvice(TriggerAdvice):
 
 
 class RegularizedGuarantees(partitioned.PartitionedGuarantees):
+    def safe_wait(self, facts: Facts) -> float:
+        return max(facts["tau_d"] or 0.0, facts["tau_linear"] or 0.0)
+
     def bound(self, facts: Facts) -> Verdict:
-        if self.rule.dwell <= (safe := max(facts["tau_d"] or 0.0, facts["tau_linear"] or 0.0)):
+        if self.rule.dwell <= (safe := self.safe_wait(facts)):
             return super().bound(facts)
         return False, (
             f"The trigger is ignored for trigger.dwell = {self.rule.dwell:g} s, and that is known "
@@ -103,7 +106,11 @@ class Regularized(partitioned.Partitioned):
         super().__init__(choices, *settled)
         bounds = self.bounds()
         safe = tidy(bounds.tau_d, 3) if bounds and bounds.admissible else 0.0
-        self.dwell = choices.choose("trigger.dwell", max(self.scenario.tick, safe))
+        usual = 0.0 if self.scenario.trigger.min_interval else max(self.scenario.tick, safe)
+        self.dwell = choices.choose("trigger.dwell", usual, tell=usual > 0.0)
+        self._ticks = int(np.ceil(min(self.scenario.ticks(self.dwell), 2**31)))
+        cause = f"trigger.dwell = {self.dwell:g} s"
+        self.clocks.require_room(self._ticks + self.network.lead, cause)
 
     def parts(self, choices: Choices) -> list[Part]:
         performance, bound = self.performance, self.performance.specification
@@ -113,9 +120,8 @@ class Regularized(partitioned.Partitioned):
             performance.nominal + performance.rate * performance.values, self.shares, grid
         )
         budgets = -choices.keep("offsets", offsets)
-        dwell = int(np.ceil(min(self.scenario.ticks(self.dwell), 2**31)))
         numbers: Any = {"shares": self.shares, "rate": performance.rate, "floor": bound.floor}
-        return [partial(Rebalanced, budgets=budgets, dwell=dwell, **numbers)]
+        return [partial(Rebalanced, budgets=budgets, dwell=self._ticks, **numbers)]
 
     def flows(self) -> list[Flow]:
         return [Flow(ORDER, 0.0)]

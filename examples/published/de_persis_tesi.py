@@ -34,7 +34,7 @@ class Sensor(motorcade.Agent):
 
 
 class Actuator(motorcade.Agent):
-    """It holds its input until it hears more. Between two samples a wire takes that to the plant."""
+    """It holds its input until it hears more. Between samples a wire takes that to the plant."""
 
     messages = {"input": ["u"]}
     compiled = False

@@ -18,12 +18,13 @@ DESIGNS = {
 PUBLISHED = dict(zip(DESIGNS, (0.25, 1.23, 3.16), strict=True))
 
 
-def least_time_gap(design):
-    def excess(gap):
-        run = motorcade.simulate("sine", set=CARS | DESIGNS[design] | {"model.time_gap": gap})
-        return run.summary["string_gain"] - 1
+def gain(design, time_gap):
+    keys = CARS | DESIGNS[design] | {"model.time_gap": time_gap}
+    return motorcade.simulate("sine", set=keys).summary["string_gain"]
 
-    return brentq(excess, 0.2, 4.0, xtol=1e-3)
+
+def least_time_gap(design):
+    return brentq(lambda time_gap: gain(design, time_gap) - 1, 0.2, 4.0, xtol=1e-3)
 
 
 if __name__ == "__main__":

@@ -151,6 +151,19 @@ def test_with_every_beacon_lost_the_followers_drive_as_acc_does():
 
 
 def test_dolks_case_with_the_dead_band_of_their_experiment():
+    """The reference has 84 for the leader, whose count turns on what eta does within the band.
+
+    So the leader, which hears nobody, is held against a plain loop that keeps eta at zero or more.
+    """
+    dt, count, (u, told, eta, waited) = 2e-5, 0, [0.0] * 4
+    for chi in np.repeat([1.0, 0.0, -1.0, 0.0], [200_000] * 3 + [150_000]).tolist():
+        rate = (chi - u) / 0.6
+        eta += dt * (0.04 * u * u + (waited > 0.072) * (0.5 * rate**2 - 159.611 * (told - u) ** 2))
+        u, waited = u + dt * rate, waited + dt
+        if abs(u) <= 0.05:
+            eta = max(eta, 0.0)
+        elif waited >= 0.072 and eta < 0.0:
+            told, waited, count = u, 0.0, count + 1
     done = simulate(DOLK, set={"broadcast.dead_band": 0.05})
-    assert done.summary["broadcasts"][:3] == [84, 123, 132]
+    assert done.summary["broadcasts"][:3] == [count, 123, 132]
     assert done.summary["peak_spacing_error"] == pytest.approx(0.132, abs=1e-3)

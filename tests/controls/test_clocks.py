@@ -95,9 +95,9 @@ def test_updates_come_at_checks_and_within_both_intervals(keys):
 
 @pytest.mark.parametrize("kind", ["distributed", "barrier"])
 def test_why_names_the_longest_interval_and_the_run_replays(tmp_path, kind):
-    keys = CARS | {"trigger.kind": kind}
+    keys = CARS | {"trigger.kind": kind, "duration": 1}
     first = simulate("platoon", set=keys).update_times[0]
-    for most, overdue in [(0.5, True), (first + 0.5, False)]:
+    for most, overdue in [(0.04, True), (first + 0.5, False)]:
         out = tmp_path / str(overdue)
         motorcade.run("platoon", set=keys | clocks("trigger", most=most), out=out, engine="local")
         cause = motorcade.why(out, 1)
@@ -141,9 +141,9 @@ def test_a_bound_that_a_clock_breaks_is_blamed_on_it(key):
 
 def test_solve_keeps_both_intervals_and_refuses_checks():
     keys = {"trigger.kind": "relative", "trigger.sigma": 0.1, "duration": 2}
-    keys |= clocks("trigger", least=0.06, most=0.1)
+    keys |= clocks("trigger", least=0.09, most=0.1)
     times = motorcade.solve(LOOP, set=keys).update_times
-    assert (np.diff(times).min(), np.diff(times).max()) == pytest.approx((0.06, 0.1))
+    assert (np.diff(times).min(), np.diff(times).max()) == pytest.approx((0.09, 0.1))
     assert times == pytest.approx(simulate(LOOP, set=keys | {"tick": 2e-5}).update_times, abs=1e-3)
     with pytest.raises(InputError, match=r"check_every.*simulate"):
         motorcade.solve(LOOP, set=keys | clocks("trigger", check=0.02))
@@ -174,6 +174,12 @@ def test_solve_keeps_both_intervals_and_refuses_checks():
 def test_contradictions_are_refused(keys, said):
     with pytest.raises(InputError, match=said):
         plan_of("platoon", keys)
+
+
+@pytest.mark.parametrize(("key", "becomes"), [("min_interval", 0.02), ("max_interval", 0.01)])
+def test_an_interval_that_is_rounded_by_much_is_told(key, becomes):
+    (warning,) = plan_of("platoon", {f"trigger.{key}": 0.015}).notes.warnings
+    assert f"trigger.{key} = 0.015 s becomes {becomes} s" in warning
 
 
 def test_a_period_that_the_clocks_change_is_told():
@@ -223,7 +229,7 @@ def test_cam_takes_the_common_names_for_its_own():
 
 
 def test_the_dead_band_silences_even_the_longest_interval_and_why_says_so(tmp_path):
-    keys = {"duration": 3, "tick": 0.01, "broadcast.c0": 9.0, "broadcast.dead_band": 0.5}
+    keys = {"duration": 1, "tick": 0.01, "broadcast.c0": 9.0, "broadcast.dead_band": 0.5}
     keys |= {"model.agents": 2, "model.initial": [2.0, -2.0]} | clocks("broadcast", most=0.1)
     run = motorcade.run("consensus", set=keys, out=tmp_path, engine="local")
     assert sent(run, 1).tolist() == [10 * k for k in range(1, 7)]  # x = 2 (0.8)^k is over 0.5

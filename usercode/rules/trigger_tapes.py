@@ -6,6 +6,7 @@ central trigger the coordinator alone.
     tick, bound    the tick and S, in one column
     updated        the tick of the last update; for the coordinator, that of its last order
     terms          V, g at zero hold error, what the hold error adds, |x|^2 and |e|^2
+    timer          only if it is `timed`: -1 where no update may come, 1 where one must, else 0
     memory         as many rows as the trigger wants
     x, sampled, u  for the coordinator, the arrays [row, agent] as one long column
 """
@@ -58,6 +59,7 @@ class Judge:
     inputs: int
     sparing: bool  # the field `sparing_calls` of formats/table.py
     memory: tuple[int, ...] = ()  # its shape
+    timed: bool = False  # [trigger] has clocks
 
     @property
     def name(self) -> str:
@@ -71,7 +73,7 @@ class Judge:
     def rows(self) -> dict[str, int]:
         each, n = len(self.shares) // self.count, self.states
         vectors = {"x": n * each, "sampled": n * each, "u": self.inputs * each}
-        numbers = dict.fromkeys(("tick", "bound", "updated"), 1)
+        numbers = dict.fromkeys(("tick", "bound", "updated", *["timer"] * self.timed), 1)
         return numbers | {"terms": 5, "memory": int(np.prod(self.memory))} | vectors
 
     @property
@@ -115,11 +117,19 @@ class Judge:
         size = now.V if self.certified else now.x_norm
         return (margin > 0.0) | ((margin == 0.0) & (size != 0.0))
 
+    def _updates(self, holds: Any, column: Columns) -> Any:
+        """The clocks have the last word."""
+        if not self.timed:
+            return holds
+        timer = column("timer").item()
+        return (holds & (timer >= 0.0)) | (timer > 0.0)
+
     def verdict(self, k: int, column: Columns, vectors: bool = True) -> dict[str, Any]:
         """The margin if the rule holds and otherwise NO, and the memory for the next tick."""
         now = self.reading(k, column, vectors)
         margin, rate = evaluate(self.trigger, now, self.sparing)
-        if (holds := self._holds(margin, now)) and self.instant:  # no hold error in the coming tick
+        holds = self._holds(margin, now)
+        if self.instant and self._updates(holds, column):  # no hold error in the coming tick
             fresh: dict[str, Any] = {"e": np.zeros_like(now.e)} if vectors else {}
             fresh |= {"g": column("terms").item(1), "e_norm": 0.0, "elapsed": 0.0}
             rate = evaluate(self.trigger, now._replace(**fresh), self.sparing)[1]
@@ -146,7 +156,8 @@ class Judge:
         (margin,) = plain(trigger.margin(reading())).ravel()
         holds, rate = self._holds(margin, reading()), plain(trigger.memory_rate(reading()))
         if self.instant:
-            rate = choose(plain(holds), plain(trigger.memory_rate(reading(updated=True))), rate)
+            updates = plain(self._updates(holds, column))
+            rate = choose(updates, plain(trigger.memory_rate(reading(updated=True))), rate)
         if np.shape(rate) not in ((), self.memory or (1,)):
             raise ValueError("the memory and its rate differ in shape")
         broken = margin != margin
