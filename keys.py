@@ -67,7 +67,15 @@ class Performance(Section):
     h: Code = None
 
 
-class TriggerKeys(Extended):
+class ClockKeys(Extended):
+    """Those of every rule, for updates or for broadcasts; see agents/timer.py."""
+
+    check_every: Annotated[Positive | None, Rounded("whole")] = None
+    min_interval: Annotated[NonNegative | None, Rounded("up")] = None
+    max_interval: Annotated[Positive | None, Rounded("down")] = None
+
+
+class TriggerKeys(ClockKeys):
     kind: str = "distributed"
     sigma: NonNegative | None = None
     g: Literal["lie", "iss"] = "lie"
@@ -75,8 +83,9 @@ class TriggerKeys(Extended):
     shares: Literal["equal", "weighted", "tapered"] | None = None
 
 
-class BroadcastKeys(Extended):
+class BroadcastKeys(ClockKeys):
     kind: str | None = None
+    dead_band: NonNegative | None = None
 
 
 class LinkKeys(Section):

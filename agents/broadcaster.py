@@ -66,6 +66,7 @@ class Broadcaster(Memory):
     wanted: Ints  # by outlet: whether its target needs the value
     senders: Ints  # those that are due
     repeated: bool
+    counts_start: bool  # `shortest` includes the ticks from the start to the first broadcast
     logs_unheard: bool
     tested: int  # the round of the last test
 
@@ -75,9 +76,15 @@ class Broadcaster(Memory):
     first_consecutive: Ints  # and the tick of the first such
 
     def __init__(
-        self, builder: Builder, content: Content, late: bool, repeated: bool, logs_unheard: bool
+        self,
+        builder: Builder,
+        content: Content,
+        late: bool,
+        repeated: bool,
+        logs_unheard: bool,
+        counts_start: bool,
     ) -> None:
-        self.logs_unheard = logs_unheard
+        self.logs_unheard, self.counts_start = logs_unheard, counts_start
         self._block = b = builder.block
         b.broadcaster, self.content, self.repeated = self, content, repeated
         own, fields = content.initial[builder.own].T, len(content.names)
@@ -201,10 +208,10 @@ def _send(air: Broadcaster, b: Block, i: int) -> None:
         air.reason[0, i], air.reason[1, i] = air.sides[0, i], air.sides[1, i]
         air.reason[2, i], air.reason[3, i] = air.sent_tick[i], air.due[i]
     air.on_send(b, i)
-    if air.count[i]:
+    if air.count[i] or (air.counts_start and air.due[i] != GREETING):
         interval = b.tick - int(air.sent_tick[i])
         air.shortest[i] = min(air.shortest[i], interval)
-        if interval == 1 and air.due[i] != GREETING:
+        if interval == 1 and air.count[i] and air.due[i] != GREETING:
             air.first_consecutive[i] = air.first_consecutive[i] or b.tick
             air.consecutive[i] += 1
     air.count[i] += 1

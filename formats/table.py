@@ -27,6 +27,7 @@ class Arithmetic:
     sparing_calls: bool = True  # users' methods get copies, run only if needed, and give no NaN
     exact_tracing: bool = True  # compiled code follows Python's types, branches and exceptions
     exact_times: bool = True  # users' code sees the times of ticks without round-off
+    first_interval: bool = True  # the least time between broadcasts counts that from t = 0
     second_order_cars: bool = True  # also where an input jumps or is delayed, or a car stops
     logs_unheard: bool = True  # a broadcast that no link carries has a row in its sender's log
 
@@ -37,6 +38,7 @@ _FORMAT_2 = replace(
     sparing_calls=False,
     exact_tracing=False,
     exact_times=False,
+    first_interval=False,
     second_order_cars=False,
     logs_unheard=False,
 )

@@ -11,6 +11,7 @@ def explanations(plan: Plan, summary: dict[str, Any]) -> list[str]:
     cause, notes = plan.plant.advice.violation_cause(plan.notes, plan.network.ideal, summary), []
     cause = plan.notes.tick_cause or cause
     if broken := summary["violation"]:
+        cause = " ".join(filter(None, [*_of_clocks(plan, summary), cause]))
         notes.append(
             f"V first passed S at t = {broken['first_time']:g} s, was above it for "
             f"{broken['seconds']:g} s, and reached {summary['max_ratio']:.6g} times S at "
@@ -29,6 +30,12 @@ def explanations(plan: Plan, summary: dict[str, Any]) -> list[str]:
             "Raise network.lead. More network.repeats make it rarer."
         )
     return notes + plan.plant.advice.explanations(plan.notes, summary)
+
+
+def _of_clocks(plan: Plan, summary: dict[str, Any]) -> list[str | None]:
+    first, sends = summary["violation"]["first_time"], plan.broadcast_rule
+    cause = plan.rule.advice.clock_cause(summary["update_times"], first)
+    return [cause, sends.advice.clock_cause() if sends else None]
 
 
 def _for_violation(plan: Plan, summary: dict[str, Any]) -> str:

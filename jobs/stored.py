@@ -141,6 +141,7 @@ def _design(plan: Plan) -> dict[str, Any]:
         "road": plan.plant.on_road,
         "estimates": rule.has_estimates,
         "sides": rule.sides,
+        "max_interval": setup.intervals.longest * setup.dt if rule.clocks.most else None,
         "imitates": [rule.advice.imitates, *TRIGGER_RULES[rule.advice.imitates].sides],
     }
 

@@ -145,7 +145,7 @@ def _build(choices: Choices, rule: TriggerRule, broadcast_rule: BroadcastRule | 
         "world": [*network.parts],
         "actuator": [actuator_part(scenario)],
         "plant": plant.parts(choices, performance.sigma),
-        "trigger": rule.parts(choices),
+        "trigger": [*rule.parts(choices), *rule.deadline()],
     }
     flows = rule.flows()
     if c := performance.iss:
@@ -173,5 +173,6 @@ def _build(choices: Choices, rule: TriggerRule, broadcast_rule: BroadcastRule | 
         limit=min(DIVERGED * max(performance.specification.start, plant.weights.max()), 1e290),
         parts=parts,
         flows=tuple(flows),
+        intervals=rule.clocks.intervals,
         log_levels=np.zeros(plant.agents, np.int64),
     )

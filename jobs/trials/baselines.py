@@ -162,6 +162,7 @@ def _designs(scenario: Scenario) -> list[Baseline]:
     def sent_by(rule: str) -> Keys:
         return common | {"network.feedforward": True, "broadcast.kind": rule}
 
+    band = own.dead_band or 0.05  # as in the experiment of Dolk, Ploeg and Heemels
     phased = own.random_phase or own.kind != "periodic"
     beacons = sent_by("periodic") | {"broadcast.random_phase": phased}
     return [
@@ -175,8 +176,14 @@ def _designs(scenario: Scenario) -> list[Baseline]:
         Baseline("cam", "Each car sends its input by the ETSI rules.", sent_by("cam")),
         Baseline(
             "dynamic",
-            "Each car sends its input by a rule after Dolk, not checked against that paper.",
+            "Each car sends its input by the rule of Dolk, Ploeg and Heemels.",
             sent_by("dynamic"),
+        ),
+        Baseline(
+            "dynamic-dead-band",
+            f"That rule, silent while the input is within {band:g} m/s^2 of zero.",
+            sent_by("dynamic") | {"broadcast.dead_band": band},
+            usual=own.dead_band is None,
         ),
         Baseline(
             "threshold",

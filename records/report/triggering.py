@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...ticks import times
+from ..causes import is_overdue
 from ..recording import Recording
 from .drawing import BLUE, GREY, INK, RED, ReportFigure, agent_lines, canvas, dots, legend
 from .reduction import ReducedStates
@@ -59,6 +60,7 @@ def estimates(recording: Recording, seen: ReducedStates | None) -> ReportFigure 
     samples, firings = recording.timeline["samples"], recording.timeline["firings"]
     if not design["estimates"] or not len(samples):
         return None
+    firings = firings[~is_overdue(design, firings)]
 
     def threshold(bound: np.ndarray) -> np.ndarray:
         return design["c_beta"] * bound + design["rate"] * design["floor"]
