@@ -37,6 +37,8 @@ class Observed:
 class Programs:
     """Making one calls none of the user's code, since blocks are also built to be measured."""
 
+    hook = "judge"  # on which all handlers but `rates` are called
+
     def __init__(self, builder: Builder) -> None:
         self.builder, self.block, builder.programs = builder, builder.block, self
         self.post = Post(self.block, builder.per_agent("program_broadcasts", 0))
@@ -44,7 +46,7 @@ class Programs:
             self.post.present, self.post.up = world.present[builder.own], world.outlet_up
         self.fields: list[tuple[int, int, tuple[int, ...], bool]] = []
         self._samples: list[dict[str, np.ndarray]] = []
-        self.block.judge.add(self._handle)
+        getattr(self.block, self.hook).add(self._handle)
         self.block.step.add(self.flow)
 
     def begin(self) -> None:

@@ -107,7 +107,8 @@ def _plan(scenario: Scenario, context: Context) -> Plan:
 
     refuse_other_plants_keys(scenario)
     steps[0].files += scenario._files
-    plant = PLANTS[scenario.model.kind].make(step())
+    supplier = TRIGGER_RULES[scenario.trigger.kind].car_program
+    plant = PLANTS[scenario.model.kind].make(step(), supplier)
     kind = TRIGGER_RULES[plant.scenario.trigger.kind]
     network = choose_network(step(), plant, kind)
     performance = choose_performance(step(), plant, kind)

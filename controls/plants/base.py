@@ -1,7 +1,7 @@
 """What a plant is. A subclass with a `kind`, in any file here, is a `model.kind` of the schema."""
 
-from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from .graph import choose_graph
 DURATION = 400.0
 LARGEST_STATE = 1e15
 LARGEST_LOOP = 128  # states up to which M(tau) is computed, as it takes dense algebra
+
+# A trigger that is a program of the cars: this returns its class, and attributes for each car.
+Supplier = Callable[[Choices], tuple[type, list[dict[str, Any]]]]
 
 
 class Plant:
@@ -68,20 +71,22 @@ class Plant:
             )
 
     @classmethod
-    def make(cls, choices: Choices) -> Self:
-        plant = cls(choices)
-        if not plant.input_names:
-            _choose_no_trigger(choices, cls.kind)
-        if not hasattr(plant, "graph"):
-            plant.graph = choose_graph(choices, plant.agents, road=plant.on_road)
-        if not hasattr(plant, "weights"):
-            plant.weights = np.ones(plant.agents)
-        u = plant.control(plant.initial)
-        if timetable := plant.graph.timetable:
+    def make(cls, choices: Choices, supplier: Supplier | None = None) -> "Plant":
+        return cls(choices).completed(choices)
+
+    def completed(self, choices: Choices) -> "Plant":
+        if not self.input_names:
+            _choose_no_trigger(choices, self.kind)
+        if not hasattr(self, "graph"):
+            self.graph = choose_graph(choices, self.agents, road=self.on_road)
+        if not hasattr(self, "weights"):
+            self.weights = np.ones(self.agents)
+        u = self.control(self.initial)
+        if timetable := self.graph.timetable:
             u = np.where(timetable.present(0)[:, None], u, 0.0)
-        plant.initial_input = choices.keep("initial_input", u)
-        choices.keep("weights", plant.weights)
-        return plant
+        self.initial_input = choices.keep("initial_input", u)
+        choices.keep("weights", self.weights)
+        return self
 
     @property
     def scenario(self) -> Scenario:

@@ -14,16 +14,21 @@ from .events import read_events, timetable_of
 
 
 def choose_graph(
-    choices: Choices, agents: int, default_edges: np.ndarray | None = None, road: bool = False
+    choices: Choices,
+    agents: int,
+    default_edges: np.ndarray | None = None,
+    road: bool = False,
+    needed: np.ndarray | None = None,
 ) -> Graph:
-    """The `default_edges` are taken where the user has chosen no graph."""
+    """The `default_edges` are taken where the user has chosen no graph. The `needed` links are
+    planned even where links follow the range."""
     if stored := choices.context.stored:
         timetable = Timetable(agents, stored["changes"]) if "changes" in stored else None
         graph = Graph(agents, stored["links"], stored["link_weights"], timetable)
     else:
         if default_edges is not None:
             _offer(choices, default_edges)
-        graph = _graph(choices, agents, road)
+        graph = _graph(choices, agents, road, needed)
         scenario, keys = choices.scenario, choices.scenario.network
         if scenario.events or keys.range or keys.loss_by_law:
             events = read_events(scenario, agents)
@@ -61,13 +66,13 @@ def _offer(choices: Choices, edges: np.ndarray) -> None:
         choices.impose("network.edges", rows, "the model's neighbours")
 
 
-def _graph(choices: Choices, agents: int, road: bool) -> Graph:
+def _graph(choices: Choices, agents: int, road: bool, needed: np.ndarray | None) -> Graph:
     scenario, keys = choices.scenario, choices.scenario.network
     if keys.edges is None:
         if keys.directed:
             raise InputError("network.directed needs network.edges, a list or a file of links.")
         if keys.roaming:
-            return _kept_in_range(choices, agents, road)
+            return _kept_in_range(choices, agents, road, needed)
         return graphs.named(keys.topology, agents, keys.k, keys.degree, keys.rewire, scenario.seed)
     if isinstance(keys.edges, str) or is_matrix(keys):
         found = read_edges(keys, agents)
@@ -76,7 +81,7 @@ def _graph(choices: Choices, agents: int, road: bool) -> Graph:
     return _listed(graph_name(keys), keys.edges, agents, keys.directed)
 
 
-def _kept_in_range(choices: Choices, agents: int, road: bool) -> Graph:
+def _kept_in_range(choices: Choices, agents: int, road: bool, needed: np.ndarray | None) -> Graph:
     """The links that are planned though they follow the range: those with settings of their own,
     and those on which a car's controller listens."""
     keys, cars = choices.scenario.network, np.arange(2, agents + 1)
@@ -86,8 +91,7 @@ def _kept_in_range(choices: Choices, agents: int, road: bool) -> Graph:
     pairs = [pair for pair in pairs if pair and max(pair) <= agents]
     if road:
         pairs += np.column_stack([cars - 1, cars]).tolist()
-        pairs += [[1, car] for car in cars if choices.scenario.model.controller == "path"]
-    return Graph.of(agents, pairs)
+    return Graph.of(agents, pairs + ([] if needed is None else needed.tolist()))
 
 
 def _listed(name: str, rows: list[list[float]], agents: int, directed: bool) -> Graph:

@@ -39,18 +39,18 @@ class Program:
 
 
 def load_programs(
-    key: str, given: Sequence[Any], options: Mapping[str, Any]
+    key: str, given: Sequence[Any], options: Mapping[str, Any], base: type[Agent] = Agent
 ) -> tuple[list[Program], list[OwnKind]]:
     """The program of each class or "file.py:Name", and all their kinds in the order of codes."""
     codes: dict[OwnKind, int] = {}
     programs: dict[Any, Program] = {}
     for entry in given:
         if not isinstance(entry, str | type):
-            raise _not_a_class(key, entry)
+            raise _not_a_class(key, entry, base)
         if entry not in programs:
             cls = named_object(key, entry)
-            if not (isinstance(cls, type) and issubclass(cls, Agent)):
-                raise _not_a_class(key, cls)
+            if not (isinstance(cls, type) and issubclass(cls, base)):
+                raise _not_a_class(key, cls, base)
             _check_handlers(cls)
             kinds = {
                 name: (codes.setdefault((name, fields), FIRST_OWN + len(codes)), fields)
@@ -67,14 +67,14 @@ def load_programs(
     return [programs[entry] for entry in given], list(codes)
 
 
-def _not_a_class(key: str, found: Any) -> InputError:
+def _not_a_class(key: str, found: Any, base: type) -> InputError:
     if isinstance(found, Agent):
         return InputError(
             f"{key} gives an instance of {type(found).__name__}. Give the class itself, and its "
             "arguments as model.options."
         )
     what = getattr(found, "__name__", repr(found))
-    return InputError(f"{key} gives {what}, which is not a subclass of motorcade.Agent.")
+    return InputError(f"{key} gives {what}, which is not a subclass of motorcade.{base.__name__}.")
 
 
 def _declared(cls: type[Agent]) -> Iterator[OwnKind]:

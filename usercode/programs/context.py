@@ -23,10 +23,11 @@ FEW = 8  # listeners, among which looking through all is as quick as a set
 class Clock(dict[float, bool]):
     """What a block's agents know of the time. `clock[period]` is `every(period)`."""
 
-    __slots__ = ("dt", "t", "tick")
+    __slots__ = ("began", "dt", "t", "tick")
 
     def show(self, tick: int, dt: float) -> None:
         self.tick, self.dt, self.t = tick, dt, float(times(tick, dt))
+        self.began = self.t  # `t` moves on within `rates`
         self.clear()
 
     def __missing__(self, period: float) -> bool:

@@ -23,6 +23,8 @@ from .sharing import class_attributes, sharing_warnings
 
 
 class InterpretedPrograms(Programs):
+    context: type[Context] = Context
+
     def __init__(
         self, builder: Builder, programs: Sequence[Program | None], kinds: Sequence[OwnKind]
     ) -> None:
@@ -158,7 +160,7 @@ class InterpretedPrograms(Programs):
             made.append(agent := object.__new__(program.cls))
             before = self.agents.get(number)  # one that joins again goes on with its generator
             context = agent._motorcade = (
-                before._motorcade if before else Context(self, number, program)
+                before._motorcade if before else self.context(self, number, program)
             )
             context.link(*links)
             context.watcher = self.watchers.get(number)

@@ -18,7 +18,7 @@ class PlatoonAdvice(PlantAdvice):
         if self.scenario.model.certificate == "cascade":
             yield "model", "kappa", "on the cascade certificate"
         yield from equipment.unused_keys(self.scenario)
-        yield from _unused_leader_keys(self.scenario)
+        yield from unused_leader_keys(self.scenario)
 
     def uses_seed(self) -> bool:
         return super().uses_seed() or self.plant.disturbed
@@ -33,7 +33,7 @@ class PlatoonAdvice(PlantAdvice):
         return _explanations(self.scenario, self.plant.initial, notes, summary)
 
 
-def _unused_leader_keys(scenario: Scenario) -> UnusedKeys:
+def unused_leader_keys(scenario: Scenario) -> UnusedKeys:
     leader = scenario.leader
     if leader.trace is None:
         columns = "time_column speed_column distance_column vehicle_column"

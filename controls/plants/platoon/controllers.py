@@ -9,7 +9,7 @@ import numpy as np
 from ....agents.block import Block
 from ....agents.broadcaster import Broadcaster
 from ....agents.builder import Builder
-from ....compiler.kernels import Floats, Ints, Ints2, Memory, inline, kernel
+from ....compiler.kernels import Floats, Floats2, Ints, Ints2, Memory, inline, kernel
 from ....network import radio
 from .real_cars import FRONT_APPLIED, FRONT_U, GAINED, RealCars
 from .second_order import LimitedSlope
@@ -108,14 +108,14 @@ class Beaconing(Memory):
     def listen_to_both(self, b: Block) -> None:
         outside, air, k = self.cars.outside, self.air, self.path
         for i in range(b.first == 1, b.size):
-            front, leader = _heard(air, b, self.front[i]), _heard(air, b, self.leader[i])
+            front, leader = last_heard(air, b, self.front[i]), last_heard(air, b, self.leader[i])
             outside[0, i] = k[0] * front[0] + k[1] * front[1] + k[2] * leader[0] + k[3] * leader[1]
             outside[1, i] = k[1] * front[2] + k[3] * leader[2]
             b.sensed[FRONT_U, i] = front[0]
 
 
 @inline
-def _heard(air: Broadcaster, b: Block, inlet: int) -> tuple[float, float, float]:
+def last_heard(air: Broadcaster, b: Block, inlet: int) -> tuple[float, float, float]:
     """The input, the speed error as of now, and the acceleration."""
     age, q = (b.tick - air.heard_tick[inlet]) * b.dt, air.heard[2, inlet]
     return air.heard[0, inlet], air.heard[1, inlet] + age * q, q
@@ -127,7 +127,7 @@ class Noise(Memory):
     A draw picks one of the `quantiles` of the normal distribution, so that it needs no logarithm.
     """
 
-    cars: RealCars
+    into: Floats2  # the cars' `noisy`: a row for each sensor, or one for both
     scales: Floats
     quantiles: Floats
     hold: int
@@ -136,7 +136,7 @@ class Noise(Memory):
     def __init__(
         self, builder: Builder, scales: np.ndarray, quantiles: np.ndarray, hold: int
     ) -> None:
-        b, self.cars, self.hold = builder.block, RealCars.of(builder), hold
+        b, self.into, self.hold = builder.block, builder.block.cars.noisy, hold
         self.scales, self.quantiles = np.array(scales), np.array(quantiles)
         own = np.arange(b.first, b.first + b.size)
         self.streams = radio.streams(builder.setup.seed, own, NOISE + np.arange(2)[:, None])
@@ -144,9 +144,10 @@ class Noise(Memory):
 
     @kernel
     def add(self, b: Block) -> None:
-        outside, quantiles, sample = self.cars.outside[0], self.quantiles, b.tick // self.hold
+        quantiles, sample = self.quantiles, b.tick // self.hold
         for sensor in range(2):
             scale, streams = self.scales[sensor], self.streams[sensor]
+            into = self.into[sensor % len(self.into)]
             for i in range(np.uintp(b.size * (scale > 0.0))):
                 chance = radio.draw(streams[i], sample, radio.DISTURBANCE)
-                outside[i] += scale * quantiles[int(chance * len(quantiles))]
+                into[i] += scale * quantiles[int(chance * len(quantiles))]

@@ -17,7 +17,7 @@ from ....keys import ModelKeys, Scenario
 from . import car_equations as equations
 from .car_equations import ENDLESS
 from .controllers import BEACON, EXTRAS, Acc, Beaconing, Noise, Ploeg
-from .keys import per_car
+from .keys import IDM_KEYS, per_car
 from .leader import Profile
 from .real_cars import PUBLIC, Fleet, RealCars
 
@@ -50,18 +50,18 @@ def choose_radio(choices: Choices) -> None:
             "network.feedforward is false, so that input is sensed. Set network.feedforward = true."
         )
     if controller == "path":
-        _link_to_leader(choices)
+        link_to_leader(choices, listening(scenario))
 
 
-def _link_to_leader(choices: Choices) -> None:
+def link_to_leader(choices: Choices, pairs: np.ndarray) -> None:
     """A line gets the links that it lacks. Any other graph is the user's, and must have them."""
-    network, pairs = choices.scenario.network, _pairs(choices.scenario)
+    network = choices.scenario.network
     if network.edges is None and network.topology == "line" and not network.directed:
         shown = "the line, and a link from the leader to each car"
         choices.impose("network.edges", pairs.astype(float).tolist(), shown)
 
 
-def _pairs(scenario: Scenario) -> np.ndarray:
+def listening(scenario: Scenario) -> np.ndarray:
     """Rows of a sender and a car that needs to hear it."""
     cars = np.arange(2, (scenario.model.agents or 0) + 1)
     far = cars[1:] if scenario.model.controller == "path" else cars[:0]
@@ -75,6 +75,8 @@ def unused_keys(scenario: Scenario) -> UnusedKeys:
         yield "model", "speed_noise", "on the path controller, which hears speeds by radio"
     else:
         yield "model", "leader_weight damping bandwidth", 'unless model.controller = "path"'
+    yield "model", IDM_KEYS, 'unless model.controller is "idm" for some car'
+    yield "model", "options", "unless model.controller is a class of your own for some car"
     if not noises(keys):
         yield "model", "noise_hold", "without noise"
 
@@ -85,11 +87,22 @@ def noises(keys: ModelKeys) -> list[str]:
     return [f"model.{name}" for name in names if getattr(keys, name)]
 
 
+def noise_part(choices: Choices, scales: list[float]) -> Part:
+    from scipy.special import ndtri
+
+    scenario, normal = choices.scenario, ndtri((np.arange(QUANTILES) + 0.5) / QUANTILES)
+    quantiles = choices.keep("quantiles", normal / normal.std())
+    hold = max(1, round(min(scenario.ticks(scenario.model.noise_hold), scenario.last_tick + 1)))
+    return partial(Noise, scales=np.array(scales), quantiles=quantiles, hold=hold)
+
+
 class Equipment:
-    def __init__(self, choices: Choices) -> None:
+    """As if every car had this `controller`."""
+
+    def __init__(self, choices: Choices, controller: str) -> None:
         self._arithmetic, self._scenario = choices.context.arithmetic, choices.scenario
         keys = self._keys = choices.scenario.model
-        self.path, self.cruise = keys.controller == "path", choices.scenario.leader.cruise
+        self.path, self.cruise = controller == "path", choices.scenario.leader.cruise
         self.length, self.lag = per_car(keys, "length"), per_car(keys, "lag")
         self.braking = per_car(keys, "braking", ENDLESS)
         self.acceleration = per_car(keys, "acceleration", ENDLESS)
@@ -99,17 +112,17 @@ class Equipment:
         self.time_gap = 0.0 * self.lag if self.path else per_car(keys, "time_gap")
         self.kp = keys.bandwidth**2 if self.path else keys.kp
         self.kd = 2.0 * keys.damping * keys.bandwidth if self.path else keys.kd
-        if self.kd <= self.kp * self.lag.max():
-            raise self._unstable()
 
-    def _unstable(self) -> InputError:
-        keys, lag = self._keys, self.lag.max()
+    def require_stable(self, lag: float) -> None:
+        keys = self._keys
+        if self.kd > self.kp * lag:
+            return
         if self.path:
-            return InputError(
+            raise InputError(
                 f"The path controller is unstable: model.bandwidth x model.lag = "
                 f"{keys.bandwidth * lag:g} must be under 2 x model.damping = {2 * keys.damping:g}."
             )
-        return InputError(
+        raise InputError(
             f"The cruise controller is unstable: model.kd = {keys.kd:g} must exceed "
             f"model.kp x model.lag = {keys.kp * lag:g}."
         )
@@ -142,20 +155,23 @@ class Equipment:
             )
         return x
 
-    def constants(self, certificates: np.ndarray) -> np.ndarray:
-        """A row per car, as car_equations.py reads it."""
+    def laws(self, first: bool) -> np.ndarray:
+        """Each car's own constants of car_equations.py: as a follower, or were it the first."""
         gap, kp, kd, keys = self.time_gap, self.kp, self.kd, self._keys
-        table = np.zeros((len(gap), equations.CONSTANTS))
         per_gap = 0.0 if self.path else 1.0 / gap
-        law = kp, kd * (not self.path), kp * gap + kd, kd * gap, gap, per_gap, ENDLESS
+        law = kp, kd * (first or not self.path), kp * gap + kd, kd * gap, gap, per_gap, ENDLESS
+        if first and self.cruise:
+            law = 0.0, 0.0, CRUISE_GAIN, 0.0, gap, 0.0, self.cruise
         stopped = -keys.speed if keys.braking else -ENDLESS
         body = 1.0 / self.lag, self.braking, self.acceleration, stopped
-        table[:, :11] = np.column_stack(np.broadcast_arrays(*law, *body))
+        return np.column_stack(np.broadcast_arrays(*law, *body))
+
+    def constants(self, certificates: np.ndarray) -> np.ndarray:
+        """A row per car, as car_equations.py reads it."""
+        table = np.zeros((len(self.lag), equations.CONSTANTS))
+        table[:, :11], table[0, :11] = self.laws(False), self.laws(True)[0]
         table[1:, 11:15] = table[:-1, 7:11]
         table[0, 11:15] = 1.0 / self.lag[0], ENDLESS, ENDLESS, -ENDLESS  # the virtual vehicle
-        table[0, equations.K_FRONT] = kd
-        if self.cruise:
-            table[0, :7] = 0.0, 0.0, CRUISE_GAIN, 0.0, gap[0], 0.0, self.cruise
         table[:, equations.CERTIFICATE :] = certificates.reshape(-1, 16)
         return table
 
@@ -180,7 +196,7 @@ class Equipment:
         names = tuple(BEACON) if self.path else ("u",)
         controller = f'model.controller = "{self._keys.controller}"'
         values = initial[:, [BEACON[name] for name in names]]
-        return Content(names, values, _pairs(self._scenario), EXTRAS, needed_by=controller)
+        return Content(names, values, listening(self._scenario), EXTRAS, needed_by=controller)
 
     @property
     def senses_input(self) -> bool:
@@ -192,7 +208,7 @@ class Equipment:
         parts: list[Part] = [partial(Sensors, public=public, fields=len(PUBLIC))]
         parts.append(partial(RealCars, fleet=fleet))
         if self.beacons:
-            parts.append(partial(Beaconing, speed=keys.speed, path=self._path_gains()))
+            parts.append(partial(Beaconing, speed=keys.speed, path=self.path_gains()))
         elif keys.controller == "acc":
             parts.append(Acc)
         else:
@@ -201,16 +217,11 @@ class Equipment:
             parts += [partial(Feedforward, row=3)] * scenario.network.feedforward
             parts.append(partial(Ploeg, jumps=jumps))
         if noises(keys):
-            from scipy.special import ndtri
-
-            normal = ndtri((np.arange(QUANTILES) + 0.5) / QUANTILES)
-            quantiles = choices.keep("quantiles", normal / normal.std())
             scales = [self.kp * keys.gap_noise, self.kd * keys.speed_noise * (not self.path)]
-            hold = max(1, round(min(scenario.ticks(keys.noise_hold), scenario.last_tick + 1)))
-            parts.append(partial(Noise, scales=np.array(scales), quantiles=quantiles, hold=hold))
+            parts.append(noise_part(choices, scales))
         return parts
 
-    def _path_gains(self) -> tuple[float, ...]:
+    def path_gains(self) -> tuple[float, ...]:
         if not self.path:
             return ()
         share, xi = self._keys.leader_weight, self._keys.damping

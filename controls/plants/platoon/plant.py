@@ -12,16 +12,16 @@ from ....agents.setup import Part, State
 from ....choices import Choices
 from ....errors import InputError
 from ....network.messages import INPUT, SENSOR, Flow
-from ....ticks import times
 from ....usercode.model import Constants
 from ....wording import listed
 from ...theory.intervals import LinearLoop
 from ..advice import PlantDefaults
-from ..base import LARGEST_LOOP, Plant, initial_state, keep_coefficients
+from ..base import LARGEST_LOOP, Plant, Supplier, initial_state, keep_coefficients
+from ..graph import choose_graph
 from . import advice, car_equations, equipment, ideal_cars, real_cars, road, tuning
 from .certificate import Certificate
 from .equipment import Equipment
-from .keys import PlatoonKeys, per_car
+from .keys import PlatoonKeys, choose_controllers, per_car
 from .leader import Sine, choose_leader
 from .linear import LinearCars, ahead
 from .positions import CarPositions
@@ -55,9 +55,15 @@ class Platoon(Plant):
     Keys = PlatoonKeys
     Defaults, Advice = PlatoonDefaults, advice.PlatoonAdvice
     on_road = True
-    state_names = ("spacing_error", "speed_error", "acceleration", "u")
-    input_names = ("applied",)
-    derived_names = ("position", "speed", "gap")
+    state_names, input_names, derived_names = road.STATES, road.INPUTS, road.DERIVED
+
+    @classmethod
+    def make(cls, choices: Choices, supplier: Supplier | None = None) -> Plant:
+        if choose_controllers(choices, supplier):
+            from .mixed import MixedPlatoon
+
+            return MixedPlatoon.make(choices, supplier)
+        return super().make(choices)
 
     def __init__(self, choices: Choices) -> None:
         super().__init__(choices)
@@ -65,11 +71,14 @@ class Platoon(Plant):
         equipment.choose_radio(choices)
         lag = float(per_car(self.scenario.model, "lag")[0])
         self.leader = choose_leader(choices, lag)
-        tuning.choose_start(choices)
+        keys = self.scenario.model
+        shortest = 0.0 if keys.controller == "path" else per_car(keys, "time_gap").min()
+        tuning.choose_start(choices, shortest)
         self._restless = tuning.choose_certificate(choices, count)
 
         self._keys = self.scenario.model
-        fitted = self._fitted = Equipment(choices)
+        fitted = self._fitted = Equipment(choices, self._keys.controller)
+        fitted.require_stable(fitted.lag.max())
         self.departures = fitted.departures
         self._ideal = not (fitted.departures or self.scenario.trigger.kind == "continuous")
         self._second_order = choices.context.arithmetic.second_order_cars
@@ -84,6 +93,7 @@ class Platoon(Plant):
         self.certificate = Certificate(choices, self._cars)
         self.weights = self.certificate.weights
         tuning.warn_of_certificate(choices, self.certificate)
+        self.graph = choose_graph(choices, count, None, True, equipment.listening(self.scenario))
 
     # The equations.
 
@@ -263,9 +273,11 @@ class Platoon(Plant):
     def summary(self, state: State) -> dict[str, Any]:
         end = np.array([self.scenario.last_tick * self.scenario.tick])
         distance = float(self.derive(end, state["state"].T[None])[0, 0, 0])
-        at_limits = None
-        if self._fitted.limits:
-            seconds = times(state["limited"].T, self.scenario.tick).tolist()
-            at_limits = dict(zip(real_cars.LIMITS, seconds, strict=True))
+        at_limits = (
+            road.seconds_at_limits(state, self.scenario.tick) if self._fitted.limits else None
+        )
         beyond = {"voided_by": self._fitted.departures, "seconds_at_limits": at_limits}
-        return road.summary(self.scenario, self.totals(state), distance) | beyond
+        cars = self.totals(state)
+        rms = cars["rms_acceleration"]
+        gains = road.gains(rms[1:], rms[:-1], road.FAINT * rms[0])
+        return road.summary(self.scenario, cars, distance, gains, np.arange(self.agents)) | beyond

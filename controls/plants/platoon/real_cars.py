@@ -36,7 +36,6 @@ FRONT_NU, FRONT_Q, FRONT_APPLIED, FRONT_GAINED, FRONT_U = range(5)
 # The leader's schedule has those five of the virtual vehicle. Then come its own `outside`, the rate
 # of that, and its value on the next tick.
 LEADER_OUTSIDE, LEADER_SLOPE, LEADER_NEXT, LEADER_COLUMNS = range(5, 9)
-LIMITS = ("braking", "acceleration", "rest")  # a car counts its ticks at each
 
 
 @dataclass(frozen=True)
@@ -91,8 +90,9 @@ class RealCars(Memory):
             builder.schedule("leader", LEADER_COLUMNS),
             np.zeros((2, b.size)),
         )
+        self.noisy = self.outside[:1]
         self.assumed = builder.per_agent("assumed")
-        self.limited = builder.per_agent("limited", rows=len(LIMITS))
+        self.limited = builder.per_agent("limited", rows=len(road.LIMITS))
         b.listen.add(self.follow)
         if len(self.equal) * LONG_RUN <= b.size:
             observe, step = self.observe_equal, self.step_equal
@@ -157,10 +157,7 @@ class RealCars(Memory):
         x, force, limited = b.x, b.effective[0], self.limited
         for i in range(np.uintp(b.size)):
             car = self.constants[np.uintp(self.types[i])]
-            f, (least, most) = force[i], limits(car, 0, x[1, i], x[2, i])
-            limited[0, i] += 1.0 if (f <= least) & (least < 0.0) else 0.0
-            limited[1, i] += 1.0 if f >= most else 0.0
-            limited[2, i] += 1.0 if (f < least) & (least == 0.0) else 0.0
+            count_limits(limited, i, force[i], limits(car, 0, x[1, i], x[2, i]))
 
     @kernel
     def step_equal(self, b: Block) -> None:
@@ -204,6 +201,14 @@ class RealCars(Memory):
             plan = self.leader[now(b)]
             ahead = plan[FRONT_NU] + plan[FRONT_Q] * b.dt
             x[3, 0] = wanted(car, plan[LEADER_NEXT], x[0, 0], ahead, x[1, 0], x[2, 0])
+
+
+@inline
+def count_limits(limited: np.ndarray, i: int, force: float, bounds: tuple[float, float]) -> None:
+    least, most = bounds
+    limited[0, i] += 1.0 if (force <= least) & (least < 0.0) else 0.0
+    limited[1, i] += 1.0 if force >= most else 0.0
+    limited[2, i] += 1.0 if (force < least) & (least == 0.0) else 0.0
 
 
 @inline

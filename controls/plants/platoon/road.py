@@ -16,8 +16,12 @@ from ....keys import Scenario
 from ....ticks import times
 from ....wording import counted
 
+STATES = ("spacing_error", "speed_error", "acceleration", "u")
+INPUTS, DERIVED = ("applied",), ("position", "speed", "gap")
+
 MOST_COLLISIONS = 100  # that the summary lists; the rest are counted
 FAINT = 0.01  # of the leader's acceleration: behind a car with less, no gain is measured
+LIMITS = ("braking", "acceleration", "rest")  # a car counts its ticks at each
 
 MIN_GAP, PEAK_ERROR, ENERGY, CLEAR_TICKS, FIGURES = range(5)
 
@@ -51,7 +55,7 @@ class RoadRecord(Memory):
             own[ENERGY, i], own[CLEAR_TICKS, i] = energy, clear
 
 
-def totals(state: State, measured_ticks: int) -> dict[str, np.ndarray]:
+def totals(state: State, measured_ticks: Any) -> dict[str, np.ndarray]:
     own = state["road"].T
     return {
         "min_gap": own[MIN_GAP],
@@ -61,28 +65,35 @@ def totals(state: State, measured_ticks: int) -> dict[str, np.ndarray]:
     }
 
 
-def summary(scenario: Scenario, cars: dict[str, np.ndarray], distance: float) -> dict[str, Any]:
+def gains(behind: np.ndarray, ahead: np.ndarray, faint: float) -> list[float | None]:
+    """A car that the manoeuvre has barely reached gives no gain worth the name."""
+    pairs = zip(behind.tolist(), ahead.tolist(), strict=True)
+    return [own / front if front > faint else None for own, front in pairs]
+
+
+def summary(
+    scenario: Scenario,
+    cars: dict[str, np.ndarray],
+    distance: float,
+    ratios: list[float | None],
+    reached: np.ndarray,
+) -> dict[str, Any]:
     """The leader's gap is to a virtual vehicle, and does not count."""
-    clear, rms = cars["clear_ticks"], cars["rms_acceleration"]
+    clear = cars["clear_ticks"]
     crashed = np.flatnonzero(clear[1:] <= scenario.last_tick) + 1
     crashed = crashed[np.argsort(clear[crashed], kind="stable")]
-    # A car that the manoeuvre has barely reached gives no gain worth the name.
-    gains = [
-        float(behind / ahead) if ahead > FAINT * rms[0] else None
-        for ahead, behind in zip(rms[:-1], rms[1:], strict=True)
-    ]
-    measured = [gain for gain in gains if gain is not None and scenario.driven]
+    measured = [gain for gain in ratios if gain is not None and scenario.driven]
     return {
         "min_gap": float(cars["min_gap"][1:].min()),
         "peak_spacing_error": float(cars["peak_spacing_error"].max()),
         "leader_distance": distance,
         "collision_count": len(crashed),
         "collisions": [
-            {"time": float(times(clear[i], scenario.tick)), "cars": [i, i + 1]}
+            {"time": float(times(clear[i], scenario.tick)), "cars": [int(reached[i]), i + 1]}
             for i in crashed[:MOST_COLLISIONS].tolist()
         ],
         "string_gain": max(measured, default=None),
-        "string_gains": gains if scenario.driven else None,
+        "string_gains": ratios if scenario.driven else None,
     }
 
 
@@ -110,6 +121,10 @@ def explanations(
     return told
 
 
+def seconds_at_limits(state: State, tick: float) -> dict[str, list[float]]:
+    return dict(zip(LIMITS, times(state["limited"].T, tick).tolist(), strict=True))
+
+
 def limits_reached(summary: dict[str, Any]) -> list[str]:
     """The keys of the limits at which some car has been."""
     seconds = summary["seconds_at_limits"] or {}
@@ -134,6 +149,10 @@ def at_limits(summary: dict[str, Any]) -> str:
     return " No car reached a limit." * (not limits_reached(summary)) + "".join(told)
 
 
+def hard_braking(seconds: float, remedy: str) -> str:
+    return f"It braked as hard as it can for {seconds:g} s. {remedy}, or raise its model.braking."
+
+
 def _for_collision(
     scenario: Scenario, notes: Notes, summary: dict[str, Any], cause: str | None
 ) -> str:
@@ -143,9 +162,11 @@ def _for_collision(
         return "They overlap from the start. Raise model.standstill, or change model.initial."
     if notes.tick_cause:
         return notes.tick_cause
+    if summary["met"] is None and cause:  # a mixed platoon knows the car's own controller
+        return cause
     behind, seconds = summary["collisions"][0]["cars"][1], summary["seconds_at_limits"]
     if seconds and (braked := seconds["braking"][behind - 1]):
-        return f"It braked as hard as it can for {braked:g} s. {wider}, or raise its model.braking."
+        return hard_braking(braked, wider)
     if cause:
         return cause
     if scenario.model.controller == "acc":

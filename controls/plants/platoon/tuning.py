@@ -13,6 +13,7 @@ SHORT = 20  # up to here consensus keeps up with the bound, and the estimators n
 LONG = 160.0  # seconds of time gaps, past which `string` soon proves no rate of LONG_RATE
 LONG_RATE = 0.05
 RESIDUE = 0.01  # metres: the root mean square spacing error at which a long platoon's bound rests
+TOLERANCE = 1.0  # metres of spacing error, under a lasting disturbance
 ROOM = 8.0  # metres: a smaller gap leaves no room for a start that is drawn at random
 
 
@@ -24,9 +25,9 @@ def choose_agents(choices: Choices) -> int:
     return count
 
 
-def choose_start(choices: Choices) -> None:
+def choose_start(choices: Choices, time_gap: float) -> None:
+    """With the shortest time gap of any car."""
     keys = choices.scenario.model
-    time_gap = 0.0 if keys.controller == "path" else per_car(keys, "time_gap").min()
     if choices.scenario.driven and keys.standstill + time_gap * keys.speed < ROOM:
         choices.choose("model.initial", "equilibrium")
 
@@ -91,7 +92,7 @@ def choose_floor(choices: Choices, certificate: Certificate, restless: bool) -> 
     if keys.tolerance:
         choices.defaults["performance.floor"] = tidy(certificate.level(keys.tolerance), 3)
     if keys.floor is None and (keys.tolerance or disturbed):
-        tolerance = choices.choose("performance.tolerance", 1.0)
+        tolerance = choices.choose("performance.tolerance", TOLERANCE)
         choices.choose("performance.floor", tidy(certificate.level(tolerance), 3))
         if certificate.kind != "spacing" and disturbed:
             choices.warnings.append(
