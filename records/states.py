@@ -1,7 +1,7 @@
 """Trajectories and estimates: the samples that a run kept of each agent."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from math import inf
 
 import numpy as np
@@ -41,11 +41,6 @@ def stacked(names: list[str], attributes: Mapping[str, np.ndarray], like: np.nda
     for k, name in enumerate(names):
         values[:, k] = attributes.get(name, np.nan)
     return values
-
-
-def own_name(attribute: str, columns: Collection[str]) -> str:
-    """The column of a program's attribute, beside those that the run has anyway."""
-    return f"own_{attribute}" if attribute in columns else attribute
 
 
 def natural(name: str) -> list[str | int]:

@@ -5,7 +5,7 @@ those. It comes back with the same types, and nothing in it is ever run.
 """
 
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from functools import cache
@@ -42,6 +42,11 @@ def numeric(name: str, value: Any) -> Any:
 @cache
 def entries(name: str, shape: tuple[int, ...]) -> list[str]:
     return [entry_name(name, at) for at in np.ndindex(shape)]
+
+
+def own_name(attribute: str, taken: Collection[str]) -> str:
+    """An attribute's column, beside those that the run has anyway."""
+    return f"own_{attribute}" if attribute in taken else attribute
 
 
 def columns(states: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:

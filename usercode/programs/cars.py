@@ -13,10 +13,10 @@ import numpy as np
 from ...agents.builder import Builder
 from ...agents.car_signals import CarSignals
 from ...errors import RunError
-from ...records.states import own_name
 from ...ticks import times
 from ..agent import Message
 from ..exceptions import FAILURES
+from .attributes import own_name
 from .classes import OwnKind, Program
 from .context import Context
 from .interpreted import InterpretedPrograms
