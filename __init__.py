@@ -25,6 +25,7 @@ _HOMES = {
     "scenarios.catalogue": ("list_scenarios", "new"),
     "usercode.agent": ("Agent", "Message"),
     "usercode.broadcast": ("Broadcast",),
+    "usercode.car": ("Car",),
     "usercode.model": ("Model", "System", "Constants"),
     "usercode.trigger": ("Trigger", "Reading"),
 }

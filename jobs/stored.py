@@ -119,7 +119,7 @@ def _foreign_code(scenario: Scenario) -> str:
 def _code(scenario: Scenario) -> set[str]:
     given = (getattr(getattr(scenario, table), key) for table, key in CODE_KEYS)
     values = (value for one in given for value in (one if isinstance(one, list) else [one]))
-    return {value for value in values if isinstance(value, str) and value != UNSAVED}
+    return {value for value in values if isinstance(value, str) and ":" in value}
 
 
 def _design(plan: Plan) -> dict[str, Any]:
@@ -168,7 +168,8 @@ def _portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]]:
                 tomli_w.dumps(options)
                 content[table]["options"] = options
             except TypeError:
-                content[table]["program" if "program" in content[table] else "source"] = UNSAVED
+                named = (k for k in ("program", "source", "controller") if k in content[table])
+                content[table][next(named, "source")] = UNSAVED
     return content, inputs
 
 

@@ -11,6 +11,7 @@ from ..runtime.engine import Engine
 from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
 from ..ticks import times
+from ..usercode.programs.attributes import own_name
 from ..usercode.programs.outcome import Outcome, not_finite_texts, program_warnings
 from .code_faults import with_faults
 from .explanations import explanations
@@ -87,7 +88,8 @@ def finals_of(plan: Plan, tally: Tally, state: State) -> dict[str, np.ndarray]:
         gone, plant = (state["joined"] >= 0) & (state["present"] == 0), plan.plant
         own = len(plant.state_names) + len(plant.input_names)
         last[len(plant.derived_names) :][:own, gone] = state["frozen"][gone, :own].T
-    return Outcome(state).finals() | dict(zip(names, last, strict=False))
+    attributes = {own_name(n, names): values for n, values in Outcome(state).finals().items()}
+    return attributes | dict(zip(names, last, strict=False))
 
 
 def totals_of(plan: Plan, state: State) -> dict[str, np.ndarray]:

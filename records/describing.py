@@ -20,9 +20,13 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
         updates += f", at least {s['min_interval']:g} s apart"
     if s["consecutive_updates"]:
         updates += f"; {s['consecutive_updates']:,} on consecutive ticks"
+    if not s["updates"] and any(own := s.get("updates_by_agent", ())):
+        updates = f"{_per_agent(own)} changes of a car's command"
+    elif s["trigger"] == "continuous":
+        updates = "none: the input is continuous"
     rows = {
         "Specification": _specification(s),
-        "Updates": "none: the input is continuous" if s["trigger"] == "continuous" else updates,
+        "Updates": updates,
         **_driving(s),
         "Messages": f"{messages['sent']:,} sent, {messages['dropped']:,} dropped, "
         + size(s["bytes"]),
@@ -79,14 +83,18 @@ def _driving(s: dict[str, Any]) -> dict[str, str]:
     return rows
 
 
+def _per_agent(counts: list[int]) -> str:
+    each = " to ".join(f"{n:,}" for n in sorted({min(counts), max(counts)})) + " per agent"
+    if len(counts) <= MOST_LISTED:
+        each = " + ".join(f"{count:,}" for count in counts)
+    return f"{sum(counts):,} ({each})"
+
+
 def traffic_rows(s: dict[str, Any]) -> dict[str, str]:
     """A stored summary may have none of these keys."""
     rows = {}
     if counts := s.get("broadcasts"):
-        each = " to ".join(f"{n:,}" for n in sorted({min(counts), max(counts)})) + " per agent"
-        if len(counts) <= MOST_LISTED:
-            each = " + ".join(f"{count:,}" for count in counts)
-        rows["Broadcasts"] = f"{sum(counts):,} ({each})"
+        rows["Broadcasts"] = _per_agent(counts)
         if intervals := [time for time in s["min_broadcast_intervals"] or () if time]:
             rows["Broadcasts"] += f", at least {min(intervals):g} s apart"
     if "disagreement" in s:

@@ -71,10 +71,14 @@ class Agents(Plant):
         return _locate
 
     def flows(self) -> list[Flow]:
-        links = (
-            USUAL_DEGREE * self.agents if self.scenario.network.roaming else len(self.graph.links)
-        )
-        return [Flow(PROGRAM, USUAL_TRAFFIC * links * bool(self.own_kinds), most=0)]
+        return [programs_flow(self)]
+
+
+def programs_flow(plant: Plant) -> Flow:
+    links = (
+        USUAL_DEGREE * plant.agents if plant.scenario.network.roaming else len(plant.graph.links)
+    )
+    return Flow(PROGRAM, USUAL_TRAFFIC * links * bool(plant.own_kinds), most=0)
 
 
 def _locate(builder: Builder) -> None:

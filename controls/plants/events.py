@@ -130,6 +130,14 @@ def timetable_of(events: list[Event], given: Graph, network: Network, road: bool
     return replace(graph, timetable=Timetable(agents, changes.in_order(*rows)))
 
 
+def presence(events: list[Event], agents: int) -> Timetable:
+    """Only who joins and leaves, which does not depend on the graph."""
+    first = np.setdiff1d(np.arange(1, agents + 1), list(absent_at_first(events)))
+    moves = (e for e in events if e.kind in ("join", "leave"))
+    later = (rows_of(e.tick, changes.NAMES.index(e.kind), np.array(e.agents)) for e in moves)
+    return Timetable(agents, changes.in_order(rows_of(0, changes.JOIN, first), *later))
+
+
 def relinks(scenario: Scenario, graph: Graph) -> bool:
     """Whether agents' neighbours change during the run."""
     if not (timetable := graph.timetable):

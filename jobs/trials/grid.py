@@ -165,13 +165,18 @@ class _Packer:
         content, files = _given(scenario), {}
         self._absorb(content)
         for table, key in (*FILE_KEYS, *CODE_KEYS):
-            if not isinstance(value := content.get(table, {}).get(key), str):
+            if (value := content.get(table, {}).get(key)) is None:
                 continue
-            if (table, key) in FILE_KEYS:
+            if (table, key) in CODE_KEYS:
+                content[table][key] = self._objects((table, key), value)
+            elif isinstance(value, str):
                 files[f"{table}.{key}"] = Path(value).name, self._read(f"{table}.{key}", value)
-            else:
-                content[table][key] = self._import((table, key), value)
         return Case(values, content, files)
+
+    def _objects(self, key: tuple[str, str], value: Any) -> Any:
+        if isinstance(value, list):
+            return [self._objects(key, one) for one in value]
+        return self._import(key, value) if isinstance(value, str) and ":" in value else value
 
     def _absorb(self, value: Any) -> None:
         """Nothing tells whether an object from Python is as it was, so it never counts as that."""
