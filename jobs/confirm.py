@@ -7,14 +7,13 @@ import numpy as np
 
 from ..errors import InputError, RunError
 from ..records.result import Result
-from ..records.timeline import Stretch
 from ..runtime.placement import Placement, open_engine
 from ..scenarios.marked import drawn_keys, rounded_times
 from ..scenarios.plan import Plan, make_plan
-from ..scenarios.sizing import UNLOGGED
 from ..ticks import times
 from ..wording import listed
-from .drive import Driver
+from .in_memory import run_in_memory
+from .metrics import metric_failures, quiet_keys
 from .progress import progress
 
 Summary = dict[str, Any]
@@ -29,7 +28,8 @@ NOT_FIGURES = {
 def confirmation(plan: Plan, result: Result, placement: Placement) -> Summary:
     """The summary's entry. A repeat that fails is told of there, and the first run stands."""
     tick, summary = plan.scenario.tick, _with_attributes(plan, result.summary, result._finals())
-    keys = {"tick": tick / 2, "duration": float(times(plan.ticks, tick))} | UNLOGGED
+    keys = {"tick": tick / 2, "duration": float(times(plan.ticks, tick)), "metrics": plan.metrics}
+    keys |= quiet_keys(plan.metrics, plan.setup.stride * tick)  # states at the same times
     try:
         if tick / 2 < 1e-9:
             raise InputError("No tick can be under 1e-09 s.")
@@ -40,20 +40,11 @@ def confirmation(plan: Plan, result: Result, placement: Placement) -> Summary:
     figures = dict(_figures("", summary, again))
     random = _other_draws(plan)
     notes = [*_of_draws(plan, random), *_of_method(plan, summary)]
+    notes += [f"At half the tick: {text}" for text in metric_failures(again)]
     verdicts = [name for name, f in figures.items() if isinstance(f["first"], bool) and f["change"]]
     if verdicts:
         notes.insert(0, f"At half the tick {listed(verdicts)} came out the other way.")
     return {"tick": tick / 2, "comparable": not random, "figures": figures, "notes": notes}
-
-
-class _Nowhere:
-    """A sink for the records of the repeat, of which only the summary is wanted."""
-
-    def write(self, stretch: Stretch) -> None:
-        pass
-
-    def checkpoint(self, content: dict[str, Any]) -> None:
-        pass
 
 
 def _summary_of(plan: Plan, placement: Placement) -> Summary:
@@ -61,9 +52,8 @@ def _summary_of(plan: Plan, placement: Placement) -> Summary:
         progress(f"{plan.scenario.name} at half the tick", plan.ticks, "ticks") as advance,
         open_engine(placement, plan.plant.agents) as engine,
     ):
-        driver = Driver(plan, _Nowhere(), progress=advance)
-        driver.run(engine)
-        return _with_attributes(plan, driver.summary(engine), driver.finals())
+        result = run_in_memory(plan, engine, advance)
+    return _with_attributes(plan, result.summary, result._finals())
 
 
 def _with_attributes(plan: Plan, summary: Summary, finals: dict[str, np.ndarray]) -> Summary:

@@ -55,10 +55,14 @@ class Recording:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path, self.faults = Path(path).expanduser(), Faults()
-        manifest = self.manifest = folder.read_manifest(self.path)
+        manifest = folder.read_manifest(self.path)
         _require(manifest, MANIFEST_KEYS, self.path / folder.MANIFEST)
         manifest["design"] = migrated_design(manifest)
         _require(manifest["design"], DESIGN_KEYS, self.path / folder.MANIFEST)
+        self._take(manifest)
+
+    def _take(self, manifest: dict[str, Any]) -> None:
+        self.manifest = manifest
         self.agents: int = manifest["agents"]
         self.ticks: int = manifest["ticks"]
         self.tick: float = manifest["tick"]

@@ -185,6 +185,8 @@ def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
         section = data.get(key[0])
         if isinstance(section, dict) and key[1] in section:
             section[key[1]] = _anchored_value(key, section[key[1]], folder)
+    if isinstance(named := data.get("metrics"), Mapping):
+        data["metrics"] = {n: _anchored_value(("metrics", n), named[n], folder) for n in named}
     return data
 
 
@@ -223,6 +225,8 @@ def _drop_unset(data: dict[str, Any], section: type[Section]) -> None:
             del data[key]
         elif isinstance(data[key], dict) and (inner := section_of(section, key)):
             _drop_unset(data[key], inner)
+        elif key == "metrics" and isinstance(data[key], dict):
+            data[key] = {name: value for name, value in data[key].items() if value is not None}
 
 
 def _merge(data: dict[str, Any], change: dict[str, Any]) -> None:
