@@ -228,6 +228,7 @@ class Scenario(Section):
     events: Annotated[list[EventKeys] | None, wants("a list of tables, each under [[events]]")] = (
         None
     )
+    metrics: Annotated[dict[str, Any] | None, wants('a table, as { rms = "mine.py:rms" }')] = None
 
     _name: str = PrivateAttr("scenario")
     _files: tuple[str, ...] = PrivateAttr(())  # how loading read each file of matrices

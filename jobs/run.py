@@ -16,7 +16,6 @@ import numpy as np
 from ..errors import InputError, MotorcadeWarning, RunError
 from ..records import arrays, folder
 from ..records.result import Result
-from ..records.timeline import Stretch, timeline_tables
 from ..records.writer import Writer, read_checkpoint
 from ..runtime.engine import TIMEOUT
 from ..runtime.local import LocalEngine
@@ -24,9 +23,12 @@ from ..runtime.placement import Placement, open_engine
 from ..scenarios import sizing
 from ..scenarios.loading import Overrides, Source, load
 from ..scenarios.plan import Plan, make_plan
+from ..usercode.metrics import load_metrics
 from .confirm import confirmation
 from .drive import Diverged, Driver
 from .footprint import disk_bytes
+from .in_memory import run_in_memory
+from .metrics import add_metrics, are_pending, metric_failures, pending, quiet_keys
 from .opened import Run
 from .progress import progress
 from .stored import resumed_plan, store
@@ -114,7 +116,7 @@ def simulate(
     _warn(plan.notes.warnings)
     with progress(plan.scenario.name, plan.ticks, "ticks") as advance:
         result = simulate_plan(plan, advance=advance)
-    _warn(late_warnings(plan, result.summary))
+    _warn(late_warnings(plan, result.summary) + metric_failures(result.summary))
     if confirm:
         result.summary["confirmation"] = confirmation(plan, result, Placement("local"))
     return result
@@ -123,30 +125,19 @@ def simulate(
 def quiet_plan(
     scenario: Source, set: Overrides = None, agents: int | None = None, seed: int | None = None
 ) -> Plan:
-    """A plan that logs nothing."""
-    plan = make_plan(load(scenario, set, agents, seed).changed(sizing.UNLOGGED))
+    """A plan that logs nothing but the states that its metrics may read."""
+    loaded = load(scenario, set, agents, seed)
+    metrics = load_metrics(loaded.metrics)
+    plan = make_plan(loaded.changed(quiet_keys(metrics, loaded.log.states) | {"metrics": metrics}))
     Placement("local").check(plan.plant.agents, sizing.memory_bytes(plan.setup))
     return plan
-
-
-class _Timeline(list[dict[str, np.ndarray]]):
-    """A sink that keeps the timeline in memory, and nothing else."""
-
-    def write(self, stretch: Stretch) -> None:
-        self.append(stretch.timeline)
-
-    def checkpoint(self, content: dict[str, Any]) -> None:
-        pass
 
 
 def simulate_plan(
     plan: Plan, hosts: int = 1, advance: Callable[[int], None] = lambda tick: None
 ) -> Result:
-    driver = Driver(plan, parts := _Timeline(), progress=advance)
     with closing(LocalEngine(hosts)) as engine:
-        driver.run(engine)
-    timeline = timeline_tables(parts, plan.scenario.tick)
-    return Result(driver.summary(engine), timeline, driver.finals())
+        return run_in_memory(plan, engine, advance)
 
 
 def run_plan(
@@ -169,6 +160,9 @@ def confirm_run(finished: Run, plan: Plan, placement: Placement) -> None:
 def resume_folder(path: Path, watcher: Watcher, **changes: Any) -> Run:
     manifest = folder.read_manifest(path)
     if (path / folder.SUMMARY).exists():
+        if are_pending(path):
+            with folder.locked(path), _disk(path):
+                _warn(add_metrics(path, resumed_plan(path).metrics))
         return Run(path)
     if (failure := folder.read_failure(path)) and failure[1]:
         raise RunError(
@@ -212,7 +206,7 @@ def _execute(
             summary = driver.summary(engine)
             arrays.save(path / folder.TOTALS, totals_of(plan, driver.state or {}))
             arrays.save(path / folder.FINALS, {"finals": list(driver.finals().items())})
-            folder.write_json(path / folder.SUMMARY, summary)
+            folder.write_json(path / folder.SUMMARY, pending(summary, plan.metrics))
             (path / folder.CHECKPOINT).unlink(missing_ok=True)
     except RunError as error:
         failure = {"error": str(error), "diverged": isinstance(error, Diverged)}
@@ -223,6 +217,8 @@ def _execute(
         with suppress(OSError):  # the error that ended the run matters more
             writer.end(driver.tally.tick - 1, finished=False)
     _warn(late_warnings(plan, summary))
+    if plan.metrics:
+        _warn(add_metrics(path, plan.metrics))
 
 
 def _logged(plan: Plan) -> list[int]:

@@ -26,6 +26,7 @@ from ..scenarios.plan import Plan, make_plan
 from ..scenarios.schema import CODE_KEYS, FILE_KEYS, TRIGGER_RULES, file_named
 from ..usercode.imports import UNSAVED
 from ..usercode.kept_tapes import require_same_tapes
+from ..usercode.metrics import stored_metrics
 from . import changes
 from .arithmetic import fingerprint
 from .repeat import require_same_start
@@ -37,7 +38,7 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
     """Replace whatever run was in the folder. Return the manifest."""
     # Before clearing: the inputs may be the folder's own.
     content, inputs = _portable(plan.scenario)
-    code = _code(plan.scenario)
+    code = _code(plan.scenario) | _metric_code(plan.scenario)
     inputs = changes.with_imports(inputs, code)
     plant, notes = plan.plant, plan.notes
     manifest = {
@@ -51,7 +52,7 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
         "columns": plan.state_columns,
         "payloads": {KINDS[flow.kind].name: flow.fields for flow in plan.setup.flows},
         "kinds": plant.own_kinds,
-        "design": _design(plan),
+        "design": design_of(plan),
         "placement": asdict(placement),
         "choices": notes.choices,
         "remarks": notes.remarks,
@@ -87,6 +88,7 @@ def stored_plan(path: Path, trust: bool) -> Plan:
             f"{foreign}. If you trust that code, add --trust (trust=True in Python)."
         )
     changes.require_same_modules(path, manifest, _code(scenario))
+    scenario = scenario.changed({"metrics": None})  # a run is repeated without their code
     plan = make_plan(scenario, Context(manifest["format"], arrays.load(path / folder.CONSTANTS)))
     changes.require_same_plan(path, plan)
     notes = replace(plan.notes, choices=manifest["choices"], remarks=manifest["remarks"])
@@ -97,9 +99,13 @@ def stored_plan(path: Path, trust: bool) -> Plan:
 
 def resumed_plan(path: Path) -> Plan:
     """The plan for `resume`, which takes the folder's Python on trust, and says so first."""
-    if foreign := _foreign_code(load(path / folder.SCENARIO)):
-        print(f"Running the Python that this run names: {foreign}", file=sys.stderr, flush=True)
+    scenario = load(path / folder.SCENARIO)
+    foreign, metrics = _foreign_code(scenario), _metric_code(scenario)
+    if named := ", ".join(filter(None, [foreign, *sorted(metrics)])):
+        print(f"Running the Python that this run names: {named}", file=sys.stderr, flush=True)
     plan = stored_plan(path, trust=True)
+    changes.require_same_modules(path, folder.read_manifest(path), metrics)
+    plan = replace(plan, metrics=stored_metrics(scenario.metrics))
     require_same_tapes(plan.constants)
     # An agent's handlers may act on the world outside, so they are not called for a mere check.
     repeatable = bool(foreign) and all(flow.kind != PROGRAM for flow in plan.setup.flows)
@@ -122,7 +128,11 @@ def _code(scenario: Scenario) -> set[str]:
     return {value for value in values if isinstance(value, str) and ":" in value}
 
 
-def _design(plan: Plan) -> dict[str, Any]:
+def _metric_code(scenario: Scenario) -> set[str]:
+    return {v for v in (scenario.metrics or {}).values() if isinstance(v, str) and ":" in v}
+
+
+def design_of(plan: Plan) -> dict[str, Any]:
     """What it takes to interpret the records, so that a reader needs no scenario."""
     setup, rule = plan.setup, plan.rule
     return {
@@ -151,7 +161,7 @@ def _portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]]:
     objects: dict[str, Any] = {table: {"options"} for table, _ in CODE_KEYS}
     for table, key in CODE_KEYS:
         objects[table].add(key)
-    content = scenario.model_dump(exclude_none=True, exclude=objects)
+    content = scenario.model_dump(exclude_none=True, exclude=objects | {"metrics": True})
     inputs: dict[str, bytes] = {}
     for table, key in (*FILE_KEYS, *CODE_KEYS):
         value = getattr(getattr(scenario, table), key)
@@ -162,6 +172,8 @@ def _portable(scenario: Scenario) -> tuple[dict[str, Any], dict[str, bytes]]:
             content[table][key] = value
         elif isinstance(value, str) or (value is not None and (table, key) in CODE_KEYS):
             content[table][key] = _kept((table, key), value, inputs)
+    for name, value in (scenario.metrics or {}).items():
+        content.setdefault("metrics", {})[name] = _kept(("metrics", name), value, inputs)
     for table in objects:
         if options := getattr(getattr(scenario, table), "options", None):
             try:

@@ -56,6 +56,7 @@ def summarise(
         **outcome.summary(),
         "messages": {name: totals[name] for name in ("sent", "delivered", "dropped")},
         "bytes": totals["bytes"],
+        "metrics": {},
         "seconds": {"startup": startup, **{name: totals[name] for name in ("loop", *WORK)}},
         "recoveries": totals["recoveries"],
         "digest": hashlib.sha256(digested).hexdigest()[:32],

@@ -31,6 +31,7 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
         "Messages": f"{messages['sent']:,} sent, {messages['dropped']:,} dropped, "
         + size(s["bytes"]),
         **traffic_rows(s),
+        **({"Metrics": metrics_text(s["metrics"])} if s.get("metrics") else {}),
         "Wall time": f"{seconds['startup']:.1f} s to start, then {seconds['loop']:.2f} s, "
         f"{s['ticks'] / seconds['loop']:,.0f} ticks per second",
         "": ", ".join(f"{name} {seconds[name]:.2f} s" for name in WORK),
@@ -48,6 +49,11 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
     lines += [wrapped(f"Read {line}") for line in s.get("files", ())]
     lines += [wrapped(f"Note: {note}") for note in s["notes"]]
     return "\n".join(lines + (confirmed(s) if "confirmation" in s else []))
+
+
+def metrics_text(metrics: dict[str, float | None]) -> str:
+    shown = ("failed" if value is None else f"{value:.6g}" for value in metrics.values())
+    return ", ".join(f"{name} = {text}" for name, text in zip(metrics, shown, strict=True))
 
 
 def _specification(s: dict[str, Any]) -> str:

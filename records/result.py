@@ -54,6 +54,10 @@ class Result:
             f"No agent has a final {name!r}. They have: {', '.join(finals) or 'none'}."
         )
 
+    def states(self, agent: Any = None, *, since: Any = None, until: Any = None) -> np.ndarray:
+        """A row for each agent and sample. A `Run` has them, and so has what a metric is given."""
+        raise InputError("`simulate` keeps no states. Use `run`, or read them in a metric.")
+
     def _finals(self) -> dict[str, np.ndarray]:
         return self._kept_finals
 

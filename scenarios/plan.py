@@ -23,6 +23,7 @@ from ..controls.triggers.settled import NetworkPlan, PerformancePlan
 from ..errors import InputError, RunError
 from ..keys import Scenario
 from ..network.graphs import Graph
+from ..usercode.metrics import Metrics, load_metrics
 from .actuator import actuator_part
 from .broadcasting import choose_broadcast_rule
 from .capacity import queues_of
@@ -49,6 +50,7 @@ class Plan:
     rule: TriggerRule
     broadcast_rule: BroadcastRule | None  # if agents broadcast
     setup: Setup
+    metrics: Metrics
 
     @property
     def ticks(self) -> int:
@@ -136,6 +138,7 @@ def _plan(scenario: Scenario, context: Context) -> Plan:
         rule=rule,
         broadcast_rule=broadcast_rule,
         setup=setup,
+        metrics=load_metrics(scenario.metrics),
     )
 
 

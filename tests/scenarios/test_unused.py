@@ -258,7 +258,7 @@ VALUES = {
     "log.messages": ["none"],
     "log.states": [0.5],
 }
-CROSSED = {"format", "model.kind", "trigger.kind", "broadcast.kind"}
+CROSSED = {"format", "model.kind", "trigger.kind", "broadcast.kind", "metrics"}
 SHORT = {"duration": 3.0, "tick": 0.05}
 TOLD = ("seconds", "choices", "warnings", "notes", "files", "seed")
 
