@@ -7,18 +7,22 @@
 3. A slot that has gone down keeps its peer until no message can be on its way there.
 4. Both ends of a link work out the same from the same positions, so no message is needed. A lone
    agent is told what the run recorded.
+5. An agent's neighbours are looked for again only once others may have reached the edge of its
+   range, going by the fastest. That saves time, and changes no result.
 """
 
 import numpy as np
 
-from ..compiler.kernels import Hook, Ints, Ints2, Memory, inline, kernel
+from ..compiler.kernels import Floats, Floats2, Hook, Ints, Ints2, Memory, inline, kernel
 from ..errors import RunError
 from ..network import changes, mail, radio
 from ..network.mail import KEY_SHIFT, keys_of
-from ..network.space import sort_into_cells, within
+from ..network.space import AXES, sort_into_cells, within
 from .block import NEVER, Block
 from .builder import Builder
 from .world import World, switch
+
+ROUND_OFF = 1e-9  # of the range, by which a search comes early
 
 
 class Roaming(Memory):
@@ -29,6 +33,8 @@ class Roaming(Memory):
     spare: Ints  # whether it may ever
     linger: int  # ticks
 
+    before: Floats2  # the points a tick ago, and NaN for the absent
+    slack: Floats  # how much further apart or closer any two may get before an agent must look
     stamps: Ints  # by agent: the latest search that found it
     searches: int
     changed: Ints  # the peers that one agent has gained or lost
@@ -47,6 +53,7 @@ class Roaming(Memory):
         self.free_from = builder.per_inlet("slot_free_from", np.where(self.spare, 0, NEVER))
         self.linger = int(builder.setup.radio.waits.max(initial=0.0)) + 2
         self.stamps, self.changed = np.zeros((2, builder.setup.agents), np.int64)
+        self.before, self.slack = np.full_like(self.world.space.points, np.inf), np.zeros(b.size)
         self.rows = np.empty((2 * len(b.inlets), changes.COLUMNS), np.int64)
         self._recorded, self._found = self.rows[:0], builder.changes
         builder.opening.append(self._open)
@@ -98,13 +105,38 @@ class Roaming(Memory):
             self.recall(b)
         if self.count > len(b.inlets):
             self.drain(b)
-        sort_into_cells(world.space, world.present)
+        moved, ready = _moved(self) + ROUND_OFF * world.space.range, False
         for i in range(b.size):
+            self.slack[i] -= moved
+            if self.slack[i] > 0.0:
+                continue
+            if not ready:
+                ready = True
+                sort_into_cells(world.space, world.present)
             for peer in self.changed[: _compare(self, b, i)]:
                 _switch(self, b, i, peer)
+            self.slack[i] = world.space.slack
         for k in world.switched[1, : world.outlets_switched]:
             if world.outlet_up[k]:
                 b.outlets[k].inlet = mail.inlet_of(b, b.outlets[k].source, self.peer[k])
+
+
+@inline
+def _moved(links: Roaming) -> float:
+    """The most by which any distance has changed in a tick. Infinite if someone came or went."""
+    points, present, square = links.world.space.points, links.world.present, 0.0
+    for axis in range(AXES):
+        now, before, least, most = points[axis], links.before[axis], np.inf, -np.inf
+        for a in range(np.uintp(len(present))):
+            at = now[a] if present[a] else np.nan
+            step = at - before[a]
+            if abs(step) < np.inf:
+                least, most = min(least, step), max(most, step)
+            elif at == at or before[a] == before[a]:  # one of them is no NaN
+                square = np.inf
+            before[a] = at
+        square += (most - least) * (most - least) if most > least else 0.0
+    return np.sqrt(square)
 
 
 @inline

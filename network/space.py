@@ -1,6 +1,6 @@
 """Where every agent is, and who is within range of whom.
 
-Agents are sorted into cubic cells as wide as the range, so that only adjacent cells have to be
+Agents are sorted into cubic cells a little wider than the range, so that only adjacent ones are
 searched. Cells are hashed into a table as long as the agents are many, however far those spread.
 """
 
@@ -11,7 +11,7 @@ from ..compiler.kernels import Floats2, Ints, Memory, inline
 AXES = 3
 BITS = 20  # of a cell's number along an axis. Cells beyond those are merged, which only costs time
 Y_STRIDE, Z_STRIDE = 73_856_093, 19_349_663  # of the hash. Along x it is 1, so rows stay together
-SLACK = 1.0 + 1e-9  # so that round-off puts no pair within range two cells apart
+SKIN = 0.1  # by how much a cell is wider than the range
 
 
 class Space(Memory):
@@ -29,6 +29,7 @@ class Space(Memory):
     across_y: int  # 1 if any agent is off the x axis that way, so that cells beside it count
     across_z: int
     found: Ints  # by `within`
+    slack: float  # and at least how far any other agent is from the edge of that range
 
     def __init__(self, own: np.ndarray, points: np.ndarray, reach: float) -> None:
         self.own, self.points, self.range, agents = own, points, reach, points.shape[1]
@@ -39,20 +40,22 @@ class Space(Memory):
 
 @inline
 def distance(space: Space, one: int, other: int) -> float:
-    p = space.points
-    x, y, z = p[0, one] - p[0, other], p[1, one] - p[1, other], p[2, one] - p[2, other]
-    return np.sqrt(x * x + y * y + z * z)
+    return np.sqrt(_between(space.points, one, other))
 
 
 @inline
 def in_range(space: Space, one: int, other: int) -> bool:
-    p = space.points
-    return _near(space, p[0, one] - p[0, other], p[1, one] - p[1, other], p[2, one] - p[2, other])
+    return _between(space.points, one, other) <= space.range * space.range
 
 
 @inline
-def _near(space: Space, x: float, y: float, z: float) -> bool:
-    return x * x + y * y + z * z <= space.range * space.range
+def _between(p: np.ndarray, one: int, other: int) -> float:
+    return _square(p[0, one] - p[0, other], p[1, one] - p[1, other], p[2, one] - p[2, other])
+
+
+@inline
+def _square(x: float, y: float, z: float) -> float:
+    return x * x + y * y + z * z
 
 
 @inline
@@ -71,7 +74,7 @@ def _bucket(space: Space, cell: int) -> int:
 @inline
 def sort_into_cells(space: Space, present: np.ndarray) -> None:
     """Get ready for `within`, among the agents that are present."""
-    p, starts, per_width = space.points, space.starts, 1.0 / (space.range * SLACK)
+    p, starts, per_width = space.points, space.starts, 1.0 / (space.range * (1.0 + SKIN))
     space.across_y = space.across_z = 0
     for bucket in range(len(starts)):
         starts[bucket] = 0
@@ -97,6 +100,7 @@ def sort_into_cells(space: Space, present: np.ndarray) -> None:
 @inline
 def within(space: Space, a: int) -> int:
     """Put the others within range of an agent into `found`, in no fixed order. Return how many."""
+    space.slack, square, edge = np.inf, space.range * space.range, np.inf
     if space.cells[a] < 0:
         return 0
     x, y, z, count = space.points[0, a], space.points[1, a], space.points[2, a], 0
@@ -107,7 +111,8 @@ def within(space: Space, a: int) -> int:
                 cell = space.cells[a] + (((up << BITS) + aside) << BITS) + along
                 bucket = _bucket(space, cell)
                 for m in range(np.uintp(space.starts[bucket]), np.uintp(space.starts[bucket + 1])):
-                    near = _near(space, x - p[m, 0], y - p[m, 1], z - p[m, 2])
-                    found[np.uintp(count)] = members[m]
-                    count += near & (cells[m] == cell) & (members[m] != a)
+                    apart = _square(x - p[m, 0], y - p[m, 1], z - p[m, 2])
+                    found[np.uintp(count)], edge = members[m], min(edge, abs(apart - square))
+                    count += (apart <= square) & (cells[m] == cell) & (members[m] != a)
+    space.slack = min(edge / ((2.0 + SKIN) * space.range), SKIN * space.range)
     return count

@@ -222,9 +222,9 @@ def _changes(rng, name, keys, agents):
     if rng.random() < 0.65:
         return name
     talkers, duration = name == "consensus" or isinstance(name, dict), keys["duration"]
-    if talkers and agents < 50 and rng.random() < 0.6:
+    if talkers and agents < 50 and rng.random() < 0.7:
         keys.update({"network.topology": "range", "network.range": 0.7, "duration": duration / 3})
-        own = {"kind": "python", "source": f"{__file__}:Wanderers"}
+        own = {"kind": "python", "source": f"{__file__}:Wanderers", "options": {"axes": 1}}
         walkers = {"tick": 0.001, "model": {"kind": "agents", "program": f"{__file__}:Walker"}}
         name = name | {"model": own} if isinstance(name, dict) else walkers
     elif name in ("platoon", "brake", "sine") and rng.random() < 0.4:

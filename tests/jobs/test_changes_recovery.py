@@ -1,5 +1,7 @@
 """A run goes on from a checkpoint, whatever has changed before it or changes after it."""
 
+import itertools
+
 import numpy as np
 import pytest
 import schedules
@@ -77,6 +79,13 @@ def test_resume_on_other_hosts(tmp_path, name):
     assert raw_logs(run.path) == raw_logs(calm.path)
     assert np.array_equal(run.timeline("changes"), calm.timeline("changes"))
     assert run.states().tobytes() == calm.states().tobytes()
+
+
+def test_seeded_schedules_with_events_do_not_depend_on_the_placement():
+    drawn = (schedules.draw(seed) for seed in itertools.count())
+    changing = (one for one in drawn if one[1].graph.timetable and one[1].plant.agents < 40)
+    for scenario, plan, placement in itertools.islice(changing, 4):
+        assert not schedules.differences(plan, placement), scenario
 
 
 def test_recovery():
