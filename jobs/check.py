@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..controls.plants.events import relinks
 from ..controls.theory.connectivity import algebraic_connectivity
 from ..controls.theory.probing import probe
 from ..controls.triggers.guarantees import Facts
@@ -101,7 +102,8 @@ def _rates(plan: Plan) -> Facts:
 
 
 def _graph(plan: Plan) -> Facts:
-    if plan.plant.agents == 1 or plan.graph.cut_off() or len(plan.graph.uneven):
+    changing = relinks(plan.scenario, plan.graph)
+    if plan.plant.agents == 1 or changing or plan.graph.cut_off() or len(plan.graph.uneven):
         return dict.fromkeys(("lambda2", "largest_gain"))
     step = plan.graph.largest_step(plan.rule.shares if plan.rule.has_estimates else None)
     return {
