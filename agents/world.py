@@ -47,7 +47,7 @@ class World(Memory):
     alone: bool  # the block is replayed, and knows of no other agent's position
     chained: bool  # cars give their distance behind the one in front, and not their position
     given: Floats2  # what all agents gave
-    unreached: Ints  # by agent: the messages to it that were sent from too far
+    unreached: Ints2  # [2, agent]: the messages to it from too far, and the tick of the first
     lost: Hook  # for an agent without a position
 
     changes: Ints2  # of the window. A link's row has its outlet and inlet here, or -1
@@ -80,7 +80,7 @@ class World(Memory):
             own = np.full((AXES, b.size), np.nan)
             self.given, self.located, self.chained = builder.gather(own, b.locate), True, chained
             self.space = Space(own, np.full_like(self.given, np.nan), radio.range)
-            self.unreached = builder.per_agent("out_of_range", 0)
+            self.unreached = builder.per_agent("out_of_range", 0, rows=2)
             self.lost.add(self._refuse)
             b.connect.add(self.place)
         b.connect.add(self.connect)
@@ -159,7 +159,9 @@ class World(Memory):
         limited = self.located and self.space.range < np.inf
         if b.verdict == RECEIVED and limited and not in_range(self.space, source, target):
             b.verdict = FAR
-            self.unreached[target + 1 - b.first] += 1
+            i = target + 1 - b.first
+            self.unreached[0, i] += 1
+            self.unreached[1, i] = b.tick if self.unreached[0, i] == 1 else self.unreached[1, i]
 
     @kernel
     def recheck(self, b: Block, r: int) -> None:

@@ -70,6 +70,22 @@ def _loads(plan: Plan, state: State) -> dict[str, np.ndarray]:
     }
 
 
+def silence_before(plan: Plan, state: State, time: float) -> str | None:
+    """A failed radio or the range, if it was keeping messages from an agent at some time."""
+    if not (timetable := plan.graph.timetable) or not state["dropped"].any():
+        return None
+    tick = round(plan.scenario.ticks(time))
+    if len(failed := np.flatnonzero(timetable.failed(tick) & timetable.present(tick))):
+        return f"The radio of agent {failed[0] + 1} had failed then. Let it recover sooner."
+    count, first = state.get("out_of_range", np.zeros((0, 2))).T
+    if count.any() and (since := first[count > 0].min()) <= tick:
+        return (
+            f"From t = {times(since, plan.scenario.tick):g} s on, messages were dropped as out of "
+            "range. Raise network.range."
+        )
+    return None
+
+
 def traffic_notes(plan: Plan, state: State) -> list[str]:
     notes = []
     if (
@@ -78,7 +94,7 @@ def traffic_notes(plan: Plan, state: State) -> list[str]:
         and (remedy := plan.broadcast_rule.advice.zeno_remedy)
     ):
         notes.append(f"{_consecutive(plan, state)} {remedy}")
-    if (far := state.get("out_of_range")) is not None and far.any():
+    if "out_of_range" in state and (far := state["out_of_range"][:, 0]).any():
         notes.append(
             f"network.range dropped {counted(int(far.sum()), 'message')} on links whose ends were "
             f"too far apart. The most were for agent {far.argmax() + 1}."

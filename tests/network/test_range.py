@@ -73,6 +73,19 @@ def test_on_a_fixed_graph_a_message_out_of_range_is_dropped(tmp_path):
     assert any(f"network.range dropped {far} messages" in note for note in done.summary["notes"])
 
 
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"network.range": 14.4}, "dropped as out of range"),
+        ({"events": [{"time": 1.0, "fail": 3}]}, "radio of agent 3 had failed"),
+    ],
+)
+def test_a_broken_bound_is_blamed_on_the_silence(keys, said):
+    beacons = CARS | {"duration": 15.0}
+    assert motorcade.simulate("stop-and-go", set=beacons).summary["met"]
+    assert said in motorcade.simulate("stop-and-go", set=beacons | keys).summary["notes"][0]
+
+
 def test_a_lone_agent_learns_its_links_from_the_folder(tmp_path):
     done = run(wanderers(latency=0.02, loss=0.1), tmp_path)
     assert motorcade.replay(done.path, agent=[2, 9], trust=True)["match"]
