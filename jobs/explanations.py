@@ -2,15 +2,18 @@
 
 from typing import Any
 
+from ..runtime.hosts.contract import State
 from ..scenarios.feasibility import feasibility_warnings
 from ..scenarios.plan import Plan
 from ..wording import counted
+from .traffic import silence_before
 
 
-def explanations(plan: Plan, summary: dict[str, Any]) -> list[str]:
+def explanations(plan: Plan, summary: dict[str, Any], state: State) -> list[str]:
     cause, notes = plan.plant.advice.violation_cause(plan.notes, plan.network.ideal, summary), []
     cause = plan.notes.tick_cause or cause
     if broken := summary["violation"]:
+        cause = plan.notes.tick_cause or silence_before(plan, state, broken["first_time"]) or cause
         cause = " ".join(filter(None, [*_of_clocks(plan, summary), cause]))
         notes.append(
             f"V first passed S at t = {broken['first_time']:g} s, was above it for "

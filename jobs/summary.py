@@ -69,9 +69,8 @@ def summarise(
     summary["warnings"] = [*plan.notes.warnings, *late_warnings(plan, summary)]
     long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
     long |= {"updates_by_agent": state["update_counts"].tolist()} | traffic(plan, state)
-    if timetable := plan.graph.timetable:
-        long["absent"] = (np.flatnonzero(~timetable.present(plan.ticks)) + 1).tolist()
-    notes = [*explanations(plan, summary | long), *traffic_notes(plan, state)]
+    long["absent"] = (np.flatnonzero(state.get("present", 1) == 0) + 1).tolist()
+    notes = [*explanations(plan, summary | long, state), *traffic_notes(plan, state)]
     notes += not_finite_texts(summary, "infinite")
     return with_faults(summary, totals) | {"notes": [*notes, *plan.notes.remarks]} | long
 

@@ -103,6 +103,9 @@ def traffic_rows(s: dict[str, Any]) -> dict[str, str]:
         rows["Broadcasts"] = _per_agent(counts)
         if intervals := [time for time in s["min_broadcast_intervals"] or () if time]:
             rows["Broadcasts"] += f", at least {min(intervals):g} s apart"
+    if absent := s.get("absent"):
+        named = ", ".join(map(str, absent[:10])) + ", ..." * (len(absent) > 10)
+        rows["Absent"] = f"agent{'s' * (len(absent) > 1)} {named} at the end"
     if "disagreement" in s:
         rows["Disagreement"] = f"|x - mean x| = {s['disagreement']:.4g} at the end"
     if links := [link for link in s.get("links") or () if link["load"] is not None]:

@@ -103,6 +103,8 @@ class ThresholdAdvice(BroadcastAdvice):
         plant = self.rule.plant
         if plant.graph.directed or plant.graph.cut_off():
             return "The theorem is for a connected undirected graph."
+        if self.scenario.events or self.scenario.network.range:
+            return "The theorem is for a graph that does not change."
         if not ideal or self.scenario.disturbed:
             return "The theorem has an ideal radio, no delay and no disturbance."
         if not plant.continuous:
