@@ -52,7 +52,7 @@ class BroadcastRule:
                 f'which this model.kind = "{plant.kind}" does not give it. '
                 'Choose another rule, such as "threshold".'
             )
-        self.clocks = Clocks(self.scenario, "broadcast", self.own_clocks)
+        self.clocks = Clocks(choices, "broadcast", self.own_clocks)
         self.intervals = self.clocks.intervals  # those that the gate keeps
         self.dead_band = self.scenario.broadcast.dead_band
 

@@ -42,7 +42,7 @@ class Awareness(Memory):
     longest: float
 
     def __init__(
-        self, builder: Builder, changes: tuple[float, float], ticks: tuple[Any, ...]
+        self, builder: Builder, changes: tuple[float, float], ticks: tuple[int, ...]
     ) -> None:
         air = self.air = Broadcaster.of(builder)
         self.distance, self.speed = air.extra("distance"), air.extra("speed")
@@ -120,9 +120,11 @@ class Cam(BroadcastRule):
             if key not in self.clocks.given:
                 whole_ticks(self.scenario, key)
         check, self.own_wait, longest = self.intervals
-        self._ticks = check, self.own_wait, self.clocks.most if keys.max_interval else longest
-        if not keys.max_interval:  # `longest` ends at the check after it, and not the one before
+        if keys.max_interval:  # the gate ends it, so that `why` can name the key
+            longest += check
+        else:  # `longest` ends at the check after it, and not at the one before
             self.intervals = self.intervals._replace(longest=NEVER)
+        self._ticks = check, self.own_wait, longest
 
     def parts(self) -> list[Part]:
         changes = self.scenario.broadcast.position_change, self.scenario.broadcast.speed_change

@@ -52,7 +52,7 @@ class TriggerRule:
         self.c_beta = choices.choose("trigger.c_beta", defaults.c_beta(), "c_beta" in self.uses)
         shares = choices.choose("trigger.shares", defaults.shares(), "shares" in self.uses)
         self.shares = choices.keep("shares", _shares(shares, plant.weights))
-        self.clocks = Clocks(self.scenario, "trigger")
+        self.clocks = Clocks(choices, "trigger")
         if self.flooding and (ticks := network.lead + network.delay):
             wait = self.clocks.seconds(ticks)
             self.clocks.require_room(ticks + 1, f"the {wait:g} s from a request to the actuator")

@@ -4,7 +4,7 @@ agents/timer.py says what they do. Here they become ticks, and contradictions ar
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from ...agents.block import NEVER
 from ...agents.timer import Intervals
@@ -29,8 +29,8 @@ def whole_ticks(scenario: Scenario, key: str) -> int:
 class Clocks:
     """`own` maps any of CLOCK_KEYS to a key of the rule's own with that meaning, and a default."""
 
-    def __init__(self, scenario: Scenario, table: str, own: Mapping[str, str] = {}) -> None:
-        self._scenario = scenario
+    def __init__(self, choices: Choices, table: str, own: Mapping[str, str] = {}) -> None:
+        self._scenario = scenario = choices.scenario
         self.keys = [_key(scenario, table, name, own.get(name)) for name in CLOCK_KEYS]
         self.given = [
             key for name in CLOCK_KEYS if scenario.get(key := f"{table}.{name}") is not None
@@ -45,6 +45,17 @@ class Clocks:
             self.require_room(1, f"tick = {scenario.tick:g} s")
             self.require_room(self.intervals.check, self.named(self.keys[0]))
             self.require_room(self.intervals.shortest, self.named(self.keys[1]))
+            choices.warnings += self._moved_to_checks()
+
+    def _moved_to_checks(self) -> Iterator[str]:
+        """Rounding to ticks is told with the tick's other faults; see scenarios/tick.py."""
+        kept = self.at_check(self.intervals.shortest), self.most or NEVER
+        for key, asked, ticks in zip(self.keys[1:], self.intervals[1:], kept, strict=True):
+            if key in self.given and ticks != asked:
+                yield (
+                    f"{self.named(key)} becomes {self.seconds(ticks):g} s, since events come only "
+                    f"at multiples of {self.named(self.keys[0])}."
+                )
 
     def named(self, key: str) -> str:
         return f"{key} = {self._scenario.get(key) or 0:g} s"

@@ -28,7 +28,7 @@ class PeriodicStatement(Trigger):
         return now.elapsed + now.tick / 2 - self.period
 
 
-class Clock(Memory):
+class PeriodicKernel(Memory):
     period: int
 
     def __init__(self, builder: Builder, period: int) -> None:
@@ -79,7 +79,7 @@ class Periodic(TriggerRule):
         self.period = self.clocks.seconds(self.ticks) if self.clocks.given else asked
 
     def parts(self, choices: Choices) -> list[Part]:
-        return [partial(Clock, period=self.ticks)]
+        return [partial(PeriodicKernel, period=self.ticks)]
 
     def unclocked(self) -> Watched:
         if self.scenario.actuator.delay + (self.scenario.network.lead or 0.0) >= self.period:

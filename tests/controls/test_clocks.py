@@ -10,6 +10,8 @@ from motorcade import InputError, simulate
 from motorcade.cli.explaining import explained
 from motorcade.cli.traffic import explained_broadcast
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*only at multiples")
+
 A, B, K = np.array([[0, 1], [-2, 3.0]]), np.array([[0], [1.0]]), np.array([[1, -4.0]])
 LOOP = {"duration": 4, "tick": 0.01, "model": {"kind": "linear", "A": A, "B": B, "K": K}}
 LOOP["model"]["initial"] = [[1.0, 0.0]]
@@ -182,6 +184,11 @@ def test_an_interval_that_is_rounded_by_much_is_told(key, becomes):
     assert f"trigger.{key} = 0.015 s becomes {becomes} s" in warning
 
 
+def test_intervals_that_move_to_checks_are_told():
+    least, most = plan_of("platoon", clocks("trigger", 0.3, 0.4, 1.0)).notes.warnings
+    assert "0.4 s becomes 0.6 s" in least and "1 s becomes 0.9 s" in most
+
+
 def test_a_period_that_the_clocks_change_is_told():
     with pytest.warns(motorcade.MotorcadeWarning, match="the period is 0.12 s and not the 0.1 s"):
         found = simulate(LOOP, set={"trigger.kind": "periodic", "trigger.check_every": 0.03})
@@ -226,6 +233,13 @@ def test_cam_takes_the_common_names_for_its_own():
         for keys in (own, clocks("broadcast", 0.02, 0.04, 0.2), {})
     ]
     assert digests[0] == digests[1] != digests[2]
+
+
+def test_why_names_the_longest_interval_of_a_cam(tmp_path):
+    keys = BEACONS | {"duration": 0.5, "broadcast.kind": "cam", "broadcast.position_change": 99.0}
+    motorcade.run("brake", set=keys | clocks("broadcast", most=0.2), out=tmp_path, engine="local")
+    last = motorcade.why(tmp_path, agent=1)["broadcast"]
+    assert last["overdue"] and last["time"] == 0.4
 
 
 def test_the_dead_band_silences_even_the_longest_interval_and_why_says_so(tmp_path):
