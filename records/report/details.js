@@ -77,7 +77,8 @@ function reasonInFile({ update, agent, tick }) {
   if (!update) return `This file does not hold why ${who(agent)} sent at t = ${seconds(tick)} s.\n${rest}`;
   const { updates } = run;
   const k = updates.update.indexOf(update);
-  const sides = updates.value ? `: ${updates.sides[0]} = ${rounded(updates.value[k])} reached ${rounded(updates.threshold[k])}` : "";
+  const side = updates.value && updates.threshold[k] === updates.max_interval ? "the time for trigger.max_interval" : updates.sides[0];
+  const sides = updates.value ? `: ${side} = ${rounded(updates.value[k])} reached ${rounded(updates.threshold[k])}` : "";
   const cause = updates.fired[k] ? `because ${who(updates.central ? 0 : updates.fired[k])} fired${sides}` : "by each agent's own clock";
   return `Update ${update} came at t = ${seconds(updates.tick[k])} s, ${cause}.\n${rest}`;
 }

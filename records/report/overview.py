@@ -129,7 +129,7 @@ def _updates(recording: Recording) -> dict[str, Any]:
     found |= {"fired": packed(fired["agent"], "i4"), "central": bool(recording.design["central"])}
     if len(updates) <= MOST_FIRINGS:
         found |= {name: packed(fired[name], "f8") for name in ("value", "threshold")}
-    return found | {"sides": recording.design["sides"]}
+    return found | {name: recording.design.get(name) for name in ("sides", "max_interval")}
 
 
 def _events(recording: Recording, summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
