@@ -50,11 +50,11 @@ def _refused(advice: str, code: CodeType, line: int | None) -> Callable:
 
 
 @lru_cache(1024)
-def _way(code: CodeType, file: str) -> Callable[[FunctionType], Callable]:
+def _way(code: CodeType, file: str, by_source: bool) -> Callable[[FunctionType], Callable]:
     """How to run the functions that have this code."""
     steps = [step for inner in codes_in(code) for step in dis.get_instructions(inner)]
     branches = any(word in step.opname for step in steps for word in _DECIDING)
-    if not (branches or _TYPED & {*names_in(code)}):
+    if not (branches or by_source or _TYPED & {*names_in(code)}):
         return lambda function: partial(_deciding, None, function)
     if tree := tree_of(code):
         body = Body(tree, file)
@@ -122,10 +122,12 @@ def _cause_of(error: Exception) -> int:
     return cause_here(type(error).__name__, last.tb_frame, last.tb_lineno)
 
 
-def followed(function: FunctionType) -> Callable[..., Any]:
-    """In place of a function whose globals are mirrored."""
+def followed(function: FunctionType, by_source: bool) -> Callable[..., Any]:
+    """In place of a function whose globals are mirrored. `by_source` is the mirror's."""
     code = function.__code__
-    way = cache(lambda: _way(code, code.co_filename)(function))  # once its globals are mirrored
+    way = cache(
+        lambda: _way(code, code.co_filename, by_source)(function)
+    )  # once its globals are mirrored
 
     def call(*arguments: Any, **options: Any) -> Any:
         if (record := ACTIVE.get()).inside:

@@ -21,9 +21,10 @@ from .conditions import (
     pairs_of,
     truth,
 )
-from .forks import fork
+from .forks import Raised, fork
 from .kinds import common
 from .obstacles import KIND, Untraceable
+from .raising import cause_here
 from .symbols import Symbol
 
 Later = Callable[[], Any]
@@ -72,24 +73,67 @@ def _in(item: Any, items: Any) -> Any:
         return items.holds(item)
     if isinstance(items, np.ndarray | str) or not (is_unknown(item) or is_unknown(items)):
         return item in items
+    if isinstance(items, tuple) and any(v is item for v in items):
+        return True
     found = (both(there, v is item or truth(v == item)) for there, v in pairs_of(items))
     return reduce(one_of, found, False)
 
 
+def among(keys: Iterable[Any], key: Any) -> list[Any]:
+    """For each of some distinct keys, whether it is this one."""
+    if any(same := [k is key for k in keys]):
+        return same
+    return [truth(k == key) for k in keys]
+
+
+def look_up(tests: list[Any], values: Iterable[Any]) -> Any:
+    """The value whose test holds."""
+    options = [option for option in zip(tests, values, strict=True) if option[0] is not False]
+    if not options:
+        raise Raised(cause_here("LookupError"))
+    fail(negated(reduce(one_of, tests)), "LookupError")
+    return reduce(lambda rest, one: merge(one[0], one[1], rest), options[-2::-1], options[-1][1])
+
+
+def put(tests: list[Any], items: Any, value: Any) -> None:
+    """Set the item whose test holds."""
+    fail(negated(reduce(one_of, tests, False)), "LookupError")
+    for k, test in enumerate(tests):
+        if test is not False:
+            items[k] = merge(test, value, items[k])
+
+
+def _places(items: Any, key: Any) -> list[Any] | None:
+    """For an index that is known only during the run, whether it means each item of a sequence."""
+    if type(key) is not Symbol or not isinstance(items, list | tuple | np.ndarray):
+        return None
+    if key.kinds <= {int, np.int64} or (key.kinds == {bool} and not isinstance(items, np.ndarray)):
+        return [truth((key == k) | (key == k - len(items))) for k in range(len(items))]
+    return None
+
+
 def _item(items: Any, key: Any) -> Any:
-    """`items[key]`, also for an integer that is known only during the run."""
     if type(key) is Either:
         return key.each(lambda value: _item(items, value))
-    if type(key) is not Symbol or not isinstance(items, list | tuple | dict | np.ndarray):
-        return items[key]
-    if isinstance(items, dict):
-        found = [(truth(key == k), value) for k, value in items.items()]
-    elif key.kinds <= {int, np.int64} or (key.kinds == {bool} and isinstance(items, list | tuple)):
-        found = [(truth((key == k) | (key == k - len(items))), v) for k, v in enumerate(items)]
-    else:
-        return items[key]
-    fail(negated(reduce(one_of, (condition for condition, _ in found), False)), "LookupError")
-    return reduce(lambda rest, option: merge(option[0], option[1], rest), found[1:], found[0][1])
+    if type(key) is Symbol and isinstance(items, dict):
+        return look_up(among(items.keys(), key), items.values())
+    return items[key] if (tests := _places(items, key)) is None else look_up(tests, items)
+
+
+class _Target:
+    """The container on the left of an assignment."""
+
+    def __init__(self, items: Any) -> None:
+        self._items = items
+
+    def __getitem__(self, key: Any) -> Any:
+        return _item(self._items, key)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if (tests := _places(self._items, key)) is None:
+            self._items[key] = value
+        else:
+            put(tests, self._items, value)
 
 
 def _dtype(value: Any) -> Any:
@@ -134,6 +178,7 @@ CALLS: dict[str, Callable] = {
     "<in>": _in,
     "<not in>": lambda item, items: negated(_in(item, items)),
     "<item>": _item,
+    "<target>": _Target,
     "<dtype>": _dtype,
     "<one>": lambda value: [(True, value)],
     "<when>": _when,

@@ -92,6 +92,9 @@ class Heap:
                 _fill(place, plain(merged).reshape(place.shape))
             elif isinstance(place, list | deque) and len(yes) == len(no):
                 _fill(place, [*map(partial(merge, condition), yes, no)])
+            elif hasattr(type(whose), "grows"):  # an object whose attributes may be set late
+                sides = {key: (yes.get(key, UNSET), no.get(key, UNSET)) for key in no | yes}
+                _fill(place, {key: merge(condition, *pair) for key, pair in sides.items()})
             elif isinstance(place, dict) and all(
                 isinstance(getattr(type(whose), str(key), None), cached_property)
                 for key in yes.keys() ^ no.keys()
@@ -130,7 +133,10 @@ def _fill(place: Any, content: Any) -> None:
         place.view(np.ndarray)[...] = content
     elif not is_same(place, content):
         place.clear()
-        (place.update if isinstance(place, dict | set) else place.extend)(content)
+        if isinstance(place, dict | set):
+            place.update(content)
+        else:
+            (list if isinstance(place, list) else deque).extend(place, content)
 
 
 def fork(

@@ -20,7 +20,8 @@ _IN_ARRAYS: dict[type, type] = {float: np.float64, int: np.int64, bool: np.bool_
 _IN_PYTHON = {numpy: python for python, numpy in _IN_ARRAYS.items()}
 _FLOATS, _TRUTHS = FLOAT | REAL, frozenset({bool, np.bool_})
 _INTEGERS = frozenset({int, np.int64})
-_KNOWN = _FLOATS | _TRUTHS | _INTEGERS
+_IN_ORDER = (*_IN_ARRAYS, *_IN_PYTHON)
+_KNOWN = frozenset(_IN_ORDER)
 EXACT_UP_TO = 2.0**53  # whole numbers
 
 _ADDING = (operator.add, np.add)
@@ -79,6 +80,27 @@ def cast(value: Any, kinds: Kinds) -> Any:
     return value.item() if isinstance(value, np.generic) else value  # as arrays of objects do
 
 
+def types_of(value: Any) -> list[tuple[Any, type]]:
+    """Each type that a number may have, with the condition under which it has it."""
+    if len(kinds := kinds_of(value)) == 1:
+        return [(True, *kinds)]  # type: ignore[list-item]
+    if type(value.origin) is tuple:
+        function, *operands = value.origin
+        tests: dict[type, Any] = {}
+        if function is where:
+            sides = [{kind: test for test, kind in types_of(side)} for side in operands[1:]]
+            for kind in (kind for kind in _IN_ORDER if kind in kinds):
+                tests[kind] = where(operands[0], *(side.get(kind, False) for side in sides))
+        for cases in () if function is where else product(*map(types_of, operands)):
+            (kind,) = outcome(function, *(frozenset({kind}) for _, kind in cases))
+            test = reduce(operator.and_, (test for test, _ in cases))
+            tests[kind] = tests[kind] | test if kind in tests else test
+        value.origin = [(as_kinds(test, BOOL), kind) for kind, test in tests.items()]
+    if value.origin is None or any(kind not in kinds for _, kind in value.origin):
+        raise Untraceable(KIND)
+    return list(value.origin)
+
+
 def operate(record: Record, function: Callable, rule: Callable, *operands: Any) -> Any:
     """Record `rule`, which is `function` for NumPy's floats, as it is for these operands."""
     each = [*map(kinds_of, operands)]
@@ -87,7 +109,10 @@ def operate(record: Record, function: Callable, rule: Callable, *operands: Any) 
     try:
         if kinds == REAL and function not in _WHOLE_PARTS:
             return as_kinds(rule(*operands), kinds)
-        return _operate(record, function, rule, operands, each, kinds)
+        result = _operate(record, function, rule, operands, each, kinds)
+        if len(kinds) > 1 and type(result) is Symbol:
+            result.origin = function, *operands
+        return result
     finally:
         record.exact = True
 

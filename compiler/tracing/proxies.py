@@ -13,7 +13,7 @@ from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from enum import Enum
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from io import IOBase
 from logging import Logger
 from types import (
@@ -62,6 +62,9 @@ _OUTSIDE = {
     "warnings",
     "pathlib",
 }
+_BASES = (
+    f"{__name__.partition('.')[0]}.usercode."  # the modules of the classes that users derive from
+)
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _OPERATORS = ("__getitem__", "__iter__", "__len__", "__add__", "__mul__", "__matmul__", "__float__")
 _SIGNS = ("add", "sub", "mul", "truediv", "matmul", "pow")
@@ -164,8 +167,9 @@ def _foreign(function: Callable) -> Callable:
 class Mirror:
     """Call it with an object to get what stands for it. `exact` is that of the `Record`."""
 
-    def __init__(self, exact: bool = False) -> None:
-        self.exact = exact
+    def __init__(self, exact: bool = False, by_source: bool = False) -> None:
+        """`by_source` runs all functions from their source, which allows any index."""
+        self.exact, self._by_source = exact, by_source
         self._twins: dict[type, type] = {}
         self._seen: dict[int, tuple[Any, Any]] = {}  # the original is kept, so that its id is too
         self._variables: list[tuple[Callable[[], Any], Any]] = []
@@ -200,13 +204,28 @@ class Mirror:
         if kind not in self._twins:
             members: dict[str, Any] = {"stands_for": kind, "__slots__": ()}
             for base in reversed(kind.__mro__):
-                for name, member in vars(base).items():
-                    if type(member) is property and not is_library(base.__module__):
-                        members[name] = property(self(member.fget), self(member.fset))
-                    elif type(member) is FunctionType and member.__module__ == base.__module__:
-                        members[name] = self(member)
+                if not (is_library(base.__module__) or base.__module__.startswith(_BASES)):
+                    members |= self._members(base)
             self._twins[kind] = type(kind.__name__, (kind,), members)
         return self._twins[kind]
+
+    def _members(self, base: type) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for name, member in vars(base).items():
+            if type(member) is property:
+                found[name] = property(self(member.fget), self(member.fset))
+            elif type(member) is staticmethod:
+                found[name] = staticmethod(self(member.__func__))
+            elif type(member) is classmethod:
+                found[name] = staticmethod(partial(self(member.__func__), self(base)))
+            elif type(member) is FunctionType:
+                found |= {name: self(member)} if member.__module__ == base.__module__ else {}
+            elif type(member) is cached_property:
+                found[name] = property(_refusal(STATE))
+            elif not name.startswith("__") and not hasattr(type(member), "__get__"):
+                mirrored = self(member)
+                found[name] = staticmethod(mirrored) if callable(mirrored) else mirrored
+        return found
 
     def _stand_in(self, value: Any) -> Any:
         kind = type(value)
@@ -303,7 +322,7 @@ class Mirror:
         scope |= {name: real.get(name) for name in ("__name__", "__package__")}  # type: ignore[misc]
         cells = tuple(CellType() for _ in code.co_freevars)
         copy = FunctionType(code, scope, function.__name__, None, cells)
-        made = followed(copy) if self.exact else copy
+        made = followed(copy, self._by_source) if self.exact else copy
         self._seen[id(function)] = function, made
         copy.__defaults__ = self(function.__defaults__)
         copy.__kwdefaults__ = self(function.__kwdefaults__)

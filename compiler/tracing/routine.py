@@ -43,7 +43,7 @@ def columns_of(arrays: Arrays, i: int) -> Callable[[str, int], np.ndarray]:
 
 
 @lru_cache(256)
-def _machine_code(text: str) -> int:
+def machine_code(text: str) -> int:
     symbol = f"traced_{sha256(text.encode()).hexdigest()[:32]}"
     return address_of(assemble(text, "main", symbol, speed=1), symbol)
 
@@ -155,7 +155,7 @@ class Routine:
             words += [number, group.batches, lanes.ctypes.data, lanes.shape[1], details.ctypes.data]
             kept.append(details)
         table = np.array(words, np.int64)
-        function = _machine_code(program(width, compiled, list(operations)))
+        function = machine_code(program(width, compiled, list(operations)))
         keeps = table, groups, kept, dict(inputs), dict(outputs)
         self.native = Native(function, table.ctypes.data, keeps)
         self._call = _CALL(function)

@@ -106,6 +106,8 @@ def asking(question: Callable) -> Callable:
             if others:
                 raise Untraceable(KIND)
             return answer
+        if getattr(type(value), "stands_for", None) is dict:
+            return question({}, *more)
         return question(np.zeros(value.shape) if type(value) is Traced else value, *more)
 
     return _over_either(ask)

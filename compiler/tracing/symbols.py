@@ -97,6 +97,7 @@ def where(condition: Any, yes: Any, no: Any) -> Any:
         chosen = apply("where", condition, yes, no)
         if condition.record.exact:
             chosen.kinds = kinds_of(yes) | kinds_of(no)
+            chosen.origin = (where, condition, yes, no) if len(chosen.kinds) > 1 else None
         return chosen
     return yes if condition else no
 
@@ -155,11 +156,12 @@ def _unary(function: Callable, rule: Callable) -> Any:
 class Symbol:
     """A number that is not known yet. arrays.py gives it the manners of a NumPy scalar."""
 
-    __slots__ = ("kinds", "place", "record")
+    __slots__ = ("kinds", "origin", "place", "record")
     shape, ndim, size = (), 0, 1
 
     def __init__(self, record: Record, place: int, kinds: Kinds = REAL) -> None:
         self.record, self.place, self.kinds = record, place, kinds
+        self.origin: Any = None  # if it has several kinds, what says which; see `kinds.types_of`
 
     __add__, __radd__ = _both(operator.add, "add", np.add)
     __sub__, __rsub__ = _both(operator.sub, "subtract", np.subtract)

@@ -173,6 +173,8 @@ class _Rewriter(ast.NodeTransformer):
         simple = not isinstance(node.slice, ast.Slice | ast.Tuple | ast.Constant)
         if simple and isinstance(node.ctx, ast.Load):
             return call("<item>", node, node.value, node.slice)
+        if simple and isinstance(node.ctx, ast.Store):
+            node.value = call("<target>", node, node.value)
         return node
 
     def visit_Call(self, node: ast.Call) -> Any:

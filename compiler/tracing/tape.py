@@ -64,9 +64,9 @@ class Recorder(Record):
             column[row] = self.add(("input", name, row, slot))
         return column.view(Traced)
 
-    def number(self, name: str, kinds: Kinds = FLOAT) -> Any:
-        """The agent's entry of an array with one row, which the user's code gets as a float."""
-        return Symbol(self, self.add(("input", name, 0, 0)).place, kinds if self.exact else REAL)
+    def number(self, name: str, kinds: Kinds = FLOAT, row: int = 0) -> Any:
+        """The agent's entry in a row of an array, which the user's code gets as one of `kinds`."""
+        return Symbol(self, self.add(("input", name, row, 0)).place, kinds if self.exact else REAL)
 
     def call(self, tape: Tape, output: str, **inputs: Any) -> Any:
         """An output of a tape. An input is a vector, a number, or a function from slot to vector.

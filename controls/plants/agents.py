@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...keys import MAX_AGENTS, Code, Options, Section
 from ...network.messages import PROGRAM, Flow
 from ...usercode.programs.classes import load_programs
-from ...usercode.programs.interpreted import InterpretedPrograms
+from ...usercode.programs.compiled.runner import CompiledPrograms
 from .advice import PlantAdvice
 from .base import Plant, choose_duration
 from .consensus import highest_agent
@@ -65,7 +65,7 @@ class Agents(Plant):
 
     def parts(self, choices: Choices, sigma: float) -> list[Part]:
         choices.interpreted = True
-        return [partial(InterpretedPrograms, programs=self.programs, kinds=self.own_kinds)]
+        return [partial(CompiledPrograms, programs=self.programs, kinds=self.own_kinds)]
 
     def locator(self, choices: Choices) -> Part:
         return _locate
