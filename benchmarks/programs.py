@@ -1,4 +1,4 @@
-"""Agents in Python, against a bare loop over the same handlers. Times are the processor's."""
+"""Users' agents, against a bare loop over the same handlers. Times are the processor's."""
 
 import time
 from types import SimpleNamespace
@@ -7,8 +7,9 @@ import numpy as np
 from measure import medians, show
 
 import motorcade
+from motorcade.compiler.tracing import routine
 
-AGENTS, TICKS, DT = 2000, 100, 0.01
+AGENTS, DT = 2000, 0.01
 
 
 class Gossip:
@@ -68,14 +69,14 @@ class Bare:
             self.mail.append((to, message))
 
 
-def bare_loop(handlers):
+def bare_loop(handlers, ticks):
     cls, mail, clock = type("Looped", (handlers, Bare), {}), [], SimpleNamespace()
     agents = [cls() for _ in range(AGENTS)]
     for i, agent in enumerate(agents):
         agent.id, agent.mail, agent.clock = i + 1, mail, clock
         agent.neighbours = sorted([(i - 1) % AGENTS + 1, (i + 1) % AGENTS + 1])
         agent.start()
-    for clock.tick in range(TICKS):  # noqa: B020
+    for clock.tick in range(ticks):  # noqa: B020
         for agent in agents:
             agent.on_tick()
         due, mail[:] = mail[:], []
@@ -97,27 +98,33 @@ def runge_kutta(agent):
     agent.x = x + DT / 6 * (k1 + 2 * (k2 + k3) + agent.rates()["x"])
 
 
-def emulated(handlers, ticks=TICKS):
-    cls = type(handlers.__name__, (handlers, motorcade.Agent), {"compiled": False})
+def emulated(handlers, ticks, compiled):
+    cls = type(handlers.__name__, (handlers, motorcade.Agent), {"compiled": compiled})
     model = {"kind": "agents", "agents": AGENTS, "program": cls}
     scenario = {"duration": ticks * DT, "model": model, "network": {"topology": "ring"}}
     return motorcade.simulate(scenario).final("x")
 
 
-def compare(handlers):
-    def timed(job):
+def compare(handlers, ticks, compiled, at_least):
+    def timed(job, *more):
+        routine.machine_code.cache_clear()  # so that each run compiles its handlers
         began = time.process_time()
-        finals.append(job(handlers))
-        return 1e6 * (time.process_time() - began) / (AGENTS * TICKS)
+        finals.append(job(handlers, ticks, *more))
+        return 1e6 * (time.process_time() - began) / (AGENTS * ticks)
 
     finals = []
-    emulated(handlers, 1)
-    ours, bare = medians(lambda: timed(emulated), lambda: timed(bare_loop))
+    emulated(handlers, 1, compiled)
+    jobs = lambda: timed(emulated, compiled), lambda: timed(bare_loop)
+    ours, bare = medians(*jobs, rounds=1 if compiled else 3)
     assert np.allclose(*finals[:2], rtol=1e-9, atol=1e-12)
-    title = f"{handlers.__name__} with {AGENTS:,} agents, planning included: a bare loop's speed"
-    show(title, ours, bare, "µs per agent and tick", bare / ours, at_least=0.333)
+    way = "compiled" if compiled else "in Python"
+    title = f"{handlers.__name__} {way}, {AGENTS:,} agents for {ticks:,} ticks with setting up"
+    show(
+        f"{title}: a bare loop's speed", ours, bare, "µs per agent and tick", bare / ours, at_least
+    )
 
 
 if __name__ == "__main__":
-    compare(Gossip)
-    compare(Averaging)
+    for handlers in (Gossip, Averaging):
+        compare(handlers, 100, False, 0.333)
+        compare(handlers, 2000, True, 10)

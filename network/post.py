@@ -20,6 +20,7 @@ from .messages import BODY, CODE, EVENT, KIND, NOBODY, PROGRAM, SERIAL, SOURCE, 
 # broadcast, and a draft's tick and serial are not read.
 TO, SENT_AT, FROM, NUMBER, OF_KIND, START, LENGTH, COLUMNS = range(8)
 EVERYONE = 0
+CROWD = 200  # arrivals for one agent, beyond which inserting each is slower than NumPy's sort
 
 # Given the rows that leave the block, it returns rows and their bodies from each other block.
 Carrier = Callable[[np.ndarray], Sequence[tuple[np.ndarray, bytes]]]
@@ -32,6 +33,8 @@ class Post(Memory):
     drafted: int
     arrivals: Ints2
     arrived: int
+    ordered: Ints2
+    places: Ints  # by agent, for `order`
     incoming: Floats2  # rows from other blocks
     spans: Ints2  # the start and length of some bodies, which `gather` puts end to end
     gathered: Bytes
@@ -46,6 +49,7 @@ class Post(Memory):
         self.bodies, self.serials = np.empty(1 << 16, np.uint8), np.zeros(b.size, np.int64)
         self.drafts, self.arrivals = np.empty((2, 0, COLUMNS), np.int64)
         self.present, self.up = np.ones(b.size, np.int64), np.ones(len(b.outlets), np.int64)
+        self.places = np.zeros(b.size + 1, np.int64)
         self._reserved = len(b.rows), len(b.outbox), len(b.journal)  # for the built-in kinds
         b.receivers.put(PROGRAM, self.keep)
 
@@ -71,8 +75,11 @@ class Post(Memory):
 
     def take(self) -> np.ndarray:
         """The arrivals, in order. Their bodies stay where they are until the next are stored."""
-        arrivals, self.arrived = self.arrivals[: self.arrived], 0
-        return arrivals[np.lexsort(arrivals.T[NUMBER::-1])]
+        count = self.arrived
+        self.ordered = np.empty((count, COLUMNS), np.int64)
+        if self.order(self._block):
+            return self.ordered
+        return self.arrivals[np.lexsort(self.arrivals[:count].T[NUMBER::-1])]
 
     def bodies_of(self, rows: np.ndarray) -> bytes:
         """Those of some rows of mail, one after another."""
@@ -141,6 +148,30 @@ class Post(Memory):
             at += span[1]
 
     @kernel
+    def order(self, b: Mailroom) -> int:
+        """Move the arrivals to `ordered`: by target, and then by insertion. 0 for a crowd."""
+        count, self.arrived, places, out = self.arrived, 0, self.places, self.ordered
+        for i in range(len(places)):
+            places[i] = 0
+        for k in range(count):
+            places[self.arrivals[k, TO] - b.first + 1] += 1
+        for k in range(count):
+            out[k, TO] = 0
+        for i in range(1, len(places)):
+            if places[i] > CROWD:
+                return 0
+            places[i] += places[i - 1]
+        for k in range(count - 1, -1, -1):  # the queue gives the latest first
+            row = self.arrivals[k]
+            at = places[row[TO] - b.first]
+            places[row[TO] - b.first] += 1
+            while at and out[at - 1, TO] == row[TO] and _precedes(row, out[at - 1]):
+                mail.copy(out[at - 1], out[at])
+                at -= 1
+            mail.copy(row, out[at])
+        return 1
+
+    @kernel
     def count(self, b: Mailroom) -> int:
         """The most rows that the drafts make."""
         rows = 0
@@ -199,6 +230,11 @@ def unheard(b: Mailroom, kind: int, source: int) -> None:
     row = b.rows[b.spare]
     mail.address(b, row, kind, source, NOBODY)
     mail.log(b, source, kind, row)
+
+
+@inline
+def _precedes(a: np.ndarray, b: np.ndarray) -> bool:
+    return (a[SENT_AT], a[FROM], a[NUMBER]) < (b[SENT_AT], b[FROM], b[NUMBER])
 
 
 @inline

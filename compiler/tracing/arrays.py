@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .kinds import INTEGER, cast, common, in_python, outcome
+from .kinds import INTEGER, cast, common, in_python, outcome, promoted
 from .listed import EXACT, VIEWS
 from .obstacles import ALIAS, FLOAT, KIND, SCIPY, Untraceable
 from .symbols import ACTIVE, REAL, Kinds, Symbol, is_exact, kinds_of, where
@@ -41,7 +41,9 @@ def uniform(value: Any) -> Any:
     array = plain(value)
     if not is_exact() or all(type(x) is float or kinds_of(x) == REAL for x in array.flat):
         return array
-    return _cast(array, common(array.flat))
+    if len(kinds := common(array.flat)) > 1:
+        return plain(promoted(ACTIVE.get(), list(array.flat))).reshape(array.shape)
+    return _cast(array, kinds)
 
 
 def _cast(array: np.ndarray, kinds: Kinds) -> np.ndarray:

@@ -63,6 +63,18 @@ def common(elements: Any) -> Kinds:
     return reduce(lambda a, b: outcome(np.maximum, a, b), each, frozenset({np.bool_}))
 
 
+def promoted(record: Record, numbers: list[Any]) -> list[Symbol]:
+    """As the entries of one array, whose type is known only during the run."""
+    origin: Any = np.False_
+    for number in numbers:
+        both = Symbol(record, 0, outcome(np.maximum, kinds_of(origin), kinds_of(number)))
+        both.origin, origin = (np.maximum, origin, number), both
+    entries = [Symbol(record, record.place(number), origin.kinds) for number in numbers]
+    for entry in entries:
+        entry.origin = np.maximum, origin, np.False_
+    return entries
+
+
 def cast(value: Any, kinds: Kinds) -> Any:
     """A number as an array of these kinds holds it."""
     given = kinds_of(value)

@@ -41,7 +41,9 @@ class Host:
     def link(self, *others: Any) -> None:
         """Load the kernels, and any `others`, so that no window has to wait for one."""
         logging = [journal.Page.encode] * bool(self.block.levels.any())
-        posting = [Post.gather, Post.count, Post.send, Post.admit] * bool(self.builder.programs)
+        posting = [Post.gather, Post.count, Post.send, Post.admit, Post.order] * bool(
+            self.builder.programs
+        )
         self.block.link(tick.run, *logging, *posting, *others)
         if self.block.changing:
             self.block.world.link()

@@ -123,8 +123,8 @@ def test_a_folder_that_the_finder_has_shown_is_empty(tmp_path):
 
 def test_a_traced_model_compiles_for_apple_silicon_with_no_fused_operation(monkeypatch):
     """A fused multiply-add rounds once, so a Mac would get other bits than the other nodes."""
-    texts, compiled = [], routine._machine_code
-    monkeypatch.setattr(routine, "_machine_code", lambda text: texts.append(text) or compiled(text))
+    texts, compiled = [], routine.machine_code
+    monkeypatch.setattr(routine, "machine_code", lambda text: texts.append(text) or compiled(text))
     example = Path(__file__).parents[2] / "examples/own_generators.toml"
     motorcade.simulate(example, set={"duration": 0.1})
     llvm.initialize_all_targets()

@@ -44,6 +44,8 @@ def step(agent: Any, clock: Any, t: float, h: float) -> dict[str, Any]:
         own[name] = new = value + h / 6.0 * (k1[name] + 2.0 * (k2[name] + k3[name]) + k4[name])
         if not (isfinite(new) if isinstance(new, float) else np.isfinite(new).all()):
             raise Mistake(_unbounded(name, value, k1[name], new))
+        if type(new) is np.float64:
+            own[name] = float(new)
     return x
 
 

@@ -40,6 +40,10 @@ class Outbox:
         if context.watcher:
             context.watcher.sends(to, context.sent - 1)
 
+    def counts(self, context: "Context") -> None:
+        """For an agent that may have sent on this tick in another way."""
+        self._senders.append(context)
+
     def flush(self, leaving: bool) -> None:
         """Drafts that are not `leaving` yet count toward the next tick's."""
         if bodies := self._bodies:

@@ -10,8 +10,8 @@ import numpy as np
 from ....compiler.tracing.arrays import owner, plain, uniform
 from ....compiler.tracing.conditions import assuming, both, fail, merge, options_of, truth
 from ....compiler.tracing.forks import is_same
-from ....compiler.tracing.kinds import EXACT_UP_TO, common, types_of
-from ....compiler.tracing.obstacles import KIND, Untraceable
+from ....compiler.tracing.kinds import EXACT_UP_TO, types_of
+from ....compiler.tracing.obstacles import Untraceable
 from ....compiler.tracing.symbols import Record, Symbol
 from .layouts import (
     CELLS,
@@ -113,7 +113,9 @@ class Writer:
                 self._leaf(value, at)
             return
         for condition, option in options_of(value):
-            if (parts := self._parts(form, option)) is None:
+            with assuming(condition):
+                parts = self._parts(form, option)
+            if parts is None:
                 fail(condition)
             elif form[0] == "array":
                 new = zip(range(at, at + len(parts)), parts, strict=True)
@@ -134,9 +136,13 @@ class Writer:
         if form[0] == "array":
             if not isinstance(value, np.ndarray) or value.shape != form[1]:
                 return None
-            if len(kinds := common(plain(value).flat)) > 1:
-                raise Untraceable(KIND)
-            return list(plain(value).flat) if kinds == {TYPES[form[2]]} else None
+            numbers = list(uniform(value).flat)
+            types = [(c, TAGS[kind] % 3) for c, kind in types_of(numbers[0])]
+            if all(tag != form[2] % 3 for _, tag in types):
+                return None
+            for condition, tag in types:
+                fail(tag != form[2] % 3 and condition)
+            return numbers
         if form[0] is not dict:
             if isinstance(value, form[0]) and len(value) != len(form[1]):
                 raise Untraceable(RESIZED)

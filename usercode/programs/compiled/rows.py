@@ -55,6 +55,7 @@ class Rows:
             self.show(agent)
             i, self.count = agent._motorcade.id - self._first, self.count - 1
             self._m.agents["layout"][i], self._owners[i] = IN_PYTHON, None
+            agent._motorcade.sent = int(self._m.agents["sent"][i])
 
     def admit(self, agents: Sequence[Any]) -> list[Any]:
         """Give each a row. Return those that cannot have one."""
@@ -72,7 +73,7 @@ class Rows:
             ):
                 unfit.append(agent)
                 continue
-            _, start, _, sent, _ = m.agents[i].item()
+            start, sent, context.sent = int(m.agents["start"][i]), context.sent, 0
             if layout.width > self._room[i]:
                 start, self._room[i] = self._used, layout.width
                 self._used += layout.width

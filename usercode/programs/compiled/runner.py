@@ -44,6 +44,7 @@ class CompiledPrograms(InterpretedPrograms):
         self.rows = Rows(self.machine, self.block.first, self.block.dt, self.context)
         self.outbox = Outbox(self.machine, lambda seen: self.fields.append(seen))  # type: ignore[arg-type]
         self._calls = builder.per_agent("python_calls", 0)  # or IN_PYTHON, once that is for good
+        self._unsorted = False
         self._told: set[type] = set()
         builder.closing.append(self._tell_ways)
 
@@ -66,7 +67,9 @@ class CompiledPrograms(InterpretedPrograms):
             write_positions(self._present, first, own)
 
     def on_tick(self) -> None:
+        self.outbox.flush(leaving=False)  # what `start` and `on_link` sent comes first
         self._run(self.machine.on_tick, "on_tick")
+        self._sort_out()
         super().on_tick()
         self._hand_over()
 
@@ -89,6 +92,7 @@ class CompiledPrograms(InterpretedPrograms):
     def flow(self) -> None:
         weight = flowing.weight_of(self.clock.tick)
         self._run(lambda b, first: self.machine.flow(b, first, weight), "rates")
+        self._sort_out()
         super().flow()
 
     def sample(self) -> dict[str, np.ndarray]:
@@ -115,6 +119,7 @@ class CompiledPrograms(InterpretedPrograms):
             if not self._links.present(number):
                 self.rows.release(agent)
         super()._enrol()
+        self._unsorted = True
         self._admit([agent for agent in self._present.values() if not self.rows.has(agent)])
 
     def _admit(self, agents: Sequence[Any]) -> None:
@@ -126,11 +131,16 @@ class CompiledPrograms(InterpretedPrograms):
             self._give_up(
                 agent, Obstacle("It keeps numbers of a narrow type. Use floats and ints.")
             )
-        if len(fit) > 1 or self._ticking or self._flowing:
+
+    def _sort_out(self) -> None:
+        """Leave to Python's loops the agents that have no row."""
+        if self._unsorted:
+            agents = [agent for agent in self._present.values() if not self.rows.has(agent)]
             self._ticking, self._flowing = (
-                [agent for agent in agents if not self.rows.has(agent)]
-                for agents in (self._ticking, self._flowing)
+                [agent for agent in agents if agent._motorcade.program.has(handler)]
+                for handler in ("on_tick", "rates")
             )
+            self._unsorted = False
 
     def _hand_over(self) -> None:
         if (m := self.machine).drafted:
@@ -182,10 +192,8 @@ class CompiledPrograms(InterpretedPrograms):
             self._give_up(agent, at_handler(Obstacle(_TOO_OFTEN, *place), layout, Event(handler)))
             return False
         self.rows.release(agent)
-        before, context.sent = m.drafted, int(m.agents[i]["sent"])
         python()
-        sent = 0 if handler == "on_tick" else m.agents[i]["sent"] + m.drafted - before
-        m.agents[i]["sent"], context.sent = sent, 0
+        context.sent *= handler != "on_tick"
         self._admit([agent])
         return True
 
@@ -217,7 +225,7 @@ class CompiledPrograms(InterpretedPrograms):
             if had_aliases and (twice := layout.aliased & layout.changed):
                 self._warn(
                     agent,
-                    f"has made self.{min(twice)} the same array or list as another attribute, and later changes it in place",
+                    f"lets self.{min(twice)} share an array or list, and changes it in place",
                 )
             self._give_up(agent, obstacle)
 
@@ -249,9 +257,9 @@ class CompiledPrograms(InterpretedPrograms):
         """The agent goes on in Python."""
         context, cls = agent._motorcade, type(agent)
         self.rows.release(agent)
+        self.outbox.counts(context)
         self._calls[context.id - self.block.first] = IN_PYTHON
-        for handler, agents in (("on_tick", self._ticking), ("rates", self._flowing)):
-            agents += [agent] * (context.program.has(handler) and agent not in agents[-1:])
+        self._unsorted = True
         if cls not in self._told:
             self._told.add(cls)
             note = f"{cls.__name__} runs in Python, not as machine code. {obstacle}"
