@@ -18,7 +18,7 @@ from .conditions import Either, fail, gathered, truth
 from .forks import Heap, Raised, fork, is_same
 from .obstacles import ALIAS, HANDLER, MIXED, PATHS, RAISES, Untraceable
 from .raising import MIRRORED, cause_here
-from .statements import Body
+from .statements import Statements
 from .symbols import ACTIVE, Symbol, apply
 from .syntax import codes_in, names_in, tree_of
 
@@ -57,7 +57,7 @@ def _way(code: CodeType, file: str, by_source: bool) -> Callable[[FunctionType],
     if not (branches or by_source or _TYPED & {*names_in(code)}):
         return lambda function: partial(_deciding, None, function)
     if tree := tree_of(code):
-        body = Body(tree, file)
+        body = Statements(tree, file)
         return lambda function: partial(_deciding, None, body.of(function))
     advice, line = "", None
     for before, step in pairwise(steps):

@@ -63,12 +63,12 @@ def _names(*nodes: ast.AST) -> set[str]:
     return {part.id for node in nodes for part in ast.walk(node) if isinstance(part, ast.Name)}
 
 
-class Body:
+class Statements:
     """The statements of one function."""
 
     def __init__(self, tree: ast.FunctionDef, file: str) -> None:
         self._file = file
-        self._nested: dict[int, Body] = {}  # by their lines
+        self._nested: dict[int, Statements] = {}  # by their lines
         self._run = self._block(tree.body)
         codes = codes_in(compile(ast.Module([tree], []), file, "exec", dont_inherit=True))
         own = next(code for code in codes if code.co_name == tree.name)
@@ -229,7 +229,7 @@ class Body:
         return run
 
     def _functiondef(self, node: ast.FunctionDef) -> Step:
-        self._nested[node.lineno] = Body(node, self._file)
+        self._nested[node.lineno] = Statements(node, self._file)
         arguments = ast.parse("locals()", mode="eval").body
         code = self._code(self._header(node, call(NESTED, node, node.lineno, arguments)))
         return lambda scope: exec(code, scope)

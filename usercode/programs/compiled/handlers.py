@@ -14,7 +14,7 @@ import numpy as np
 
 from ....compiler.tracing.arrays import Traced, plain
 from ....compiler.tracing.calls import watched
-from ....compiler.tracing.conditions import fail, gathered, negated, one_of, truth
+from ....compiler.tracing.conditions import fail, negated, one_of, truth
 from ....compiler.tracing.expressions import among
 from ....compiler.tracing.forks import Raised, Sealed, fork
 from ....compiler.tracing.kinds import FLOAT, INTEGER, as_kinds
@@ -24,16 +24,17 @@ from ....compiler.tracing.symbols import Symbol
 from ....compiler.tracing.tape import Recorder, Tape, trace
 from ...agent import Message
 from . import results
-from .layouts import CELLS, LEAF, NEIGHBOURS, OPAQUE, TYPES, WORDS, Form, Layout
+from .inputs import Inputs
+from .layouts import OPAQUE, Layout
 from .machine import AGE, FIELDS, SENDER, STEP, TICK, TIME
-from .symbolic import Context, Row, Table
+from .symbolic import TracedContext
 
 _OURS = str(Path(__file__).parents[2])
 MOST_NODES = 5000  # and some more for each cell
 Field = tuple[tuple[int, ...], type]  # of a message: its shape, and the type of its numbers
 
 
-class Event(NamedTuple):
+class Occasion(NamedTuple):
     handler: str
     kind: str = ""
     fields: tuple[tuple[str, Field], ...] = ()
@@ -59,57 +60,11 @@ class _Opaque(Sealed):
         )
 
 
-class Reader:
-    """Makes the symbolic attributes from a layout's cells."""
-
-    def __init__(self, r: Recorder, layout: Layout, mirror: Mirror) -> None:
-        self._r, self._layout, self._mirror, self._next = r, layout, mirror, count()
-        self.read: dict[int, Any] = {}  # by cell
-        self.id, *self.neighbours = self._numbers(1 + layout.degree, INTEGER)
-        self.weights = self._numbers(layout.degree, FLOAT)
-        others = layout.listeners
-        self.listeners = self.neighbours if others is None else self._numbers(others, INTEGER)
-
-    def _numbers(self, size: int, kinds: frozenset[type]) -> list[Any]:
-        cells = [next(self._next) for _ in range(size)]
-        self.read |= {k: self._r.number("cells", kinds, k) for k in cells}
-        return [self.read[k] for k in cells]
-
-    def _leaf(self) -> Any:
-        cell = next(self._next)
-        tags, words = sorted(self._layout.possible[cell]), self._layout.words
-        given = self._r.number("cells", INTEGER, self._layout.size + cell)
-        tests = {tag: len(tags) == 1 or truth(given == tag) for tag in tags}
-        options = [(test, words[tag - WORDS]) for tag, test in tests.items() if tag >= WORDS]
-        if types := [(test, TYPES[tag]) for tag, test in tests.items() if tag < WORDS]:
-            number = self._r.number("cells", frozenset(kind for _, kind in types), cell)
-            number.origin = types
-            options.append((reduce(one_of, (test for test, _ in types)), number))
-        self.read[cell] = gathered(options)
-        return self.read[cell]
-
-    def value(self, form: Form) -> Any:
-        if form is LEAF:
-            return self._leaf()
-        if form[0] == "array":
-            numbers = self._numbers(prod(form[1]), frozenset({TYPES[form[2]]}))
-            return plain(numbers).reshape(form[1]).view(Traced)
-        if form[0] == "same":
-            return self._mirror(form[1])
-        keys = self.neighbours if form[1] is NEIGHBOURS else form[1]
-        if keys is CELLS:
-            keys = [self._leaf() for _ in form[2]]
-        parts = [*map(self.value, form[-2])]
-        if form[0] is not dict:
-            return Row(parts) if form[0] is list else tuple(parts)
-        return dict(zip(keys, parts, strict=True)) if type(keys) is tuple else Table(keys, parts)
-
-
 class _Message(Message, Sealed):
     pass
 
 
-def _message(r: Recorder, event: Event) -> Message:
+def _message(r: Recorder, event: Occasion) -> Message:
     message, places = _Message(), count(FIELDS)
     message.kind, message.age = event.kind, r.number("given", FLOAT, AGE)
     message.sender = r.number("given", INTEGER, SENDER)
@@ -134,7 +89,7 @@ def _flow(r: Recorder, agent: Any) -> list[str]:
     t, half = context.t, 0.5 * h
 
     def rates() -> dict[str, Any]:
-        before = results.Snapshot(own)
+        before = results.Contents(own)
         found = agent.rates() or {}
         if r.effects or before.changed() or before.rebound(own):
             raise Untraceable("Its `rates` changes the agent or sends. Do that in on_tick.")
@@ -170,10 +125,10 @@ def _moved(value: Any, step: Any, rate: Any) -> Any:
 class Tracer:
     """For the agents of one block. `context` makes what stands behind an agent's own names."""
 
-    def __init__(self, dt: float, context: Callable[..., Context]) -> None:
+    def __init__(self, dt: float, context: Callable[..., TracedContext]) -> None:
         self._dt, self._context, self._mirror = dt, context, Mirror(exact=True, by_source=True)
 
-    def trace(self, layout: Layout, event: Event) -> Handler | Obstacle:
+    def trace(self, layout: Layout, event: Occasion) -> Handler | Obstacle:
         """It adds to the layout's possible tags until they cover all that the handler writes."""
         by_sender = False
         while True:
@@ -193,18 +148,18 @@ class Tracer:
                 return Handler(shape.tape, *found)
 
     def _record(
-        self, layout: Layout, event: Event, by_sender: bool, found: list, r: Recorder, _: int
+        self, layout: Layout, event: Occasion, by_sender: bool, found: list, r: Recorder, _: int
     ) -> dict[str, Any]:
         opaque = {name: _Opaque(name) for name, form in layout.forms.items() if form is OPAQUE}
         twin = self._mirror.twin(layout.program.cls)
         agent: Any = object.__new__(type(twin.__name__, (twin,), opaque | {"grows": True}))
-        reader = Reader(r, layout, self._mirror)
+        reader = Inputs(r, layout, self._mirror)
         tick, t = r.number("given", INTEGER, TICK), r.number("given", FLOAT, TIME)
         agent._motorcade = context = self._context(layout.program, self._dt, tick, t)
         context.link(reader.id, reader.neighbours, reader.weights, reader.listeners)
         own = vars(agent)
         own |= {name: reader.value(f) for name, f in layout.forms.items() if f is not OPAQUE}
-        before, writer = results.Snapshot(own), results.Writer(layout, reader)
+        before, writer = results.Contents(own), results.Results(layout, reader)
 
         def call() -> Any:
             flowing = []
@@ -229,7 +184,7 @@ class Tracer:
         }
 
 
-def at_handler(obstacle: Obstacle, layout: Layout, event: Event) -> Obstacle:
+def at_handler(obstacle: Obstacle, layout: Layout, event: Occasion) -> Obstacle:
     """With the handler's own line, if it has none of the user's."""
     if obstacle.file and not obstacle.file.startswith(_OURS):
         return obstacle

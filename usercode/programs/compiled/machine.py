@@ -6,7 +6,7 @@ that has whether it did, to whom, the kind's code, the count of what follows, an
 msgpack's items a tag and a value.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -237,11 +237,16 @@ def _write(m: Machine, tag: int, value: float) -> None:
 
 
 @inline
+def _byte(m: Machine, at: int) -> Any:
+    return np.int64(m.bodies[np.uintp(at)])
+
+
+@inline
 def _read(m: Machine, code: int, at: int, length: int) -> int:
     """Put a body's numbers into `given`, and return its key; or 0, if they do not fit."""
     key, place, end = code, FIELDS, at + length
     while at < end:
-        head, size, tag = np.int64(m.bodies[at]), 0, WHOLE
+        head, size, tag = _byte(m, at), 0, WHOLE
         value = head - 256 * (head >= 0xE0)
         if head == 0xCB:
             size, tag = 8, FLOAT
@@ -254,9 +259,9 @@ def _read(m: Machine, code: int, at: int, length: int) -> int:
         elif 0x80 <= head < 0xE0:
             return 0
         if size:
-            value = -np.int64(0xD0 <= head <= 0xD3 and m.bodies[at + 1] >= 128)
+            value = -int(0xD0 <= head <= 0xD3 and m.bodies[at + 1] >= 128)
         for k in range(at + 1, at + 1 + size):
-            value = value << 8 | np.int64(m.bodies[k])
+            value = value << 8 | _byte(m, k)
         at += 1 + size
         key = key * 1_000_003 + tag + (4 * value if tag == LIST else 0)
         if tag != LIST:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import ref
 
 import numpy as np
@@ -13,6 +13,7 @@ from ....compiler.tracing.forks import is_same
 from ....compiler.tracing.kinds import EXACT_UP_TO, types_of
 from ....compiler.tracing.obstacles import Untraceable
 from ....compiler.tracing.symbols import Record, Symbol
+from .inputs import Inputs
 from .layouts import (
     CELLS,
     LEAF,
@@ -27,16 +28,13 @@ from .layouts import (
     size_of,
 )
 from .machine import LIST
-from .symbolic import RESIZED, Table
-
-if TYPE_CHECKING:
-    from .handlers import Reader
+from .symbolic import RESIZED, Keyed
 
 
 def containers(value: Any) -> Iterator[Any]:
     """Those in a value that can be changed."""
     for _, option in options_of(value):
-        option = option.value_list if isinstance(option, Table) else option
+        option = option.value_list if isinstance(option, Keyed) else option
         if isinstance(option, np.ndarray | list | dict):
             yield option
         if isinstance(option, list | tuple | dict):
@@ -44,7 +42,7 @@ def containers(value: Any) -> Iterator[Any]:
                 yield from containers(part)
 
 
-class Snapshot:
+class Contents:
     """Of an agent's attributes."""
 
     def __init__(self, own: dict[str, Any]) -> None:
@@ -59,7 +57,7 @@ class Snapshot:
         return not is_same(own, self._own)
 
 
-def note_sharing(layout: Layout, before: Snapshot, own: dict[str, Any], record: Record) -> None:
+def note_sharing(layout: Layout, before: Contents, own: dict[str, Any], record: Record) -> None:
     """Each attribute has cells of its own, so a change through one could not show in another."""
     origins: dict[int, list[int]] = {}
     for made, side in record.twins:
@@ -88,10 +86,10 @@ def note_sharing(layout: Layout, before: Snapshot, own: dict[str, Any], record: 
         )
 
 
-class Writer:
+class Results:
     """Where the result does not fit the layout it is a fault, so that Python makes that call."""
 
-    def __init__(self, layout: Layout, reader: "Reader") -> None:
+    def __init__(self, layout: Layout, reader: Inputs) -> None:
         self._layout, self._reader, self._at = layout, reader, 0
         self.cells: dict[int, Any] = {}
         self.stream: list[Any] = []  # as machine.py reads it
@@ -147,7 +145,7 @@ class Writer:
             if isinstance(value, form[0]) and len(value) != len(form[1]):
                 raise Untraceable(RESIZED)
             return list(zip(form[1], value, strict=True)) if isinstance(value, form[0]) else None
-        if not isinstance(value, Table | dict) or len(value) != len(form[2]):
+        if not isinstance(value, Keyed | dict) or len(value) != len(form[2]):
             return None
         keys, parts = tuple(value), list(zip(form[2], value.values(), strict=True))
         if form[1] is CELLS:

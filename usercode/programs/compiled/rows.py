@@ -8,10 +8,10 @@ import numpy as np
 from ....compiler.tracing.obstacles import Obstacle
 from ....compiler.tracing.procedures import procedure
 from .. import attributes
-from .handlers import Event, Tracer, at_handler
+from .handlers import Occasion, Tracer, at_handler
 from .layouts import WORDS, Flattened, Layout, words_of
 from .machine import IN_PYTHON, Machine
-from .symbolic import Context
+from .symbolic import TracedContext
 
 _DIFFERS = Obstacle(
     "It gave other values than its compiled form did. Let it depend on the agent and the message "
@@ -20,7 +20,9 @@ _DIFFERS = Obstacle(
 
 
 class Rows:
-    def __init__(self, m: Machine, first: int, dt: float, context: Callable[..., Context]) -> None:
+    def __init__(
+        self, m: Machine, first: int, dt: float, context: Callable[..., TracedContext]
+    ) -> None:
         self._m, self._first, self._tracer = m, first, Tracer(dt, context)
         self.count = 0  # of the agents that have a row
         self.gaps: dict[int, int] = {}  # by entry: the calls between its last two checks
@@ -101,7 +103,9 @@ class Rows:
                     self._m.chains[number] = -1
         return number
 
-    def compile(self, layout: Layout, event: Event, trusted: Callable[[], bool]) -> Obstacle | None:
+    def compile(
+        self, layout: Layout, event: Occasion, trusted: Callable[[], bool]
+    ) -> Obstacle | None:
         """Add the handler for the machine's `key`. It is the machine's `entry` for `trusted`."""
         m, number = self._m, self._layouts.index(layout)
         if obstacle := self._obstacles.get((number, m.key)):

@@ -20,10 +20,10 @@ from ..outbox import Outbox, received
 from ..presence import write_positions
 from ..ways import Way
 from . import checks, machine
-from .handlers import Event, at_handler
+from .handlers import Occasion, at_handler
 from .machine import DONE, IN_PYTHON, Machine
 from .rows import Rows
-from .symbolic import Context
+from .symbolic import TracedContext
 
 LONGEST_GAP = 500_000  # calls of a handler between two checks
 FEW_CALLS = 20  # that Python may make for a compiled agent, and more for each link and 100 ticks
@@ -34,14 +34,14 @@ _TOO_OFTEN = (
 
 
 class CompiledPrograms(InterpretedPrograms):
-    context: Callable[..., Context] = Context
+    traced_context: Callable[..., TracedContext] = TracedContext
 
     def __init__(
         self, builder: Builder, programs: Sequence[Program | None], kinds: Sequence[OwnKind]
     ) -> None:
         super().__init__(builder, programs, kinds)
         self.machine = Machine(self.block.size)
-        self.rows = Rows(self.machine, self.block.first, self.block.dt, self.context)
+        self.rows = Rows(self.machine, self.block.first, self.block.dt, self.traced_context)
         self.outbox = Outbox(self.machine, lambda seen: self.fields.append(seen))  # type: ignore[arg-type]
         self._calls = builder.per_agent("python_calls", 0)  # or IN_PYTHON, once that is for good
         self._unsorted = False
@@ -144,7 +144,7 @@ class CompiledPrograms(InterpretedPrograms):
 
     def _hand_over(self) -> None:
         if (m := self.machine).drafted:
-            self.post.draft(m.heads[: m.drafted], m.drafts[: m.filled].data)
+            self.post.draft(m.heads[: m.drafted], m.drafts[: m.filled].tobytes())
             m.drafted = m.filled = 0
 
     def _run(self, kernel: Callable[..., int], handler: str) -> None:
@@ -189,7 +189,9 @@ class CompiledPrograms(InterpretedPrograms):
         if self._calls[i] > FEW_CALLS + 2 * layout.degree + self.clock.tick // 100:
             cause = CAUSES.get(int(m.sent[0] - OFFSET)) if m.key else None
             place = (cause.file, cause.line, cause.source) if cause else ()
-            self._give_up(agent, at_handler(Obstacle(_TOO_OFTEN, *place), layout, Event(handler)))
+            self._give_up(
+                agent, at_handler(Obstacle(_TOO_OFTEN, *place), layout, Occasion(handler))
+            )
             return False
         self.rows.release(agent)
         python()
@@ -197,15 +199,15 @@ class CompiledPrograms(InterpretedPrograms):
         self._admit([agent])
         return True
 
-    def _event(self, handler: str, arrival: np.ndarray | None) -> Event:
+    def _event(self, handler: str, arrival: np.ndarray | None) -> Occasion:
         if arrival is None:
-            return Event(handler)
+            return Occasion(handler)
         kind, names = self._kinds[int(arrival[0, OF_KIND])]
         values = map(received, msgpack.unpackb(self.post.joined(arrival[:, START : LENGTH + 1])))
         types = [(np.shape(v), v.dtype.type if np.ndim(v) else type(v)) for v in values]
-        return Event(handler, kind, tuple((name, types[k]) for k, name in names))
+        return Occasion(handler, kind, tuple((name, types[k]) for k, name in names))
 
-    def _compile(self, agent: Any, event: Event, python: Callable[[], None]) -> None:
+    def _compile(self, agent: Any, event: Occasion, python: Callable[[], None]) -> None:
         layout, context, rng = (
             self.rows.layout_of(agent),
             agent._motorcade,

@@ -47,7 +47,7 @@ def _index(items: Any, item: Any) -> Any:
     return look_up(among(items, item), range(len(items)))
 
 
-class Table:
+class Keyed:
     """One of an agent's dicts, whose keys are integers that are known only during the run."""
 
     stands_for = dict
@@ -64,8 +64,8 @@ class Table:
     def items(self) -> Any:
         return tuple(zip(self.key_list, self.value_list, strict=True))
 
-    def copy(self) -> "Table":
-        return Table(self.key_list, self.value_list)
+    def copy(self) -> "Keyed":
+        return Keyed(self.key_list, self.value_list)
 
     def holds(self, key: Any) -> Any:
         return reduce(one_of, among(self.key_list, key), False)
@@ -91,7 +91,7 @@ class Table:
     pop = popitem = clear = setdefault = __delitem__ = _resize
 
 
-class Weights(Table, Sealed):
+class TracedWeights(Keyed, Sealed):
     def __iter__(self) -> Iterator[Any]:
         return iter(self.value_list)
 
@@ -101,7 +101,7 @@ class Weights(Table, Sealed):
     __setitem__ = _resize
 
 
-class Context(Sealed):
+class TracedContext(Sealed):
     """In place of context.py's, and also of its clock and its outbox."""
 
     def __init__(self, program: Program, dt: float, tick: Any, t: Any) -> None:
@@ -110,7 +110,7 @@ class Context(Sealed):
 
     def link(self, number: Any, neighbours: Any, weights: Any, listeners: Any) -> None:
         self.id, self.neighbours, self.listeners = number, Numbers(neighbours), Numbers(listeners)
-        self.weights = Weights(neighbours, weights)
+        self.weights = TracedWeights(neighbours, weights)
 
     @property
     def rng(self) -> NoReturn:
