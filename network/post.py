@@ -55,7 +55,7 @@ class Post(Memory):
 
     def draft(self, heads: np.ndarray, bodies: bytes) -> None:
         """Add drafts, whose bodies follow each other."""
-        heads[:, START] = self._store(bodies, heads[:, LENGTH])
+        heads[:, START] = self.store(bodies, heads[:, LENGTH])
         self.drafts = _grown(self.drafts, self.drafted, self.drafted + len(heads))
         self.drafts[self.drafted :][: len(heads)] = heads
         self.drafted += len(heads)
@@ -94,7 +94,7 @@ class Post(Memory):
     def attached(self, rows: np.ndarray, bodies: bytes) -> np.ndarray:
         """The inverse of `bodies_of`: a copy of the rows, whose bodies are now in this block."""
         rows, own = rows.copy(), rows[:, KIND] == PROGRAM
-        rows[own, BODY] = self._store(bodies, rows[own, BODY + 1])
+        rows[own, BODY] = self.store(bodies, rows[own, BODY + 1])
         return rows
 
     def make_room(self, count: int) -> None:
@@ -110,7 +110,7 @@ class Post(Memory):
         if len(self.arrivals) < self.arrived + most:
             self.arrivals = _grown(self.arrivals, self.arrived, self.arrived + most)
 
-    def _store(self, bodies: bytes, lengths: np.ndarray) -> np.ndarray:
+    def store(self, bodies: bytes, lengths: np.ndarray) -> np.ndarray:
         """Return where each begins."""
         if self.filled + len(bodies) > len(self.bodies):
             self._compact(len(bodies))
@@ -155,7 +155,6 @@ class Post(Memory):
             places[i] = 0
         for k in range(count):
             places[self.arrivals[k, TO] - b.first + 1] += 1
-        for k in range(count):
             out[k, TO] = 0
         for i in range(1, len(places)):
             if places[i] > CROWD:

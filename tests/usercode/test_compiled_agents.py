@@ -281,3 +281,41 @@ def test_a_folder_replays_and_says_why(tmp_path):
         assert run.summary["programs"] == {name: "compiled"}
         assert motorcade.replay(run, trust=True)["match"]
     assert "moved" in str(motorcade.why(run, agent=2, time=0.1, trust=True))
+
+
+class Cooperative(motorcade.Car):
+    """Ploeg's law on what it hears, with beacons of its own timing."""
+
+    automatic_beacons = False
+
+    def start(self):
+        self.u = self.told = self.heard = 0.0
+
+    def on_tick(self):
+        self.command = max(-6, min(self.u, 2))
+        if self.behind and self.due(moved=(abs(self.command - self.told), 0.05)):
+            self.told = self.command
+            self.send_beacon()
+
+    def on_message(self, message):
+        if message.kind == "beacon" and message.sender == self.front:
+            self.heard = message.u * (message.age < 1)
+
+    def rates(self):
+        error = self.gap - self.standstill - self.time_gap * self.speed
+        closing = self.front_speed - self.speed - self.time_gap * self.acceleration
+        ahead = self.heard if self.front else self.front_input
+        return {"u": (self.kp * error + self.kd * closing + ahead - self.u) / self.time_gap}
+
+
+def test_cars_compile_beside_built_in_ones_and_agree_with_python():
+    def plan(cls):
+        given = {"duration": 12, "model.controller": [cls, cls, "ploeg", cls, "idm", cls]}
+        given |= {"network.loss": 0.2, "network.latency": 0.02, "log.states": 0.5}
+        return plan_of("brake", given | {"events": [{"time": 7, "leave": 2}]}, 6)
+
+    fast = simulate_plan(plan(Cooperative)).summary
+    assert fast["programs"] == {"Cooperative": "compiled", "IntelligentDriver": "compiled"}
+    assert fast["messages"]["delivered"] > 50 and "differs" not in str(fast["warnings"])
+    assert outcome(plan(Cooperative)) == outcome(plan(*in_python(Cooperative)))
+    assert differences(plan(Cooperative), Placement(3)) == []

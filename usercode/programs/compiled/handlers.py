@@ -86,7 +86,7 @@ def _by_sender(agent: Any, message: Message) -> None:
 def _flow(r: Recorder, agent: Any) -> list[str]:
     """As flowing.py's step. Return the attributes that flow."""
     own, context, h = vars(agent), agent._motorcade, r.number("given", FLOAT, STEP)
-    t, half = context.t, 0.5 * h
+    t, half, context.flowing = context.t, 0.5 * h, True
 
     def rates() -> dict[str, Any]:
         before = results.Contents(own)
@@ -152,10 +152,12 @@ class Tracer:
     ) -> dict[str, Any]:
         opaque = {name: _Opaque(name) for name, form in layout.forms.items() if form is OPAQUE}
         twin = self._mirror.twin(layout.program.cls)
-        agent: Any = object.__new__(type(twin.__name__, (twin,), opaque | {"grows": True}))
         reader = Inputs(r, layout, self._mirror)
         tick, t = r.number("given", INTEGER, TICK), r.number("given", FLOAT, TIME)
-        agent._motorcade = context = self._context(layout.program, self._dt, tick, t)
+        context = self._context(layout.program, self._dt, tick, t)
+        members = context.members() | opaque | {"grows": True}
+        agent: Any = object.__new__(type(twin.__name__, (twin,), members))
+        agent._motorcade = context
         context.link(reader.id, reader.neighbours, reader.weights, reader.listeners)
         own = vars(agent)
         own |= {name: reader.value(f) for name, f in layout.forms.items() if f is not OPAQUE}

@@ -32,6 +32,7 @@ from ..classes import Program
 TYPES: tuple[type, ...] = (float, int, bool, np.float64, np.int64, np.bool_)  # by tag
 TAGS = {kind: tag for tag, kind in enumerate(TYPES)}
 ARRAYS = {np.dtype(kind): TAGS[kind] for kind in TYPES[3:]}
+FLOATS, INTEGERS = {TAGS[float], TAGS[np.float64]}, {TAGS[int], TAGS[np.int64]}
 WORDS = len(TYPES)  # the tag of the first word
 LEAF, OPAQUE, NEIGHBOURS, CELLS = ("leaf",), ("opaque",), "neighbours", "cells"
 DEEPEST = 4
@@ -44,7 +45,7 @@ class Unfit(Exception):
 
 def words_of(program: Program) -> list[Any]:
     """What a cell may hold in place of a number: None, and the texts that the class names."""
-    found: list[Any] = [*program.settings.values(), *program.arguments.values()]
+    found: list[Any] = []
     for member in (value for base in program.cls.__mro__[:-1] for value in vars(base).values()):
         found.append(member)
         if isinstance(member, FunctionType):
@@ -88,7 +89,9 @@ class Flattened:
 
     def _add(self, value: Any, shared: bool, depth: int) -> Form:
         kind = type(value)
-        if (tag := TAGS.get(kind)) is not None and not (tag % 3 == 1 and abs(value) >= EXACT_UP_TO):
+        if (tag := TAGS.get(kind)) is not None and not (
+            tag in INTEGERS and abs(value) >= EXACT_UP_TO
+        ):
             self.values.append(value)
             self.tags.append(tag)
             return LEAF
@@ -102,7 +105,7 @@ class Flattened:
             and 0 < value.size <= attributes.LARGEST_ARRAY
         ):
             tag = ARRAYS[value.dtype]
-            if not value.ndim or (tag % 3 == 1 and abs(value).max() >= EXACT_UP_TO):
+            if not value.ndim or (tag in INTEGERS and abs(value).max() >= EXACT_UP_TO):
                 raise Unfit
             self.values += value.ravel().tolist()
             self.tags += [tag] * value.size

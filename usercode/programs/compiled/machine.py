@@ -11,16 +11,19 @@ from typing import Annotated, Any
 import numpy as np
 
 from ....agents.block import Block
-from ....compiler.kernels import Bytes, Floats, Hook, Ints, Ints2, Memory, inline, kernel
+from ....compiler.kernels import Bytes, Floats, Floats2, Hook, Ints, Ints2, Memory, inline, kernel
 from ....compiler.tracing.procedures import CELLS, FAULT, FUNCTION, SENDS, STATUS, caller
 from ....network.mail import record
 from ....network.post import COLUMNS, FROM, LENGTH, OF_KIND, SENT_AT, START, TO
 
-TICK, TIME, STEP, SENDER, AGE, FIELDS = range(6)  # the places in `given`
+TICK, TIME, STEP, BEGAN, SENDER, AGE, READINGS = range(7)  # the places in `given`
+FIELDS = READINGS + 25
+MARK = -1  # in place of a kind's code: nothing is sent, but the agent gets a mark
 MOST_FIELDS = 4096  # numbers in one message
 FLOAT, WHOLE, TRUTH, LIST = range(4)  # the tags of items. The first are those of layouts.py
 ON_TICK, RATES = 1, 2  # their keys; that of a message is a hash of its code and its items' tags
-DONE, MISSING, PYTHON, CHECK, ROOM = range(5)  # what a kernel needs
+SPREAD = 1_000_003
+DONE, MISSING, PYTHON, CHECK, ROOM, AGES = range(6)  # what a kernel needs
 IN_PYTHON = -1  # in place of a layout
 
 # A compiled handler. Those of a layout are a chain. The address 0 stands for nothing to be done.
@@ -38,6 +41,8 @@ class Machine(Memory):
     fired: Ints
     spans: Ints2  # of an attribute that flows: its first cell, its last plus one, and its errors'
     given: Floats
+    readings: Floats2  # [row, agent]: what else each agent is given
+    marks: Ints
     sent: Floats
     spare: Floats  # room for two rows
     words: Ints  # the arguments of `call`
@@ -45,15 +50,14 @@ class Machine(Memory):
     base: int  # the address of `cells`
 
     arrivals: Ints2
-    ages: Floats
+    ages: Floats  # in seconds, by ticks
     bodies: Bytes
     handled: Ints
+    waiting: int  # arrivals that are not
     heads: Ints2  # of the drafts so far, whose bodies are in `drafts`
     drafts: Bytes
     drafted: int
     filled: int
-    number: Floats
-    bits: Ints  # of that number
 
     need: int
     key: int
@@ -62,12 +66,12 @@ class Machine(Memory):
     def __init__(self, size: int) -> None:
         self.agents, self.entries = np.zeros(size, AGENT), np.zeros(0, ENTRY)
         self.agents["layout"] = IN_PYTHON
+        self.readings, self.marks = np.zeros((0, size)), np.zeros(size, np.int64)
         self.chains, self.fired = np.zeros((2, 0), np.int64)
         self.spans, self.heads = np.zeros((0, 3), np.int64), np.zeros((0, COLUMNS), np.int64)
-        self.cells, self.sent, self.spare = np.zeros((3, 1))
+        self.cells, self.sent, self.spare, self.ages = np.zeros((4, 1))
         self.given, self.drafts = np.zeros(FIELDS + MOST_FIELDS), np.zeros(0, np.uint8)
-        self.number, self.words = np.zeros(1), np.zeros(STATUS + 1, np.int64)
-        self.bits = self.number.view(np.int64)
+        self.words = np.zeros(STATUS + 1, np.int64)
 
     def prepare(self) -> None:
         """Before a kernel's first call, and after an array was replaced."""
@@ -109,10 +113,14 @@ class Machine(Memory):
             if self.agents[i].layout != IN_PYTHON:
                 key = _read(self, arrival[OF_KIND], arrival[START], arrival[LENGTH])
                 self.given[SENDER] = arrival[FROM]
+                if b.tick - arrival[SENT_AT] >= len(self.ages):
+                    self.need = AGES
+                    return k
                 self.given[AGE] = self.ages[b.tick - arrival[SENT_AT]]
                 if not (_find(self, i, key) and _handle(self, b, i)):
                     return k
                 self.handled[k] = 1
+                self.waiting -= 1
         self.need = DONE
         return 0
 
@@ -136,6 +144,8 @@ def _find(m: Machine, i: int, key: int) -> bool:
     while k >= 0 and m.entries[k].key != key:
         k = m.entries[k].next
     m.entry = k
+    for row in range(len(m.readings)):
+        m.given[READINGS + row] = m.readings[row, i]
     if k < 0 or m.entries[k].countdown == 0:
         m.need, m.key = MISSING if k < 0 else CHECK, key
         return False
@@ -167,7 +177,9 @@ def _handle(m: Machine, b: Block, i: int) -> bool:
     at = 0
     for place in range(entry.first, entry.first + entry.sends * (status == SENDS)):
         end = at + 4 + int(m.sent[at + 3])
-        if m.sent[at] != 0.0:
+        if m.sent[at] != 0.0 and m.sent[at + 2] == MARK:
+            m.marks[i] = 1
+        elif m.sent[at] != 0.0:
             head, start = m.heads[m.drafted], m.filled
             head[TO], head[FROM], head[OF_KIND] = m.sent[at + 1], b.first + i, m.sent[at + 2]
             for item in range(at + 4, end, 2):
@@ -208,11 +220,11 @@ def _flow(m: Machine, i: int, weight: int) -> bool:
 
 
 @inline
-def _put(m: Machine, head: int, value: int, size: int) -> None:
-    out = m.drafts[m.filled :]
-    out[0] = head
+def _put(m: Machine, head: int, value: Any, size: int) -> None:
+    out, at = m.drafts, m.filled
+    out[np.uintp(at)] = head
     for k in range(size):
-        out[size - k] = (value >> 8 * k) & 255
+        out[np.uintp(at + size - k)] = (value >> 8 * k) & 255
     m.filled += 1 + size
 
 
@@ -220,8 +232,7 @@ def _put(m: Machine, head: int, value: int, size: int) -> None:
 def _write(m: Machine, tag: int, value: float) -> None:
     """An item, in msgpack's shortest form."""
     if tag == FLOAT:
-        m.number[0] = value
-        _put(m, 0xCB, m.bits[0], 8)
+        _put(m, 0xCB, np.float64(value).view(np.int64), 8)
         return
     n = int(value)
     if tag == TRUTH:
@@ -248,9 +259,13 @@ def _read(m: Machine, code: int, at: int, length: int) -> int:
     while at < end:
         head, size, tag = _byte(m, at), 0, WHOLE
         value = head - 256 * (head >= 0xE0)
-        if head == 0xCB:
-            size, tag = 8, FLOAT
-        elif 0xCC <= head <= 0xD3:
+        if head == 0xCB and place < len(m.given):
+            for k in range(1, 9):
+                value = value << 8 | _byte(m, at + k)
+            m.given[np.uintp(place)] = np.int64(value).view(np.float64)
+            key, place, at = key * SPREAD + FLOAT, place + 1, at + 9
+            continue
+        if 0xCC <= head <= 0xD3:
             size = 1 << (head & 3)
         elif head == 0xDC or 0x90 <= head <= 0x9F:
             size, tag, value = 2 * (head == 0xDC), LIST, head & 15
@@ -263,12 +278,11 @@ def _read(m: Machine, code: int, at: int, length: int) -> int:
         for k in range(at + 1, at + 1 + size):
             value = value << 8 | _byte(m, k)
         at += 1 + size
-        key = key * 1_000_003 + tag + (4 * value if tag == LIST else 0)
+        key = key * SPREAD + tag + (4 * value if tag == LIST else 0)
         if tag != LIST:
             huge = not -(1 << 53) < value < 1 << 53 or (head == 0xCF and value < 0)
-            if place == len(m.given) or (tag == WHOLE and huge):
+            if place == len(m.given) or huge:
                 return 0
-            m.bits[0] = value
-            m.given[place] = m.number[0] if tag == FLOAT else value
+            m.given[place] = value
             place += 1
     return key

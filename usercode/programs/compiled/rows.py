@@ -9,9 +9,8 @@ from ....compiler.tracing.obstacles import Obstacle
 from ....compiler.tracing.procedures import procedure
 from .. import attributes
 from .handlers import Occasion, Tracer, at_handler
-from .layouts import WORDS, Flattened, Layout, words_of
+from .layouts import FLOATS, INTEGERS, LEAF, WORDS, Flattened, Layout, words_of
 from .machine import IN_PYTHON, Machine
-from .symbolic import TracedContext
 
 _DIFFERS = Obstacle(
     "It gave other values than its compiled form did. Let it depend on the agent and the message "
@@ -20,12 +19,10 @@ _DIFFERS = Obstacle(
 
 
 class Rows:
-    def __init__(
-        self, m: Machine, first: int, dt: float, context: Callable[..., TracedContext]
-    ) -> None:
+    def __init__(self, m: Machine, first: int, dt: float, context: Callable) -> None:
         self._m, self._first, self._tracer = m, first, Tracer(dt, context)
         self.count = 0  # of the agents that have a row
-        self.gaps: dict[int, int] = {}  # by entry: the calls between its last two checks
+        self._grouped: list[tuple[Layout, np.ndarray, np.ndarray]] | None = None
         self._layouts: list[Layout] = []
         self._numbers: dict[tuple, int] = {}  # of the layouts, by key
         self._words: dict[type, dict[Any, int]] = {}  # their tags
@@ -46,6 +43,10 @@ class Rows:
         _, start, width, *_ = self._m.agents[agent._motorcade.id - self._first].item()
         return self._m.cells[start : start + width]
 
+    def sent_by(self, agent: Any) -> int:
+        """The messages that are to leave on one tick."""
+        return int(self._m.agents["sent"][agent._motorcade.id - self._first])
+
     def show(self, agent: Any) -> None:
         """Bring an agent's object up to date."""
         if self.has(agent):
@@ -57,7 +58,7 @@ class Rows:
             self.show(agent)
             i, self.count = agent._motorcade.id - self._first, self.count - 1
             self._m.agents["layout"][i], self._owners[i] = IN_PYTHON, None
-            agent._motorcade.sent = int(self._m.agents["sent"][i])
+            agent._motorcade.sent, self._grouped = self.sent_by(agent), None
 
     def admit(self, agents: Sequence[Any]) -> list[Any]:
         """Give each a row. Return those that cannot have one."""
@@ -68,11 +69,7 @@ class Rows:
                 self._words[cls] = {w: k for k, w in enumerate(words_of(context.program), WORDS)}
             flat, i = Flattened(agent, self._words[cls]), context.id - self._first
             layout = self._layouts[number := self._number(flat, context.program)]
-            if any(
-                attributes.numeric(n, vars(agent)[n]) is not None
-                and np.size(vars(agent)[n]) <= attributes.LARGEST_ARRAY
-                for n in layout.opaque
-            ):
+            if any(attributes.columns([{name: vars(agent)[name]}]) for name in layout.opaque):
                 unfit.append(agent)
                 continue
             start, sent, context.sent = int(m.agents["start"][i]), context.sent, 0
@@ -85,6 +82,7 @@ class Rows:
             self.count += self._owners[i] is None
             self._owners[i] = agent
         if agents:
+            self._grouped = None
             m.prepare()
         return unfit
 
@@ -159,9 +157,11 @@ class Rows:
 
     def _groups(self) -> list[tuple[Layout, np.ndarray, np.ndarray]]:
         """Each layout that is in use, with its agents and the starts of their rows."""
-        numbers, starts = self._m.agents["layout"], self._m.agents["start"]
-        groups = ((x, np.flatnonzero(numbers == k)) for k, x in enumerate(self._layouts))
-        return [(layout, agents, starts[agents]) for layout, agents in groups if len(agents)]
+        if self._grouped is None:
+            numbers, starts = self._m.agents["layout"], self._m.agents["start"]
+            groups = ((x, np.flatnonzero(numbers == k)) for k, x in enumerate(self._layouts))
+            self._grouped = [(x, agents, starts[agents]) for x, agents in groups if len(agents)]
+        return self._grouped
 
     def sample(self) -> dict[str, np.ndarray]:
         cells, columns = self._m.cells, dict[str, np.ndarray]()
@@ -176,6 +176,16 @@ class Rows:
                     columns[name][agents] = cells[starts + cell]
         return columns
 
+    def read(self, name: str, out: np.ndarray, largest: float) -> bool:
+        """Copy an attribute, if that is a number within a bound for all that have a row."""
+        for layout, agents, starts in self._groups():
+            if layout.forms.get(name) is not LEAF:
+                return False
+            values = out[agents] = self._m.cells[starts + layout.spans[name].start]
+            if not abs(values).max() < largest:
+                return False
+        return True
+
     def locate(self, own: np.ndarray, present: int) -> bool:
         """Write the positions, if all who are present have one of plain floats or integers here."""
         own[:] = 0.0
@@ -184,7 +194,7 @@ class Rows:
                 k for name, k in layout.columns.items() if name.partition("[")[0] == "position"
             ]
             if not 1 <= len(cells) <= len(own) or any(
-                layout.possible[k] - {0, 1, 3, 4} for k in cells
+                layout.possible[k] - FLOATS - INTEGERS for k in cells
             ):
                 return False
             own[: len(cells), agents] = self._m.cells[np.add.outer(cells, starts)]

@@ -104,9 +104,15 @@ class TracedWeights(Keyed, Sealed):
 class TracedContext(Sealed):
     """In place of context.py's, and also of its clock and its outbox."""
 
+    flowing = False  # in `rates`
+
     def __init__(self, program: Program, dt: float, tick: Any, t: Any) -> None:
         self.program, self.dt, self.tick, self.t = program, dt, tick, t
         self.clock = self.outbox = self
+
+    def members(self) -> dict[str, Any]:
+        """What replaces members of the agent's class."""
+        return {}
 
     def link(self, number: Any, neighbours: Any, weights: Any, listeners: Any) -> None:
         self.id, self.neighbours, self.listeners = number, Numbers(neighbours), Numbers(listeners)
