@@ -13,6 +13,7 @@ from ..scenarios.plan import Plan
 from ..ticks import times
 from ..usercode.programs.attributes import own_name
 from ..usercode.programs.outcome import Outcome, not_finite_texts, program_warnings
+from ..usercode.programs.ways import with_ways
 from .code_faults import with_faults
 from .explanations import explanations
 from .tally import Tally
@@ -72,7 +73,8 @@ def summarise(
     long["absent"] = (np.flatnonzero(state.get("present", 1) == 0) + 1).tolist()
     notes = [*explanations(plan, summary | long, state), *traffic_notes(plan, state)]
     notes += not_finite_texts(summary, "infinite")
-    return with_faults(summary, totals) | {"notes": [*notes, *plan.notes.remarks]} | long
+    summary = with_faults(summary, totals) | {"notes": [*notes, *plan.notes.remarks]}
+    return with_ways(summary, totals) | long
 
 
 def late_warnings(plan: Plan, summary: dict[str, Any]) -> list[str]:

@@ -15,7 +15,7 @@ from ....agents.setup import SAMPLED_TERMS, Part, State
 from ....choices import Choices
 from ....errors import InputError
 from ....network.messages import SENSOR, Flow
-from ....usercode.programs.cars import InterpretedCars
+from ....usercode.programs.compiled.cars import CompiledCars
 from ..agents import programs_flow
 from ..base import Plant, Supplier, initial_state
 from ..events import presence, read_events
@@ -144,7 +144,7 @@ class MixedPlatoon(Plant):
             choices.interpreted = True
             columns = {*road.STATES, *road.INPUTS, *road.DERIVED, *SAMPLED_TERMS[:2]}
             own = {"programs": self.programs, "kinds": self.own_kinds, "columns": columns}
-            parts.append(partial(InterpretedCars, **own))  # type: ignore[arg-type]
+            parts.append(partial(CompiledCars, **own))  # type: ignore[arg-type]
         return [*parts, _link]
 
     def _fleet(self) -> MixedFleet:
