@@ -34,6 +34,7 @@ class Builder:
         self.gathered: list[tuple[np.ndarray, np.ndarray, Hook]] = []
         self.on_order: Callable[[float], None] | None = None  # for `replay`; see coordinator.py
         self.programs: Any = None  # if agents run users' programs; see programs.py
+        self.medium: Any = None  # if they share a channel; see medium.py
 
         b = self.block = Block()
         b.first, b.size, b.last_tick, b.dt = first, end - first, setup.last_tick, setup.dt

@@ -108,7 +108,7 @@ class Medium(Memory):
         queues = self.channel.queues
         short = len(b.rows) < self.reserved_rows + b.used
         short |= len(b.journal) < self.reserved_journal + b.used
-        if short or len(queues.frames) < queues.used + b.used:
+        if short or len(queues.moments) < queues.used + b.used:
             self.grow(b)
 
     @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..agents.medium import BUSY, FRAMES
 from ..network.channel.access import OUTCOME, STATION
-from ..network.channel.timing import LARGEST_PAYLOAD, SECOND
+from ..network.channel.timing import SECOND
 from ..runtime.hosts.contract import Report, State
 from ..scenarios.plan import Plan
 

@@ -42,6 +42,7 @@ class Kind:
     radio: bool = True  # otherwise it is never lost or late, and is logged only as received
     steady: bool = False  # it may be sent on every tick
     copies: bool = False  # its last integer tells apart those on one link in one tick
+    per_link: bool = False  # each neighbour gets its own, so no frame on a channel serves two
     letters: int = 1  # of the name, which begin a message's id. They must be unique
 
     @property
@@ -67,7 +68,11 @@ ESTIMATE = _kind(0, Kind("estimate", floats="a z", steady=True))
 GRANT = _kind(
     1,
     Kind(
-        "estimate", "epoch acknowledged grant_tick grant_epoch", "a z grant_a grant_z", steady=True
+        "estimate",
+        "epoch acknowledged grant_tick grant_epoch",
+        "a z grant_a grant_z",
+        steady=True,
+        per_link=True,
     ),
 )
 REQUEST = _kind(2, Kind("request", "update update_tick origin hops copy", copies=True))
@@ -81,6 +86,7 @@ SLACK = _kind(
         "slack",
         "update update_tick seen_tick confirm ask_tick due_tick answered_tick",
         "wanted given taken",
+        per_link=True,
         letters=2,
     ),
 )

@@ -15,7 +15,10 @@ TIMELINE = {
     "updates": ("tick", "update", "agents", "V", "S"),
     "firings": ("tick", "agent", "update", "value", "threshold", "fired", "V", "S", "g", "sum_a"),
     "changes": COLUMN_NAMES,  # only in a run that has any; see network/changes.py
+    # Only on a shared channel: totals up to the tick. `busy` is in seconds, as a mean over agents.
+    "channel": ("tick", "busy", "frames", "through", "collided", "expired"),
 }
+WHOLE = {"tick", "update", "agent", "agents", "fired", "what", "peer", *TIMELINE["channel"][2:]}
 
 
 @dataclass
@@ -36,8 +39,7 @@ def timeline_tables(parts: list[dict[str, np.ndarray]], tick: float) -> dict[str
     tables = {}
     for name, columns in TIMELINE.items():
         rows = np.vstack([np.zeros((0, len(columns))), *(p[name] for p in parts if name in p)])
-        whole = ("tick", "update", "agent", "agents", "fired", "what", "peer")
-        dtype = [("time", "f8"), *((c, "i8" if c in whole else "f8") for c in columns)]
+        dtype = [("time", "f8"), *((c, "i8" if c in WHOLE else "f8") for c in columns)]
         table = tables[name] = np.zeros(len(rows), dtype)
         table["time"] = times(rows[:, 0], tick)
         for column, values in zip(columns, rows.T, strict=True):

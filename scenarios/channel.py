@@ -5,10 +5,10 @@ from dataclasses import replace
 from ..choices import Choices
 from ..errors import InputError
 from ..network.channel.timing import AIFS, LIFETIME, SECOND, SLOT_TIME, WINDOW, airtime
-from ..network.radio import MAX_WAIT, Radio
+from ..network.radio import Radio
 from .capacity import SHORT
 
-LONGEST_RUN = 1e9  # seconds, which the channel's clock can count
+SHORTEST_TICK, LONGEST_RUN = 1e-7, 1e9  # seconds, for a clock that counts nanoseconds
 
 
 def choose_channel(choices: Choices, radio: Radio) -> Radio:
@@ -18,11 +18,10 @@ def choose_channel(choices: Choices, radio: Radio) -> Radio:
             f'network.medium = "{medium}" has its own rate of 6 Mbit/s, so no link can have a '
             'bit_rate. Remove that, or set network.medium = "links".'
         )
-    if scenario.ticks(LIFETIME / SECOND) > 10 * MAX_WAIT or scenario.duration > LONGEST_RUN:
+    if scenario.tick < SHORTEST_TICK or scenario.last_tick * scenario.tick > LONGEST_RUN:
         raise InputError(
-            f'network.medium = "{medium}" needs a tick of at least '
-            f"{LIFETIME / SECOND / (10 * MAX_WAIT):g} s, and a duration of at most "
-            f"{LONGEST_RUN:g} s. Its own timing is exact at any tick."
+            f'network.medium = "{medium}" needs a tick of at least {SHORTEST_TICK:g} s, and a '
+            f"duration of at most {LONGEST_RUN:g} s. Its own timing is exact at any tick."
         )
     overhead = choices.choose("network.overhead", 0, tell=False)
     usual = AIFS + WINDOW * SLOT_TIME + airtime(SHORT + overhead)

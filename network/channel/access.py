@@ -12,7 +12,7 @@ Within a tick the agents' events are taken in the order of time, from a heap wit
 Hearing a frame only ever puts an event off, so an entry is checked when it comes up.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -72,10 +72,9 @@ class Channel(Memory):
         close, self.pending = 2 * opening(b.tick + 1, self.dt), 0
         for a in range(len(self.stations)):
             if queues.frames[a].next >= 0:
-                draw_moments(queues, b, a, self.dt)
-                if (event := _next_event(self, a)) < close:
-                    heap[self.pending, 0], heap[self.pending, 1] = event, a
-                    self.pending += 1
+                draw_moments(queues, a, b.tick, self.dt)
+                heap[self.pending, 0], heap[self.pending, 1] = _next_event(self, a), a
+                self.pending += heap[self.pending, 0] < close
         for k in range(self.pending // 2 - 1, -1, -1):
             _sink(self, k, heap[k, 0], heap[k, 1])
         while self.pending:
@@ -93,8 +92,9 @@ class Channel(Memory):
 def _sink(channel: Channel, k: int, event: int, a: int) -> None:
     """Put an entry into the heap, at a place or below it."""
     heap, count = channel.heap, channel.pending
-    while (child := 2 * k + 1) < count:
-        child += child + 1 < count and heap[child + 1, 0] < heap[child, 0]
+    while 2 * k + 1 < count:
+        child = 2 * k + 1
+        child += heap[min(child + 1, count - 1), 0] < heap[child, 0]
         if heap[child, 0] >= event:
             break
         heap[k, 0], heap[k, 1], k = heap[child, 0], heap[child, 1], child
@@ -102,7 +102,7 @@ def _sink(channel: Channel, k: int, event: int, a: int) -> None:
 
 
 @inline
-def _start(station: np.void) -> int:
+def _start(station: Any) -> int:
     """When its back-off ends, if it hears nothing more."""
     return station.counts_from + station.slots * SLOT_TIME
 
@@ -182,7 +182,7 @@ def _transmit(channel: Channel, b: Mailroom, a: int, now: int) -> None:
 
 
 @inline
-def _hear(station: np.void, sender: int, now: int, end: int) -> None:
+def _hear(station: Any, sender: int, now: int, end: int) -> None:
     station.receiving = sender if station.busy_until <= now else -1
     station.busy += max(end - max(station.busy_until, now), 0)
     station.busy_until, noticed = max(station.busy_until, end), now + SENSING

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...compiler.kernels import Ints, Ints2, Memory, inline, kernel
 from .. import radio
-from ..mail import Mailroom, record
+from ..mail import Mailroom, grown, record
 from ..messages import KIND, KINDS, MOST_KINDS, PAYLOAD, ROUND, SLOT, SOURCE, TARGET, TICK
 from ..wire import message_size
 from .timing import opening
@@ -46,9 +46,8 @@ class FrameQueues(Memory):
 
     def make_room(self, count: int) -> None:
         """For so many more frames."""
-        if len(self.frames) < self.used + count:
-            kept, self.frames = self.frames[: self.used], np.empty(2 * (self.used + count), FRAME)
-            self.frames[: self.used], self.moments = kept, np.empty(len(self.frames), np.int64)
+        self.frames = grown(self.frames, self.used, self.used + count)
+        self.moments = grown(self.moments, 0, self.used + count)
 
     def export(self, only_new: bool) -> np.ndarray:
         self.listed = np.empty((self.used, COLUMNS), np.int64)
@@ -118,14 +117,14 @@ def _frame(queues: FrameQueues, before: int, tick: int, key: int, payload: int) 
 
 
 @inline
-def draw_moments(queues: FrameQueues, b: Mailroom, a: int, dt: float) -> None:
+def draw_moments(queues: FrameQueues, a: int, tick: int, dt: float) -> None:
     """Give an agent's new frames the moments at which they are ready."""
     frames, moments, count = queues.frames, queues.moments, 0
     f = first = frames[queues.last[a]].next
     while f >= 0:
-        start, at = opening(b.tick, dt), count
-        share = radio.draw(queues.streams[a], b.tick, 1 + count)
-        moment = start + int(share * (opening(b.tick + 1, dt) - start))
+        start, at = opening(tick, dt), count
+        share = radio.draw(queues.streams[a], tick, 1 + count)
+        moment = start + int(share * (opening(tick + 1, dt) - start))
         while at and moments[at - 1] > moment:
             moments[at], at = moments[at - 1], at - 1
         moments[at], count, f = moment, count + 1, frames[f].next

@@ -12,7 +12,7 @@ it knows that nobody has fired. Asking everyone on every tick is slow. The rules
    between blocks, so a long block does not cost an exchange per hop.
 5. A central trigger needs every agent's terms on every tick, and never runs ahead. Nor do large
    blocks on one machine, for which asking everyone costs less than the snapshots. Nor do users'
-   programs, whose handlers are called once.
+   programs, whose handlers are called once, nor a shared channel, of whose frames all must know.
 6. Where every link between blocks takes a tick or more, no host ever has to wait for a request. It
    leaves with the next tick's frame, and there are no halts.
 
@@ -70,7 +70,10 @@ class Lockstep:
         self._deferring = delayed(host.setup, place.bounds)
         if programs := host.builder.programs:
             programs.post.carrier = Carrier(programs.post, b, wires, border.peers)
-        border.marching = heavy or self._deferring or bool(host.builder.gathered or programs)
+        if medium := host.builder.medium:
+            medium.share_by(self._swap)
+        gathers = bool(host.builder.gathered or programs or medium)
+        border.marching = heavy or self._deferring or gathers
         supersteps = 0 if border.marching else 2
         self._supersteps = [
             _Lookahead(host, self._interval, len(border.data)) for _ in range(supersteps)
@@ -120,20 +123,34 @@ class Lockstep:
             border.careful_from, border.kept_until = halt, halt + 1
 
     def _gather(self, gathered: list[tuple[np.ndarray, np.ndarray]]) -> None:
-        """Give every host some rows of all agents: up the tree, and back down."""
+        """Give every host some rows of all agents."""
         bounds = self._place.bounds
-        blocks: list = [[self._place.number, np.vstack([mine for mine, _ in gathered]).tobytes()]]
+        for number, data in self._pool(np.vstack([mine for mine, _ in gathered]).tobytes()):
+            lo, hi = bounds[number] - 1, bounds[number + 1] - 1
+            rows = np.frombuffer(data).reshape(-1, hi - lo)
+            for mine, everyone in gathered:
+                everyone[:, lo:hi], rows = rows[: len(mine)], rows[len(mine) :]
+
+    def _swap(self, data: bytes) -> list[bytes]:
+        """All other hosts' bytes for this one's, in pieces of which all but the last are full."""
+        heard, at, more = [b""] * (len(self._place.bounds) - 1), 0, True
+        while more:
+            pieces, at = self._pool(data[at : at + PIECE]), at + PIECE
+            more = any(len(piece) == PIECE for _, piece in pieces)
+            for number, piece in pieces:
+                heard[number] += piece * (number != self._place.number)
+        return [theirs for theirs in heard if theirs]
+
+    def _pool(self, data: bytes) -> list:
+        """Each host's number and bytes: up the tree, and back down."""
+        blocks: list = [[self._place.number, data]]
         for theirs in self._converse(None, CHILD):
             blocks += theirs
         if self._place.parent is not None:
             self._converse(blocks, PARENT)
             blocks = self._converse(None, PARENT)[0]
         self._converse(blocks, CHILD)
-        for number, data in blocks:
-            lo, hi = bounds[number] - 1, bounds[number + 1] - 1
-            rows = np.frombuffer(data).reshape(-1, hi - lo)
-            for mine, everyone in gathered:
-                everyone[:, lo:hi], rows = rows[: len(mine)], rows[len(mine) :]
+        return blocks
 
     def _converse(self, value: list | None, role: int) -> list:
         """Send a value to the peers in a role; or, without one, return a value from each."""
@@ -147,7 +164,8 @@ def delayed(setup: Setup, bounds: Sequence[int]) -> bool:
     """Whether every link between two blocks takes a tick or more, and stays as it is meanwhile."""
     links = setup.radio.links
     one, other = (np.searchsorted(bounds, links[end], "right") for end in ("source", "target"))
-    return not setup.radio.changing and bool(setup.radio.waits[one != other].all())
+    steady = not (setup.radio.changing or setup.radio.shared)
+    return steady and bool(setup.radio.waits[one != other].all())
 
 
 def _frame_sizes(host: Host, place: Place) -> tuple[int, int]:
@@ -159,6 +177,7 @@ def _frame_sizes(host: Host, place: Place) -> tuple[int, int]:
     gathered = sum(
         8 * everyone.size + 48 * len(place.bounds) for _, everyone, _ in builder.gathered
     )
+    gathered += (PIECE + 48) * len(place.bounds) * bool(builder.medium)
     outward = 9 * b.outbox.size + (len(place.peers) + 1) * HEADER
     piece = PIECE + 2 * HEADER if builder.programs else 0
     outward += gathered + piece * len(place.peers)

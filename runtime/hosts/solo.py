@@ -83,6 +83,8 @@ class Solo:
         )
         sized = rows[kinds != PROGRAM]  # the others get room as they come
         moments, counts = np.unique(sized[:, WHEN] + 1j * sized[:, STEP], return_counts=True)
+        if medium := self._host.builder.medium:  # a backlog may arrive all at once
+            medium.make_room(len(rows))
         strays = [*rows[~possible, WHEN], *moments[counts >= len(b.rows)].real]
         return int(min(strays)) if strays else None
 

@@ -42,6 +42,7 @@ def export(builder: Builder) -> State:
             state[name], state[PLACES + name] = _plain(array).copy(), places
         elif builder.block.first == 1:
             state[name] = _plain(array).copy()
+    state |= builder.medium.save() if builder.medium else {}
     return state | (builder.programs.save() if builder.programs else {})
 
 
@@ -85,6 +86,8 @@ def restore(builder: Builder, state: State) -> None:
         _plain(array)[...] = state[name] if places is None else state[name][places]
     for finish in builder.restored:
         finish()
+    if builder.medium:
+        builder.medium.restore(state)
     if builder.programs:
         queue = builder.programs.restore(state)
     else:
