@@ -15,7 +15,7 @@ import numpy as np
 
 # These mark a key that makes random draws which go by the tick's number.
 DRAWN, CHANCE = "drawn", "chance"
-CERTAIN = {DRAWN: (None, 0), CHANCE: (None, 0, 1)}  # the values at which it makes none
+CERTAIN = {DRAWN: (None, 0, "links"), CHANCE: (None, 0, 1)}  # the values at which it makes none
 
 
 def in_ticks(seconds: float, tick: float) -> float:

@@ -51,7 +51,7 @@ class Roaming(Memory):
         self.peer = builder.per_inlet("slot_peer", b.inlets["source"])
         self.spare = (self.peer == b.inlets["target"]).astype(np.int64)
         self.free_from = builder.per_inlet("slot_free_from", np.where(self.spare, 0, NEVER))
-        self.linger = int(builder.setup.radio.waits.max(initial=0.0)) + 2
+        self.linger = builder.setup.radio.longest_wait + 2
         self.stamps, self.changed = np.zeros((2, builder.setup.agents), np.int64)
         self.before, self.slack = np.full_like(self.world.space.points, np.inf), np.zeros(b.size)
         self.rows = np.empty((2 * len(b.inlets), changes.COLUMNS), np.int64)

@@ -9,6 +9,7 @@ from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
 from ..ticks import times
 from ..wording import counted
+from .channel import channel_notes, channel_summary
 
 MOST_LINKS = 10_000  # that are listed, unless they have a bit rate
 MOST_NAMED = 5
@@ -28,6 +29,7 @@ def traffic(plan: Plan, state: State) -> dict[str, Any]:
     if (own := state.get("program_broadcasts")) is not None:
         found["broadcasts"] = (own + state.get("broadcasts", 0)).tolist()
     radio = plan.network.radio
+    found["channel"] = channel_summary(plan, state) if radio.shared else None
     if not radio.roaming and (radio.limited or len(plan.graph.links) <= MOST_LINKS):
         found["links"] = _links(plan, state)
     return found
@@ -87,7 +89,7 @@ def silence_before(plan: Plan, state: State, time: float) -> str | None:
 
 
 def traffic_notes(plan: Plan, state: State) -> list[str]:
-    notes = []
+    notes = channel_notes(plan, state) if plan.network.radio.shared else []
     if (
         plan.broadcast_rule
         and state["broadcast_hurried"].any()

@@ -7,9 +7,10 @@ The rules that it keeps:
 2. The messages of a round are delivered in no fixed order. So a receiver keeps what it is given,
    and whatever is added up is added later, in the order of the inlets.
 3. The queue is a wheel with a slot for each tick ahead, so a message costs the same at any latency.
+4. On a shared channel a message is first `offered`, and joins the wheel once its frame has ended.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -48,6 +49,7 @@ OUTLET = record("source target inlet back")
 
 KEY_SHIFT = 32  # a link's key is target << KEY_SHIFT | source
 FREE = SENT  # the event of a row that is not in the queue
+UNDECIDED = -1  # the arrival of one that waits for a shared channel
 
 
 class Mailroom(Memory):
@@ -70,6 +72,8 @@ class Mailroom(Memory):
     limited: bool  # links have a bit rate
     enqueue: Hook  # then this puts the spare row on an inlet, (b, inlet), and sets `held`
     held: float
+    shared: bool  # all links are one channel; see agents/medium.py
+    offered: int  # then this is the first row that it has yet to take, or -1
     changing: bool  # agents or links change, or distance matters; see agents/world.py
     screen: Hook  # then this gives the `verdict` on a message for an inlet, (b, inlet)
     verdict: int
@@ -150,8 +154,7 @@ def admit(b: Mailroom, kind: int, slot: int) -> None:
     r, form, event, delay = np.uintp(b.spare), b.forms[np.uintp(kind)], RECEIVED, 0
     row = b.rows[r]
     if b.faulty and form.radio:
-        serial = form.serial + (4 * int(row[PAYLOAD + form.whole - 1]) if form.copies else 0)
-        k = np.uintp(slot)
+        serial, k = serial_of(row, form), np.uintp(slot)
         if b.limited:
             b.enqueue(b, slot)
         if b.changing:
@@ -161,13 +164,28 @@ def admit(b: Mailroom, kind: int, slot: int) -> None:
             event = b.verdict
     row[EVENT], row[SLOT] = event, slot
     row[WHEN], row[STEP] = b.tick + delay, 0 if delay else b.round
-    spare, due = b.following[r], np.uintp((b.tick + delay) & (len(b.wheel) - 1))
-    b.following[r], b.wheel[due] = b.wheel[due], r
+    spare = b.following[r]
+    if b.shared and form.radio:
+        row[WHEN], b.following[r], b.offered = UNDECIDED, b.offered, b.spare
+    else:
+        queue(b, b.spare, b.tick + delay)
     if spare < 0:
         _require_room(b, b.used < len(b.rows))
         spare, b.following[b.used], b.used = b.used, -1, b.used + 1
         b.rows[spare, EVENT] = FREE
     b.spare = spare
+
+
+@inline
+def serial_of(row: np.ndarray, form: Any) -> int:
+    """What tells a message's draws from those of any other on its link and tick."""
+    return form.serial + (4 * int(row[PAYLOAD + form.whole - 1]) if form.copies else 0)
+
+
+@inline
+def queue(b: Mailroom, r: int, tick: int) -> None:
+    due = np.uintp(tick & (len(b.wheel) - 1))
+    b.following[np.uintp(r)], b.wheel[due] = b.wheel[due], r
 
 
 @inline
@@ -286,5 +304,26 @@ def refill(b: Mailroom, rows: np.ndarray) -> None:
     count = len(rows)
     b.rows[:count], b.wheel[:], b.following[count] = rows, -1, -1
     b.spare, b.used, b.rows[count, EVENT] = count, count + 1, FREE
-    for r, due in enumerate((rows[:, WHEN].astype(int) % len(b.wheel)).tolist()):
-        b.following[r], b.wheel[due] = b.wheel[due], r
+    offered, slots = -1, len(b.wheel)
+    for r, when in enumerate(rows[:, WHEN].astype(int).tolist()):
+        if when == UNDECIDED:
+            b.following[r], offered = offered, r
+        else:
+            b.following[r], b.wheel[when % slots] = b.wheel[when % slots], r
+    b.offered = offered
+
+
+def reserve(b: Mailroom, queued: int, journaled: int) -> None:
+    """Let the queue and the journal hold so many rows."""
+    if len(b.rows) < queued:
+        b.rows, b.following = (grown(a, b.used, queued) for a in (b.rows, b.following))
+    if len(b.journal) < journaled:
+        b.journal = grown(b.journal, b.journaled, journaled)
+
+
+def grown(array: np.ndarray, used: int, needed: int) -> np.ndarray:
+    if needed <= len(array):
+        return array
+    larger = np.empty((2 * needed, *array.shape[1:]), array.dtype)
+    larger[:used] = array[:used]
+    return larger

@@ -40,6 +40,12 @@ class Radio:
     located: bool = False  # the agents' positions are needed
     range: float = np.inf
     roaming: bool = False  # links follow the range; see agents/roaming.py
+    access: float = 0.0  # the ticks that a shared channel takes while it is not crowded
+    lifetime: float = 0.0  # and those for which a frame may wait when it is
+
+    @property
+    def shared(self) -> bool:
+        return self.access > 0.0
 
     @property
     def limited(self) -> bool:
@@ -47,14 +53,20 @@ class Radio:
 
     @property
     def lossy(self) -> bool:
-        return bool(self.links["loss"].any() or len(self.outages) or self.limited or self.changing)
+        drops = self.limited or self.changing or self.shared
+        return bool(self.links["loss"].any() or len(self.outages) or drops)
 
     @property
     def waits(self) -> np.ndarray:
-        """The most ticks that a message takes on each link."""
+        """The most ticks that a message takes on each link, unless a channel is crowded."""
         rate = self.links["rate"]
         queued = np.divide(self.queue, rate, out=np.zeros(len(rate)), where=rate > 0.0)
-        return np.ceil(self.links["latency"] + queued + self.links["jitter"])
+        return np.ceil(self.links["latency"] + queued + self.links["jitter"] + self.access)
+
+    @property
+    def longest_wait(self) -> int:
+        """The most ticks that any message takes."""
+        return int(self.waits.max(initial=0.0) + np.ceil(self.lifetime))
 
     @property
     def faulty(self) -> bool:
@@ -135,6 +147,15 @@ def _lasts(outage: Any, tick: int) -> bool:
 
 
 @inline
+def delay(link: Any, tick: int, serial: int, held: float) -> int:
+    """The ticks that a message takes, if a queue or a channel has `held` it for some of them."""
+    if link.jitter > 0.0:
+        extra = link.jitter * draw(link.stream, tick, serial * PURPOSES + JITTER)
+        return int(np.ceil(link.latency + held + extra))
+    return int(np.ceil(link.latency + held)) if held > 0.0 else link.ticks
+
+
+@inline
 def fate(
     link: Any, faded: int, outages: np.ndarray, tick: int, serial: int, held: float
 ) -> tuple[int, int]:
@@ -144,12 +165,7 @@ def fate(
     """
     if held < 0.0:
         return FULL, 1  # like all else on such a link, it reaches the log in a later tick
-    ticks, purpose = link.ticks, serial * PURPOSES
-    if link.jitter > 0.0:
-        extra = link.jitter * draw(link.stream, tick, purpose + JITTER)
-        ticks = int(np.ceil(link.latency + held + extra))
-    elif held > 0.0:
-        ticks = int(np.ceil(link.latency + held))
+    ticks, purpose = delay(link, tick, serial, held), serial * PURPOSES
     for k in range(len(outages)):
         outage = outages[k]
         named = outage.source == link.source and outage.target == link.target

@@ -15,11 +15,12 @@ from ..network.graphs import Graph
 from ..network.messages import BY_RADIO, INPUT, Flow
 from ..network.radio import LINK, MAX_WAIT, OUTAGE, Radio
 from .capacity import choose_capacity
+from .channel import choose_channel
 from .timing import time_requests
 from .world import choose_world, refuse_impossible, unused_world_keys, with_slots
 
 GRAPH_KEYS = "topology k degree rewire edges directed weighted"
-RADIO_KEYS = "latency jitter loss burst links outages bit_rate queue overhead range"
+RADIO_KEYS = "latency jitter loss burst links outages bit_rate queue overhead range medium"
 
 
 def choose_network(choices: Choices, plant: Plant, rule: type[TriggerRule]) -> NetworkPlan:
@@ -29,7 +30,8 @@ def choose_network(choices: Choices, plant: Plant, rule: type[TriggerRule]) -> N
         _require_links(choices, graph, rule)
         waited(scenario, "lead", scenario.network.lead or 0.0)
     radio, own_loss = _radio(scenario, with_slots(choices, plant))
-    radio, parts = choose_world(choices, plant, choose_capacity(choices, radio), own_loss)
+    choose_medium = choose_capacity if scenario.network.medium == "links" else choose_channel
+    radio, parts = choose_world(choices, plant, choose_medium(choices, radio), own_loss)
     delay = int(np.ceil(waited(scenario, "delay", scenario.actuator.delay, "actuator")))
     return replace(time_requests(choices, graph, radio, plant, rule, delay), parts=parts)
 
@@ -115,7 +117,7 @@ def _named(graph: Graph, key: str, entry: LinkKeys | Outage) -> np.ndarray:
 def network_uses_seed(scenario: Scenario, radio: Radio) -> bool:
     keys = scenario.network
     drawn = keys.edges is None and keys.topology in ("regular", "small_world")
-    drawn = drawn or keys.loss_by_law or (radio.outages["loss"] % 1.0).any()
+    drawn = drawn or radio.shared or keys.loss_by_law or (radio.outages["loss"] % 1.0).any()
     return bool(drawn or radio.links["jitter"].any() or radio.links["loss"].any())
 
 
@@ -131,8 +133,10 @@ def unused_network_keys(rule: TriggerRule, flows: tuple[Flow, ...]) -> UnusedKey
         yield "network", GRAPH_KEYS, "here, since the controller says who hears whom"
     silent = rule.plant.agents == 1 or not {flow.kind for flow in flows} & BY_RADIO
     yield from unused_world_keys(rule.plant, silent)
-    if not radio.limited:
-        yield "network", "queue overhead", "without network.bit_rate"
+    if radio.shared:
+        yield "network", "queue", "on a shared channel, whose frames expire after 0.5 s instead"
+    elif not radio.limited:
+        yield "network", "queue overhead", "without network.bit_rate or a shared network.medium"
     if not radio.links["loss"].any():
         yield "network", "burst", "without network.loss"
 

@@ -23,7 +23,7 @@ from motorcade.scenarios.builtin.grid import Grid
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan
 
-SAME = ("digest", "messages", "bytes", "late_updates", "update_times")
+SAME = ("digest", "messages", "bytes", "late_updates", "update_times", "channel")
 EXAMPLES = Path(__file__).parents[1] / "examples"
 GENERATORS = str(EXAMPLES / "own_generators.toml")
 
@@ -39,6 +39,7 @@ class Kept:
 
     def __init__(self):
         self.logs, self.states, self.firings, self.changes = defaultdict(bytes), [], [], []
+        self.channel = []
 
     def write(self, stretch):
         for agent, *_, records in stretch.logs:
@@ -46,6 +47,7 @@ class Kept:
         self.states.append(stretch.samples.tobytes())
         self.firings.append(stretch.timeline["firings"][:, :5].tobytes())
         self.changes.append(stretch.timeline.get("changes", np.zeros(0)).tobytes())
+        self.channel.append(stretch.timeline.get("channel", np.zeros(0)).tobytes())
 
     def checkpoint(self, content):
         pass
@@ -158,6 +160,7 @@ def outcome(plan, placement=None, engine=LocalEngine):
         "states": b"".join(kept.states),
         "firings": b"".join(kept.firings),
         "changes": b"".join(kept.changes),
+        "channel over time": b"".join(kept.channel),
         "totals": [np.asarray(driver.state[name]).tobytes() for name in ("sent", "dropped")],
     }
 
@@ -178,6 +181,7 @@ def draw(seed):
     while True:
         name, keys, agents = scenario(rng)
         name = _changes(random.Random(rng.random()), name, keys, agents)
+        _channel(random.Random(f"channel {seed}"), keys)
         try:
             plan = plan_of(name, keys, agents, seed)
         except InputError:  # the keys do not go together
@@ -239,6 +243,12 @@ def _changes(rng, name, keys, agents):
         for kind, share in zip(kinds, (rng.uniform(0, 0.4), rng.uniform(0.5, 0.9)), strict=True)
     ]
     return name
+
+
+def _channel(rng, keys):
+    """Now and then a shared channel, which large frames crowd."""
+    if rng.random() < 0.2 and "network.bit_rate" not in keys:
+        keys.update({"network.medium": "802.11p", "network.overhead": rng.choice([0, 200, 2000])})
 
 
 def _radio(rng, sometimes, keys, tick, ticks, agents):

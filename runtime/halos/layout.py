@@ -24,7 +24,7 @@ def with_halos(setup: Setup, places: list[Place], depth: int) -> list[Place]:
     depth = min(depth, (bounds[1] - 1) // 2)
     if len(places) == 1 or depth < SHALLOWEST or setup.interpreted or central(setup):
         return places
-    if setup.radio.changing:  # a halo has neither the window's changes nor the positions
+    if setup.radio.changing or setup.radio.shared:  # a halo has no changes, positions or frames
         return places
     graph = _influence(setup)
     while depth >= SHALLOWEST:
