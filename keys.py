@@ -155,6 +155,7 @@ class Network(Section):
         wants('a number from 0 to 1, or a function such as "mine.py:fading"'),
     ] = 0.0
     burst: NonNegative = 0.0
+    medium: Annotated[Literal["links", "802.11p"], DRAWN] = "links"
     bit_rate: Positive | None = None
     queue: Annotated[int, Field(ge=1, le=10**9)] | None = None
     overhead: Annotated[int, Field(ge=0, le=10**6)] | None = None

@@ -14,6 +14,7 @@ from ..ticks import times
 from ..usercode.programs.attributes import own_name
 from ..usercode.programs.outcome import Outcome, not_finite_texts, program_warnings
 from ..usercode.programs.ways import with_ways
+from .channel import channel_by_agent
 from .code_faults import with_faults
 from .explanations import explanations
 from .tally import Tally
@@ -100,4 +101,5 @@ def totals_of(plan: Plan, state: State) -> dict[str, np.ndarray]:
     ends = np.column_stack([planned["source"], planned["target"]])
     links = {"links": ends, "requests": requests, "sent": sent}
     links |= {"broadcasts": state["broadcasts"]} if plan.broadcast_rule else {}
+    links |= channel_by_agent(plan, state) if plan.network.radio.shared else {}
     return links | {"dropped": state["dropped"]} | plan.plant.totals(state)

@@ -13,6 +13,7 @@ from ..records.timeline import TOLERANCE, Stretch
 from ..runtime.hosts.contract import COUNTS, Report, Window
 from ..scenarios.plan import Plan
 from ..scenarios.sizing import SAMPLE_INTERVAL, stride_of
+from .channel import channel_columns
 
 TIMELINE_SAMPLES = (2_000, 100_000)  # at least and at most, where the run has the ticks
 
@@ -78,6 +79,8 @@ class Tally:
         if "changes" in window.schedule:
             found = (rows for report in reports for rows in report.changes)
             timeline["changes"] = [in_order(window.schedule["changes"], *found)]
+        if plan.setup.radio.shared:
+            timeline["channel"] = channel_columns(plan, reports, ticks, sampled)
         totals["tick"] = window.stop
         return Stretch(
             window.start,

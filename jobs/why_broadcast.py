@@ -135,7 +135,7 @@ def _listeners(
         pairs = up if plan.network.radio.roaming else up[np.isin(keys_of(*up.T), keys_of(*pairs.T))]
     if not (listeners := sorted(pairs[pairs[:, 0] == i + 1, 1].tolist())):
         return []
-    last = tick + int(plan.network.radio.waits.max())
+    last = tick + plan.network.radio.longest_wait
     wanted = Filter(listeners, frozenset([BROADCAST]), tick, last, frozenset([i + 1]))
     found = {}
     for event, when, _, message in chain.from_iterable(

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..compiler.kernels import Bytes, Floats2, Ints, Ints2, Memory, inline, kernel
 from . import mail
-from .mail import Mailroom
+from .mail import Mailroom, grown
 from .messages import BODY, CODE, EVENT, KIND, NOBODY, PROGRAM, SERIAL, SOURCE, TARGET, TICK
 
 # Columns of drafts and arrivals. The last two say where the body is. A draft to EVERYONE is a
@@ -56,7 +56,7 @@ class Post(Memory):
     def draft(self, heads: np.ndarray, bodies: bytes) -> None:
         """Add drafts, whose bodies follow each other."""
         heads[:, START] = self.store(bodies, heads[:, LENGTH])
-        self.drafts = _grown(self.drafts, self.drafted, self.drafted + len(heads))
+        self.drafts = grown(self.drafts, self.drafted, self.drafted + len(heads))
         self.drafts[self.drafted :][: len(heads)] = heads
         self.drafted += len(heads)
 
@@ -101,14 +101,11 @@ class Post(Memory):
         """For so many more messages, from here to their end in a log."""
         b, (queue, outbox, journal) = self._block, self._reserved
         most = b.used + count
-        if len(b.rows) < queue + most:
-            b.rows, b.following = (_grown(a, b.used, queue + most) for a in (b.rows, b.following))
+        mail.reserve(b, queue + most, journal + b.journaled + count + most)
         if len(b.outbox) < outbox + count:
-            b.outbox = _grown(b.outbox, b.outgoing, outbox + count)
-        if len(b.journal) < (needed := journal + b.journaled + count + most):
-            b.journal = _grown(b.journal, b.journaled, needed)
+            b.outbox = grown(b.outbox, b.outgoing, outbox + count)
         if len(self.arrivals) < self.arrived + most:
-            self.arrivals = _grown(self.arrivals, self.arrived, self.arrived + most)
+            self.arrivals = grown(self.arrivals, self.arrived, self.arrived + most)
 
     def store(self, bodies: bytes, lengths: np.ndarray) -> np.ndarray:
         """Return where each begins."""
@@ -254,11 +251,3 @@ def _outlet(b: Mailroom, lo: int, hi: int, source: int, target: int) -> int:
         else:
             hi = middle
     return lo
-
-
-def _grown(array: np.ndarray, used: int, needed: int) -> np.ndarray:
-    if needed <= len(array):
-        return array
-    larger = np.empty((2 * needed, *array.shape[1:]), array.dtype)
-    larger[:used] = array[:used]
-    return larger

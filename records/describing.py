@@ -106,6 +106,12 @@ def traffic_rows(s: dict[str, Any]) -> dict[str, str]:
     if absent := s.get("absent"):
         named = ", ".join(map(str, absent[:10])) + ", ..." * (len(absent) > 10)
         rows["Absent"] = f"agent{'s' * (len(absent) > 1)} {named} at the end"
+    if channel := s.get("channel"):
+        delay = f", {1e3 * channel['mean_delay']:.3g} ms delay" if channel["mean_delay"] else ""
+        rows["Channel"] = (
+            f"up to {100 * channel['busy']:.3g} % busy, {counted(channel['frames'], 'frame')}"
+            f"{delay}; {channel['collided']:,} messages collided, {channel['expired']:,} expired"
+        )
     if "disagreement" in s:
         rows["Disagreement"] = f"|x - mean x| = {s['disagreement']:.4g} at the end"
     if links := [link for link in s.get("links") or () if link["load"] is not None]:

@@ -11,6 +11,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..agents.medium import Medium
 from ..agents.norms import Norms
 from ..agents.setup import SAMPLED_TERMS, Setup
 from ..choices import Choices, Context, Notes
@@ -162,6 +163,7 @@ def _build(choices: Choices, rule: TriggerRule, broadcast_rule: BroadcastRule | 
         parts |= broadcast_rule.parts_by_role()
         flows += broadcast_rule.flows()
     parts["radio"] = [*queues_of(scenario, network.radio, tuple(flows))]
+    parts["radio"] += [Medium] * network.radio.shared
     return Setup(
         dt=scenario.tick,
         seed=scenario.seed,

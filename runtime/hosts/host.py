@@ -13,6 +13,7 @@ from ...agents.setup import Setup
 from ...compiler.kernels import Interrupted
 from ...errors import RunError
 from ...network import journal
+from ...network.channel.queues import FrameQueues
 from ...network.post import Post
 from . import state
 from .contract import COUNTS, Report, State, Window
@@ -47,6 +48,8 @@ class Host:
         self.block.link(tick.run, *logging, *posting, *others)
         if self.block.changing:
             self.block.world.link()
+        if medium := self.builder.medium:
+            medium.link(FrameQueues.list_frames, FrameQueues.add_listed)
 
     def open(self, window: Window) -> None:
         b = self.block
@@ -102,7 +105,7 @@ class Host:
         return report
 
     def _report(self, window: Window) -> Report:
-        b, programs = self.block, self.builder.programs
+        b, programs, medium = self.block, self.builder.programs, self.builder.medium
         rows, samples = b.journal[: b.journaled], b.samples[: b.samples_taken]
         return Report(
             trace=b.trace[: window.length].copy(),
@@ -112,6 +115,7 @@ class Host:
             counts={name: getattr(b, name) for name in COUNTS},
             diverged=(b.diverged_tick, b.diverged_agent) if b.diverged_agent else None,
             changes=list(self.builder.changes),
+            channel=medium.totals[: window.length].copy() if medium else (),
             findings=self.builder.findings,
             observed=programs.observed() if programs else Observed(),
         )

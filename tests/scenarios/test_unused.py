@@ -227,6 +227,7 @@ VALUES = {
     "network.bit_rate": [1000.0],
     "network.queue": [70],
     "network.overhead": [100],
+    "network.medium": ["802.11p"],
     "network.links": [[{"between": [1, 2], "loss": 1.0}]],
     "network.outages": [[{"start": 0.0, "end": 9.0}]],
     "network.feedforward": [True],
