@@ -29,6 +29,7 @@ class Context:
     format: int = FORMAT
     stored: dict[str, np.ndarray] = field(default_factory=dict)  # the constants of that run
     clocked: bool = True  # otherwise it is only analysed, or solved in continuous time
+    advised: bool = True  # otherwise it only tries a remedy, and needs no warnings or notes
 
     @property
     def arithmetic(self) -> Arithmetic:
@@ -99,6 +100,7 @@ class Notes:
     warnings: list[str]
     remarks: list[str]
     files: list[str]
+    collision_cause: str | None = None  # one outside the cars, which the finished run has found
 
     @classmethod
     def of(cls, *steps: Choices) -> "Notes":
@@ -110,12 +112,9 @@ class Notes:
         )
 
     @property
-    def tick_cause(self) -> str | None:
-        """For what went wrong in a run whose tick was warned of, in place of any other cause."""
-        for warning in self.warnings:
-            if warning.startswith(LONG_TICK):
-                return f"The tick is too long, and may be the cause. {warning.split('. ')[-1]}"
-        return None
+    def tick_remedy(self) -> str | None:
+        """The last sentence of the warning of a long tick, if there is one."""
+        return next((w.split(". ")[-1] for w in self.warnings if w.startswith(LONG_TICK)), None)
 
     @property
     def floor_key(self) -> str:

@@ -14,6 +14,10 @@ MOST_FIRINGS, MOST_HOPS, MOST_NAMED = 4, 14, 6
 
 def explained(cause: dict[str, Any], run: Path) -> str:
     rows = [("Bound", _bound(cause)), *_fired(cause)]
+    if "agent" in cause:
+        made = cause["agent_time"]
+        told = "never made it" if made is None else f"made it at t = {made:.10g} s"
+        rows.insert(0, ("Agent", f"agent {cause['agent']} {told}"))
     if central := cause["central"]:
         left, right = central["sides"]
         verb, sign = ("would have fired too", ">=") if central["fires"] else ("would wait", "<")

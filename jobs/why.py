@@ -3,12 +3,10 @@
 import os
 from typing import Any
 
-from ..records.causes import cause_of, find_update, path_of, requests_for
 from ..records.recording import Recording
-from .messages import CannotRerun, is_kept, stretches
 from .why_broadcast import asks_of_broadcast, why_broadcast
-from .why_quiet import talk_before
 from .why_sent import asks_of_program, why_sent
+from .why_update import why_update
 
 
 def why(
@@ -25,26 +23,14 @@ def why(
     done, the request's `path`, and in `wave` when each agent heard and updated. Requests that the
     run did not keep are regenerated; `trust` lets that execute the Python which its scenario names.
 
-    With `agent`, or in a run that has broadcasts and no update, it explains the last broadcast at
-    or before the time. Of a user's agent it lists all that was `sent` on the last such tick, each
-    with the `handler`, `message` and `terms` that led to it, and its `listeners`.
+    With `agent` it explains the last update that this agent made, and gives its `agent_time`. In a
+    run with broadcasts it explains the agent's last broadcast instead, and anyone's if there is no
+    update. Of a user's agent it lists all that was `sent` on the last such tick, each with the
+    `handler`, `message` and `terms` that led to it, and its `listeners`.
     """
     recording = Recording(run)
     if asks_of_program(recording, update, agent):
         return why_sent(recording, agent, time, trust)
     if asks_of_broadcast(recording, update, agent):
         return why_broadcast(recording, agent, time, trust)
-    cause = cause_of(recording, find_update(recording, update, time))
-    notes: list[str] = []
-    path: dict[str, Any] = {"path": [], "requests": {"sent": 0, "dropped": 0}}
-    path |= {"unreached": [], "wave": []}
-    if recording.agents > 1 and "request" in recording.manifest["payloads"]:
-        wanted = requests_for(recording, cause)
-        try:
-            path = path_of(recording, cause, stretches(recording, wanted, trust, notes.append))
-            if not (notes or is_kept(recording, wanted)):  # it stopped once everyone had heard
-                notes.append("These messages were regenerated, and checked against the record.")
-        except CannotRerun as error:
-            path = dict.fromkeys(path)
-            notes.append(f"The run kept no requests, so their path is not shown. {error}")
-    return cause | path | talk_before(recording, cause, trust, notes) | {"notes": notes}
+    return why_update(recording, update, time, agent, trust)

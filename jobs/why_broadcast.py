@@ -28,17 +28,13 @@ if TYPE_CHECKING:
 
 def asks_of_broadcast(recording: Recording, update: int | None, agent: int | None) -> bool:
     """Whether a question is about a broadcast, and not about an update."""
-    speaks = "broadcast" in recording.manifest["payloads"]
-    if agent is not None and not speaks:
-        raise InputError(
-            f"--agent asks about a broadcast, and {recording.path} has none. Its agents update "
-            "together, so give only --update K or --time T."
-        )
+    if "broadcast" not in recording.manifest["payloads"]:
+        return False
     if agent is not None and update is not None:
         raise InputError(
             "--agent asks about a broadcast, and --update about an update. Give only one."
         )
-    only = speaks and not len(recording.timeline["updates"])
+    only = not len(recording.timeline["updates"])
     only &= recording.path / folder.TIMELINE not in recording.faults.files
     if only and update is not None:
         raise InputError(

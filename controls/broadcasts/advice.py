@@ -40,11 +40,6 @@ class BroadcastAdvice:
         voided = dict.fromkeys(verdicts, (False, f"{reason} A run will tell."))
         return voided | BroadcastAdvice.verdicts(self, ideal)
 
-    def clock_cause(self) -> str | None:
-        """For a bound that broke."""
-        keys = self._delaying()
-        return keys and f"With {keys} listeners keep a stale value for longer. Try less."
-
     def _delaying(self) -> str:
         rule = self.rule
         return " and ".join(rule.clocks.delaying + ["broadcast.dead_band"] * bool(rule.dead_band))

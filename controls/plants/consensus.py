@@ -26,21 +26,13 @@ DIVERGED = 1e9  # times the size of the start: a step past this stops the run
 
 class ConsensusAdvice(PlantAdvice):
     def explanations(self, notes: Notes, summary: dict[str, Any]) -> list[str]:
-        initial = self.plant.initial
-        start = float(np.linalg.norm(initial - initial.mean(axis=0)))
-        found, drift = [], summary["average_drift"]
-        if summary["disagreement"] > 1.001 * start > 0.0:
-            remedy = "Broadcast more often, or shorten the tick and any delays."
-            found.append(
-                f"The disagreement |x - mean x| grew from {start:.3g} to "
-                f"{summary['disagreement']:.3g}. {notes.tick_cause or remedy}"
-            )
-        elif drift > 1e-9 * np.abs(initial).max() and not self.scenario.disturbed:
-            cause = "Neighbours did not act on the same values at the same time"
-            if len(self.plant.graph.uneven):
-                cause = "The graph is not weight-balanced"
-            found.append(f"{cause}, so the average moved by {drift:.3g} from that of the start.")
-        return found
+        drift = summary["average_drift"]
+        if self.scenario.disturbed or not drift > 1e-9 * np.abs(self.plant.initial).max():
+            return []
+        cause = "Neighbours did not act on the same values at the same time"
+        if len(self.plant.graph.uneven):
+            cause = "The graph is not weight-balanced"
+        return [f"{cause}, so the average moved by {drift:.3g} from that of the start."]
 
 
 class Consensus(Plant):

@@ -76,22 +76,6 @@ class TriggerAdvice(Companion):
             "" if self.rule.keeps_bound else f" {self.no_promise}"
         )
 
-    def clock_cause(self, update_times: list[float], broken: float) -> str | None:
-        """The clocks that can have kept an update waiting before the bound broke at that time."""
-        clocks = self.rule.clocks
-        ends = np.array([0.0, *update_times, self.scenario.duration])
-        intervals = np.diff(ends)[ends[:-1] <= broken]
-        waited = intervals.min() < clocks.seconds(clocks.least) + self.scenario.tick / 2
-        keys = [key for key in clocks.delaying if waited or key == "trigger.check_every"]
-        if not (keys and self.rule.is_timed and self.rule.keeps_bound):
-            return None
-        return (
-            f"With {' and '.join(map(clocks.named, keys))} an update has to wait after the trigger "
-            f"holds, which voids the bound. Shorten {'them' if keys[1:] else 'it'}."
-            + " The delays and losses add to that wait."
-            * (not self.network.ideal)
-        )
-
     def rate_remedy(self) -> str | None:
         """What to do about a rate that no tick and no gain can keep up with."""
         rate, fastest = self.performance.rate, self.performance.fastest

@@ -72,7 +72,7 @@ def remedies(message, now):
     for words, plainer in IN_FULL.items():
         message = message.replace(words, plainer)
     for found in re.finditer(
-        rf"(?:[Ss]et|such as|guaranteed\.) ({SETTING}( and {SETTING})?)", message
+        rf"(?:[Ss]et|such as|guaranteed\.) ({SETTING}( and {SETTING})*)", message
     ):
         pairs = re.findall(rf"({KEY}) = ({VALUE})", found[1])
         yield found[0], [{key: parse_value(value) for key, value in pairs}]
