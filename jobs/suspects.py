@@ -35,7 +35,7 @@ def suspects(plan: Plan, time: float, last_agent: int, summary: dict[str, Any]) 
     found = [*_events(plan, time, last_agent)]
     if plan.plant.agents > 1 and {flow.kind for flow in plan.setup.flows} & BY_RADIO:
         found = [*_outages(plan, time, last_agent), *found, *_links(plan, last_agent)]
-        found += _radio(plan, summary)
+        found += _radio(plan, time, summary)
     found += _waits(plan)
     return sorted(found, key=lambda suspect: (not suspect.cuts, not suspect.is_recent(time)))
 
@@ -95,13 +95,14 @@ def _links(plan: Plan, last_agent: int) -> Iterator[Suspect]:
         yield Suspect(name, _without("network.links", links, group), cuts)
 
 
-def _radio(plan: Plan, summary: dict[str, Any]) -> Iterator[Suspect]:
+def _radio(plan: Plan, time: float, summary: dict[str, Any]) -> Iterator[Suspect]:
     """A run that has not ended has an empty summary, and may have dropped anything."""
     keys = plan.scenario.network
     dropped = not summary or summary["messages"]["dropped"]
-    if keys.range and (keys.roaming or summary.get("out_of_range", True)):
+    since = 0.0 if keys.roaming else summary.get("first_out_of_range", 0.0)
+    if keys.range and since < time:
         wider = Remedy({"network.range": WIDER * keys.range if keys.roaming else None})
-        yield Suspect(f"network.range = {keys.range:g}", wider, cuts=True)
+        yield Suspect(f"network.range = {keys.range:g}", wider, True, since)
     if keys.bit_rate:
         full = any(link["overflows"] for link in summary.get("links") or ())
         name = f"the {'full ' * full}queues of network.bit_rate = {keys.bit_rate:g}"

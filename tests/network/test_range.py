@@ -76,8 +76,8 @@ def test_on_a_fixed_graph_a_message_out_of_range_is_dropped(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
-        ({"network.range": 14.4}, "dropped as out of range"),
-        ({"events": [{"time": 1.0, "fail": 3}]}, "radio of agent 3 had failed"),
+        ({"network.range": 14.4}, "The cause is network.range = 14.4"),
+        ({"events": [{"time": 1.0, "fail": 3}]}, "the failed radio of agent 3"),
     ],
 )
 def test_a_broken_bound_is_blamed_on_the_silence(keys, said):
