@@ -104,7 +104,7 @@ def why(
         float | None, Option(metavar="T", help="Or the last update at or before this time.")
     ] = None,
     agent: Annotated[
-        int | None, Option(metavar="I", help="Explain this agent's last message instead.")
+        int | None, Option(metavar="I", help="This agent's last update or message.")
     ] = None,
     trust: Trust = False,
     as_json: AsJson = False,

@@ -21,6 +21,8 @@ from ..runtime.hosts.contract import Report, State
 from ..runtime.hosts.state import join, layout_of
 from ..scenarios.plan import Plan
 from .code_faults import note_faults
+from .diagnosis import Simulator
+from .explanations import divergence_cause
 from .summary import finals_of, summarise
 from .tally import Tally
 
@@ -78,10 +80,10 @@ class Driver:
                     f"{lost} Going on from t = {since:g} s.", MotorcadeWarning, stacklevel=2
                 )
 
-    def summary(self, engine: Engine) -> dict[str, Any]:
+    def summary(self, engine: Engine, rerun: Simulator | None = None) -> dict[str, Any]:
         assert self.state is not None
         self._count_time()
-        return summarise(self._plan, self.tally, self.state, engine, self._startup or 0.0)
+        return summarise(self._plan, self.tally, self.state, engine, self._startup or 0.0, rerun)
 
     def finals(self) -> dict[str, Any]:
         return finals_of(self._plan, self.tally, self.state or {})
@@ -136,8 +138,7 @@ class Driver:
 def _require_bounded(plan: Plan, reports: list[Report]) -> None:
     if diverged := [report.diverged for report in reports if report.diverged]:
         tick, agent = min(diverged)
-        own, remedy = plan.plant.advice.divergence_cause(), plan.rule.advice.divergence_remedy()
-        cause = own + remedy if own else plan.notes.tick_cause or remedy
+        cause = divergence_cause(plan, tick * plan.scenario.tick) if plan.context.advised else ""
         raise Diverged(
             f"The state of agent {agent} diverged at t = {tick * plan.scenario.tick:g} s (tick "
             f"{tick}). {cause}"

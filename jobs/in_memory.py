@@ -10,6 +10,7 @@ from ..records.result import Result
 from ..records.timeline import Stretch, timeline_tables
 from ..runtime.engine import Engine
 from ..scenarios.plan import Plan
+from .diagnosis import Simulator
 from .drive import Driver
 from .metrics import with_metrics
 from .stored import design_of
@@ -50,10 +51,12 @@ class _KeptStates(Recording):
         return iter(self._samples)
 
 
-def run_in_memory(plan: Plan, engine: Engine, advance: Callable[[int], None]) -> Result:
+def run_in_memory(
+    plan: Plan, engine: Engine, advance: Callable[[int], None], rerun: Simulator | None = None
+) -> Result:
     driver = Driver(plan, sink := _Sink(), progress=advance)
     driver.run(engine)
-    summary, finals = driver.summary(engine), driver.finals()
+    summary, finals = driver.summary(engine, rerun), driver.finals()
     timeline = timeline_tables(sink.timeline, plan.scenario.tick)
     if plan.metrics:
         summary = with_metrics(plan.metrics, summary, timeline, finals, _KeptStates(plan, sink))

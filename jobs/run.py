@@ -25,6 +25,7 @@ from ..scenarios.loading import Overrides, Source, load
 from ..scenarios.plan import Plan, make_plan
 from ..usercode.metrics import load_metrics
 from .confirm import confirmation
+from .diagnosis import Simulator
 from .drive import Diverged, Driver
 from .footprint import disk_bytes
 from .in_memory import run_in_memory
@@ -115,7 +116,7 @@ def simulate(
     plan = quiet_plan(scenario, set, agents, seed)
     _warn(plan.notes.warnings)
     with progress(plan.scenario.name, plan.ticks, "ticks") as advance:
-        result = simulate_plan(plan, advance=advance)
+        result = simulate_plan(plan, advance=advance, rerun=_rerun)
     _warn(late_warnings(plan, result.summary) + metric_failures(result.summary))
     if confirm:
         result.summary["confirmation"] = confirmation(plan, result, Placement("local"))
@@ -134,10 +135,17 @@ def quiet_plan(
 
 
 def simulate_plan(
-    plan: Plan, hosts: int = 1, advance: Callable[[int], None] = lambda tick: None
+    plan: Plan,
+    hosts: int = 1,
+    advance: Callable[[int], None] = lambda tick: None,
+    rerun: Simulator | None = None,
 ) -> Result:
     with closing(LocalEngine(hosts)) as engine:
-        return run_in_memory(plan, engine, advance)
+        return run_in_memory(plan, engine, advance, rerun)
+
+
+def _rerun(plan: Plan) -> dict[str, Any]:
+    return simulate_plan(plan).summary
 
 
 def run_plan(
@@ -203,7 +211,7 @@ def _execute(
             began = time.perf_counter()
             writer.end(plan.ticks, finished=True)
             driver.tally.totals["logging"] += time.perf_counter() - began
-            summary = driver.summary(engine)
+            summary = driver.summary(engine, _rerun)
             arrays.save(path / folder.TOTALS, totals_of(plan, driver.state or {}))
             arrays.save(path / folder.FINALS, {"finals": list(driver.finals().items())})
             folder.write_json(path / folder.SUMMARY, pending(summary, plan.metrics))

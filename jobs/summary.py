@@ -16,13 +16,14 @@ from ..usercode.programs.outcome import Outcome, not_finite_texts, program_warni
 from ..usercode.programs.ways import with_ways
 from .channel import channel_by_agent
 from .code_faults import with_faults
+from .diagnosis import Simulator
 from .explanations import explanations
 from .tally import Tally
-from .traffic import traffic, traffic_notes
+from .traffic import first_out_of_range, traffic, traffic_notes
 
 
 def summarise(
-    plan: Plan, tally: Tally, state: State, engine: Engine, startup: float
+    plan: Plan, tally: Tally, state: State, engine: Engine, startup: float, rerun: Simulator | None
 ) -> dict[str, Any]:
     scenario, totals, tick = plan.scenario, tally.totals, plan.scenario.tick
     ticks = np.array(tally.update_ticks, "<i8")
@@ -72,7 +73,8 @@ def summarise(
     long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
     long |= {"updates_by_agent": state["update_counts"].tolist()} | traffic(plan, state)
     long["absent"] = (np.flatnonzero(state.get("present", 1) == 0) + 1).tolist()
-    notes = [*explanations(plan, summary | long, state), *traffic_notes(plan, state)]
+    far = {"first_out_of_range": first_out_of_range(plan, state)}
+    notes = [*explanations(plan, summary | long | far, rerun), *traffic_notes(plan, state)]
     notes += not_finite_texts(summary, "infinite")
     summary = with_faults(summary, totals) | {"notes": [*notes, *plan.notes.remarks]}
     return with_ways(summary, totals) | long

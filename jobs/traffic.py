@@ -72,20 +72,10 @@ def _loads(plan: Plan, state: State) -> dict[str, np.ndarray]:
     }
 
 
-def silence_before(plan: Plan, state: State, time: float) -> str | None:
-    """A failed radio or the range, if it was keeping messages from an agent at some time."""
-    if not (timetable := plan.graph.timetable) or not state["dropped"].any():
-        return None
-    tick = round(plan.scenario.ticks(time))
-    if len(failed := np.flatnonzero(timetable.failed(tick) & timetable.present(tick))):
-        return f"The radio of agent {failed[0] + 1} had failed then. Let it recover sooner."
+def first_out_of_range(plan: Plan, state: State) -> float:
+    """When a message was first dropped for that; infinity if none was."""
     count, first = state.get("out_of_range", np.zeros((0, 2))).T
-    if count.any() and (since := first[count > 0].min()) <= tick:
-        return (
-            f"From t = {times(since, plan.scenario.tick):g} s on, messages were dropped as out of "
-            "range. Raise network.range."
-        )
-    return None
+    return float(first[count > 0].min()) * plan.scenario.tick if count.any() else np.inf
 
 
 def traffic_notes(plan: Plan, state: State) -> list[str]:

@@ -31,8 +31,9 @@ from .capacity import queues_of
 from .feasibility import feasibility_warnings
 from .network import choose_network
 from .performance import choose_performance
+from .remedies import Remedy
 from .schema import PLANTS, TRIGGER_RULES
-from .sizing import choose_logs
+from .sizing import UNLOGGED, choose_logs
 from .tick import tick_warnings
 from .unused import refuse_other_plants_keys, unused
 
@@ -42,6 +43,7 @@ DIVERGED = 1e18  # times S(0): a V_i past this stops the run
 @dataclass(frozen=True)
 class Plan:
     scenario: Scenario  # resolved: every choice is written into it
+    given: Scenario  # as the user left it
     context: Context
     notes: Notes
     constants: dict[str, np.ndarray]  # for the run folder
@@ -101,6 +103,16 @@ def make_plan(scenario: Scenario, context: Context | None = None) -> Plan:
         raise InputError(str(error)) from None
 
 
+def plan_with(scenario: Scenario, remedy: Remedy) -> Plan | None:
+    """One that logs and measures nothing; or None if the scenario would refuse the remedy."""
+    try:
+        return make_plan(
+            scenario.changed(remedy.settings | UNLOGGED | {"metrics": None}), Context(advised=False)
+        )
+    except InputError:
+        return None
+
+
 def _plan(scenario: Scenario, context: Context) -> Plan:
     steps = [Choices(scenario, context)]
 
@@ -122,14 +134,15 @@ def _plan(scenario: Scenario, context: Context) -> Plan:
     setup = _build(last, rule, broadcast_rule)
     setup = replace(setup, interpreted=any(step.interpreted for step in steps))
     setup = choose_logs(last, setup, plant)
-    if not context.stored:
+    if context.advised and not context.stored:
         defaults = {key: value for step in steps for key, value in step.defaults.items()}
         if context.clocked:
             last.warnings += tick_warnings(last.scenario, rule, broadcast_rule, Notes.of(*steps))
-        last.warnings += feasibility_warnings(rule)
+        last.warnings += feasibility_warnings(rule, partial(plan_with, scenario))
         last.warnings += unused(scenario, rule, broadcast_rule, setup.flows, defaults)
     return Plan(
         scenario=last.scenario,
+        given=scenario,
         context=context,
         notes=Notes.of(*steps),
         constants={name: array for step in steps for name, array in step.constants.items()},

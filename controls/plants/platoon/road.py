@@ -160,8 +160,8 @@ def _for_collision(
     wider = "Raise model.standstill" + " or model.time_gap" * (not constant)
     if not summary["collisions"][0]["time"]:
         return "They overlap from the start. Raise model.standstill, or change model.initial."
-    if notes.tick_cause:
-        return notes.tick_cause
+    if notes.collision_cause:
+        return notes.collision_cause
     if summary["met"] is None and cause:  # a mixed platoon knows the car's own controller
         return cause
     behind, seconds = summary["collisions"][0]["cars"][1], summary["seconds_at_limits"]
