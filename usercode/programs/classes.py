@@ -95,10 +95,18 @@ def _declared(cls: type[Agent]) -> Iterator[OwnKind]:
         yield kind, tuple(fields)
 
 
-def _check_handlers(cls: type[Agent]) -> None:
+def _methods(cls: type) -> dict[str, Any]:
     members = {n: getattr(cls, n) for base in cls.__mro__ if base is not Agent for n in vars(base)}
-    methods = {name: value for name, value in members.items() if inspect.isfunction(value)}
-    used = {word for method in methods.values() for word in _words(method.__code__)}
+    return {name: value for name, value in members.items() if inspect.isfunction(value)}
+
+
+def words_in(cls: type) -> set[str]:
+    """The names and the texts that its methods use."""
+    return {word for method in _methods(cls).values() for word in _words(method.__code__)}
+
+
+def _check_handlers(cls: type[Agent]) -> None:
+    methods, used = _methods(cls), words_in(cls)
     absent = [name for name in HANDLERS if getattr(cls, name) is getattr(Agent, name)]
     for name, method in methods.items():
         where = f"{cls.__name__}.{name} ({line_of(method.__code__)})"

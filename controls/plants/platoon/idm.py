@@ -9,7 +9,7 @@ from math import sqrt
 
 from ....usercode.car import Car
 
-LEAST_GAP = 0.01  # m: after a collision it brakes as at this gap
+MOST_CROWDING = 10.0  # of s* / s, which keeps the braking finite in a collision
 NEARLY_FREE = 0.01  # of 1 - (v / v_0)^delta. With less, no gap holds the driver back
 
 
@@ -28,11 +28,12 @@ class IntelligentDriver(Car):
     def on_tick(self) -> None:
         v, a, b = max(self.speed, 0.0), self._a, self._b
         room = max(v * self.time_gap + v * (v - self.front_speed) / (2.0 * sqrt(a * b)), 0.0)
-        crowding = (self.standstill + room) / max(self.gap, LEAST_GAP)
+        desired = self.standstill + room
+        crowding = desired / self.gap if desired < MOST_CROWDING * self.gap else MOST_CROWDING
         wanted = a * (1.0 - (v / self._v0) ** self._delta - crowding**2)
         # The command is held, so it is what the driver will want in the middle of the tick.
         change = wanted - self._last if self.front == self._followed else 0.0
-        self.command = wanted + 0.5 * change
+        self.command = min(wanted + 0.5 * change, a)
         self._last, self._followed = wanted, self.front
 
 

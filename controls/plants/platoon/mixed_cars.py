@@ -168,11 +168,8 @@ class MixedCars(Memory):
             elif self.law[i] == PATH:
                 outside[0, i], outside[1, i] = self.told[1, i], self.told[2, i]
             else:
-                change = self.continued * (b.tick > self.since[i]) * (u - self.last_told[i])
-                slope = (1.0 - self.held_ahead[i]) * change / b.dt
-                # A command is sensed a tick after it was set, which is made up for.
-                outside[0, i] = u + self.held_ahead[i] * (not self.by_radio) * change
-                outside[1, i] = slope
+                slope = (1.0 - self.held_ahead[i]) * _change(self, b, i) / b.dt
+                outside[0, i], outside[1, i] = u + _missed(self, b, i), slope
             signals.sensed[signal.FRONT_INPUT, i], signals.slopes[signal.FRONT_INPUT, i] = u, slope
             outside[0, i] += car[K_GAP] * self.noisy[0, i] + car[K_FRONT] * self.noisy[1, i]
             if car[PER_GAP] == 0.0 and self.law[i] < IDM:
@@ -201,16 +198,30 @@ class MixedCars(Memory):
             car, force, programmed = self.constants[i], b.effective[0, i], self.law[i] >= IDM
             bounds = limits(car, 0, x[1, i], x[2, i])
             count_limits(self.limited, i, force, bounds)
-            self.last_told[i] = self.told[0, i]
             if programmed:
                 self.updates[i] += x[3, i] != self.last_command[i]
                 self.last_command[i] = x[3, i]
                 _slopes(self, b, i, (clipped(force, bounds) - x[2, i]) * car[PER_LAG])
+            self.last_told[i] = self.told[0, i]
             _advance(self, b, i, car, 0.0 if programmed else self.closed)
 
 
 @inline
+def _change(cars: MixedCars, b: Block, i: int) -> float:
+    """Of the front car's input since the last tick, where each tick's is known."""
+    return cars.continued * (b.tick > cars.since[i]) * (cars.told[0, i] - cars.last_told[i])
+
+
+@inline
+def _missed(cars: MixedCars, b: Block, i: int) -> float:
+    """A command is sensed a tick after it was set. What integrates it makes up for that tick."""
+    return cars.held_ahead[i] * (not cars.by_radio) * _change(cars, b, i)
+
+
+@inline
 def _slopes(cars: MixedCars, b: Block, i: int, jerk: float) -> None:
+    """For a program's `rates`."""
+    cars.signals.sensed[signal.FRONT_INPUT, i] += _missed(cars, b, i)
     slopes, nu = cars.signals.slopes, b.x[1, i]
     slopes[signal.GAP, i], slopes[signal.POSITION, i] = cars.ahead[NU, i] - nu, cars.speed + nu
     slopes[signal.SPEED, i], slopes[signal.FRONT_SPEED, i] = b.x[2, i], cars.ahead[Q, i]
