@@ -11,6 +11,7 @@
    nobody sends.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,7 @@ class Content:
     late: bool = False  # the value or the extras need this tick's sensors or messages
     needed_by: str = "this model"  # what needs the pairs, for the error where a link is missing
     is_state: bool = False  # the value is x itself, so that the plant need not fill it in
+    pairs_on: Callable[[int], np.ndarray] | None = None  # those of a tick, if not all are needed
 
 
 class Broadcaster(Memory):

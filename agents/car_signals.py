@@ -11,6 +11,7 @@ CONSTANTS = ("lag", "time_gap", "standstill", "length", "kp", "kd")
 PEERS = ("front", "behind")
 GAP, SPEED, FRONT_SPEED, ACCELERATION, POSITION, FRONT_INPUT = range(len(SENSED))
 FRONT, BEHIND = range(len(PEERS))
+BEACON_SERIAL = -1  # for `why`: a beacon's place among the messages that a program sends on a tick
 
 
 class CarSignals(Memory):

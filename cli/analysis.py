@@ -76,7 +76,7 @@ def baselines(
     ] = None,
     designs: Annotated[
         str | None,
-        Option(metavar="A,B,...", help="Designs, as acc,cam,barrier-grants. Unset: the usual."),
+        Option(metavar="A,B,...", help="Designs, as acc,cam,mine.py:MyCar. Unset: the usual."),
     ] = None,
     out: Out = None,
     agents: Agents = None,

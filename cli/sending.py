@@ -20,6 +20,9 @@ def explained_sending(cause: dict[str, Any], run: Path) -> str:
         rows += listener_rows(one["listeners"])
     if (more := len(sent) - MOST_LISTED) > 0:
         rows.append(("", f"... and {counted(more, 'other message')}; --json has them all"))
+    if update := cause["update"]:
+        text = f"last changed at t = {update['time']:.10g} s, to {update['command']:.6g} m/s^2"
+        rows += [("Command", text), *_because(update)]
     if waiting := cause["waiting"]:
         rows.append(("Since", f"its last test, at t = {waiting['time']:.10g} s, found"))
         rows += [("", _term(term)) for term in waiting["terms"]]

@@ -4,15 +4,16 @@ The log says what was sent. For the cause the agent is replayed alone and watche
 sends is held against its log.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from math import inf
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..agents.car_signals import BEACON_SERIAL
 from ..errors import InputError
-from ..network.messages import FIRST_OWN, NOBODY, RECEIVED, SENT
+from ..network.messages import BROADCAST, FIRST_OWN, NOBODY, RECEIVED, SENT
 from ..records.audit import Finding
 from ..records.logs import CAUSES, Filter, Record, kinds_of, message_id, recorded
 from ..records.own_kinds import fields_of
@@ -30,17 +31,27 @@ UNWATCHED = dict.fromkeys(("handler", "message", "link", "terms", "broadcast"))
 class SendingTracer:
     """It is told what one agent does. `causes` has those of its latest messages."""
 
-    def __init__(self, block: Any) -> None:
-        self._block, self._cause = block, dict[str, Any]()
+    def __init__(self, block: Any, command: Callable[[], Any] = lambda: 0.0) -> None:
+        """`command` reads that of a car."""
+        self._block, self._cause, self._command = block, dict[str, Any](), command
+        self._entered, self._update = 0, {"command": 0.0}
         self.causes: dict[int, dict[int, dict[str, Any]]] = {}  # by the tick of leaving, and serial
         self.tested: tuple[int, list[dict[str, Any]]] = -1, []
 
     def enters(self, handler: str, message: Any = None, link: Any = None) -> None:
+        self.update()
+        self._entered = self._block.tick
         self._cause = {"handler": handler, "message": None, "link": link, "terms": []}
         if message is not None:
             fields = {name: np.asarray(value).tolist() for name, value in vars(message).items()}
             head = {name: fields.pop(name) for name in ("kind", "sender", "age")}
             self._cause["message"] = head | {"fields": fields}
+
+    def update(self) -> dict[str, Any] | None:
+        """The last change of a car's command."""
+        if (command := _number(self._command())) != self._update["command"]:
+            self._update = {"tick": self._entered, "command": command} | self._cause
+        return self._update if "tick" in self._update else None
 
     def tests(self, terms: dict[str, Any]) -> None:
         found = [_term(name, *map(_number, sides)) for name, sides in terms.items()]
@@ -62,9 +73,13 @@ def _term(name: str, value: float, threshold: float) -> dict[str, Any]:
 
 
 def asks_of_program(recording: Recording, update: int | None, agent: int | None) -> bool:
-    """Whether a question is about a message of a user's own kind."""
+    """Whether a question is about what a program did."""
     if recording.design["model"] != "agents":
-        return agent is not None and update is None and bool(recording.manifest.get("kinds"))
+        programmed = recording.design.get("programmed", ())
+        if agent is None and programmed and "broadcast" not in recording.manifest["payloads"]:
+            if not len(recording.timeline["updates"]):
+                raise InputError(f"The cars of {recording.path} update alone. Give --agent I.")
+        return update is None and agent in programmed
     if update is not None:
         raise InputError(
             f"{recording.path} records no update: its agents run programs. "
@@ -81,9 +96,11 @@ def why_sent(
     number = _last_sender(recording, tick) if agent is None else recording.chosen(agent)[0]
     wanted, last = Filter([number], frozenset(kinds), 0, tick), list[Record]()
 
+    told = {code for code in kinds if code >= FIRST_OWN} or {BROADCAST}  # or a car's beacons
+
     def logged() -> Iterator[Record]:
         for record in chain.from_iterable(stretches(recording, wanted, trust, notes.append)):
-            if record[0] == SENT and record[3][0] >= FIRST_OWN:
+            if record[0] == SENT and record[3][0] in told:
                 last[:] = [*last, record] if last and last[0][1] == record[1] else [record]
             yield record
 
@@ -97,21 +114,33 @@ def why_sent(
     sent_at, fates = last[0][1] if last else None, _fates(recording, last, trust)
     sent: dict[int, dict[str, Any]] = {}
     for *_, message in last:
-        code, target, serial, values = message[0], message[2], message[5], message[6]
+        code, target = message[0], message[2]
+        if code == BROADCAST:
+            serial, values = BEACON_SERIAL, message[5:]
+            name, names = "beacon", recording.manifest["payloads"]["broadcast"]
+        else:
+            (serial, values), name, names = (
+                message[5:7],
+                kinds[code].name,
+                fields_of(recording, code),
+            )
         cause = watcher.causes.get(message[3], {}).get(serial, UNWATCHED)
-        entry: dict[str, Any] = {"kind": kinds[code].name, "listeners": []}
-        entry["fields"] = dict(zip(fields_of(recording, code), values, strict=True))
+        entry: dict[str, Any] = {"kind": name, "listeners": []}
+        entry["fields"] = dict(zip(names, values, strict=True))
         entry = sent.setdefault(serial, entry | cause)
         if target != NOBODY:
             entry["listeners"].append({"agent": target, **fates.get(message_id(message), UNKNOWN)})
     tested_at, terms = watcher.tested
-    waits = tested_at > (-1 if sent_at is None else sent_at)
+    if update := watcher.update():
+        update = {"time": recording.time(update["tick"])} | update
+    waits = tested_at > max(-1 if sent_at is None else sent_at, update["tick"] if update else -1)
     return {
         "agent": number,
         "time": recording.time(tick),
         "tick": sent_at,
         "send_time": None if sent_at is None else recording.time(sent_at),
         "sent": [sent[serial] for serial in sorted(sent)],
+        "update": update,
         "waiting": {"time": recording.time(tested_at), "terms": terms} if waits else None,
         "notes": notes,
     }
@@ -133,7 +162,12 @@ def _watch(
     from .replay import replay_alone
 
     solo, findings = Solo(plan.setup, agent), list[Finding]()
-    watcher = solo.programs.watchers[agent] = SendingTracer(solo.programs.block)
+    programs = solo.programs
+
+    def command() -> Any:
+        return getattr(programs.agents.get(agent), "command", 0.0) if plan.plant.on_road else 0.0
+
+    watcher = programs.watchers[agent] = SendingTracer(programs.block, command)
     replay_alone(recording, plan, solo, records, last, findings)
     if findings:
         raise departs(recording, findings[0].tick, f"agent {agent}: {findings[0].what}")

@@ -53,6 +53,7 @@ class Plant:
     derived_names: tuple[str, ...] = ()
     couplings: np.ndarray = np.zeros((0, 2), np.int64)  # see Setup
     exposed = 0
+    programmed: Sequence[int] = ()  # the cars that have a program
     own_kinds: Sequence[
         tuple[str, tuple[str, ...]]
     ] = ()  # what users' programs send, and its fields

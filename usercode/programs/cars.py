@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...agents.builder import Builder
-from ...agents.car_signals import CarSignals
+from ...agents.car_signals import BEACON_SERIAL, CarSignals
 from ...errors import RunError
+from ...network.messages import NOBODY
 from ...ticks import times
 from ..agent import Message
 from ..exceptions import FAILURES
@@ -43,6 +44,8 @@ class CarContext(Context):
                 "class, or choose a rule with broadcast.kind."
             )
         self.signals.beacon_due[self.column] = self.clock.tick + self._runner.replying
+        if self.watcher:
+            self.watcher.sends(NOBODY, BEACON_SERIAL)
 
 
 class InterpretedCars(InterpretedPrograms):

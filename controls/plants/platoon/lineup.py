@@ -86,6 +86,9 @@ class Lineup:
         constants = self.laws[1 * (law == PATH), 1 * (front == 0), every]
         return Order(front, behind, head * (hears & (law == PATH)), law, hears, constants)
 
+    def listening(self, tick: int) -> np.ndarray:
+        return self.order(tick).listening
+
     def desired_gap(self, order: Order, car: int, speed: float) -> float:
         gap = float(self.standstill + order.constants[car - 1, TIME_GAP] * speed)
         if self.kinds[car - 1] != IDM:

@@ -32,6 +32,8 @@ from .mixed_beacons import MixedBeacons
 from .mixed_cars import PUBLIC, MixedCars, MixedFleet
 from .mixed_order import CarSensors, MixedPositions, Ordering
 
+USUAL_PERIOD = 0.1  # of periodic beacons
+
 
 class MixedPlatoon(Plant):
     kind = "platoon"
@@ -52,6 +54,7 @@ class MixedPlatoon(Plant):
         lineup, self.programs, self.own_kinds = choose_lineup(choices, supplier)
         timetable = presence(read_events(self.scenario, count), count)
         self.lineup = lineup = replace(lineup, timetable=timetable)
+        self.programmed = (np.flatnonzero(lineup.kinds >= IDM) + 1).tolist()
         self.orders = [lineup.order(tick) for tick in lineup.moments]
         if not any(order.front.any() for order in self.orders):
             raise InputError("No two cars are ever present together. Change the [[events]].")
@@ -82,6 +85,8 @@ class MixedPlatoon(Plant):
                 "These cars send their inputs in beacons, and network.feedforward is false, which "
                 "has those sensed. Set it to true."
             )
+        if self.beacons and not network.feedforward:
+            choices.impose("network.feedforward", True)
         if self.path:  # the line's own links between cars that are present come and go
             led = [(order.leader, cars) for order in self.orders]
             links = np.vstack([*map(np.column_stack, [(cars - 1, cars), *led])])
@@ -125,7 +130,8 @@ class MixedPlatoon(Plant):
             return None
         names = tuple(BEACON) if self.path else ("u",)
         values = self.initial[:, [BEACON[name] for name in names]]
-        return Content(names, values, self.pairs, EXTRAS, late=True, needed_by="model.controller")
+        content = Content(names, values, self.pairs, EXTRAS, True, "model.controller")
+        return replace(content, pairs_on=self.lineup.listening)
 
     @property
     def _public(self) -> tuple[int, ...]:
@@ -151,13 +157,15 @@ class MixedPlatoon(Plant):
         scenario, keys, lineup = self.scenario, self.scenario.model, self.lineup
         own = self.fitted.lag, lineup.laws[0, 0, :, TIME_GAP], keys.standstill, lineup.length
         unheld, filtered = scenario.trigger.kind != "periodic", Equipment(self._choices, "acc")
+        rule = scenario.broadcast  # the next step makes None into beacons on every tick
+        every_tick = rule.kind == "periodic" and (rule.period or USUAL_PERIOD) == scenario.tick
         return MixedFleet(
             lineup=lineup,
             positions=self.first_positions()[:, 0],
             constants=np.array(np.broadcast_arrays(*own, keys.kp, keys.kd)),
             closed=unheld and not scenario.actuator.delay,
             delayed=unheld and scenario.actuator.delay > 0.0,
-            continued=not (self.path or scenario.broadcast.kind),
+            continued=not self.path and (rule.kind is None or every_tick),
             by_radio=self.beacons,
             cruise=bool(scenario.leader.cruise),
             substeps=max(self.fitted.substeps(), filtered.substeps()),

@@ -75,6 +75,10 @@ class MixedAdvice(PlantAdvice):
         cause, start = crashes and self._cause(crashes[0], summary), plant.initial - plant.settled
         told = [*road.explanations(self.scenario, start, notes, summary, cause or None)]
         told += [*self._tight_cut_ins(summary), *self._fallbacks()]
+        if len(plant.orders) > 1:
+            told.append(
+                "The spacing error and the string gain include what joins and leaves cause."
+            )
         if IDM in plant.lineup.kinds and self.scenario.model.speed:
             told.append(
                 "IDM's spacing error is counted from model.standstill + model.idm_time_gap x its "

@@ -56,7 +56,7 @@ class MixedBeacons(Memory):
         needed = mail.keys_of(*pairs.T)
         self.needed = 1 * np.isin(mail.keys_of(b.outlets["source"], b.outlets["target"]), needed)
         if b.tick and b.tick in b.ordering.lineup.moments:
-            before = mail.keys_of(*b.ordering.lineup.order(b.tick - 1).listening.T)
+            before = mail.keys_of(*b.ordering.lineup.listening(b.tick - 1).T)
             greeting = np.isin(numbers, pairs[~np.isin(needed, before), 0]) & (self.ruled != 0)
             self.cars.signals.beacon_due[greeting] = b.tick
 
