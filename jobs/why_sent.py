@@ -5,6 +5,7 @@ sends is held against its log.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 from math import inf
 from typing import TYPE_CHECKING, Any
@@ -31,7 +32,7 @@ UNWATCHED = dict.fromkeys(("handler", "message", "link", "terms", "broadcast"))
 class SendingTracer:
     """It is told what one agent does. `causes` has those of its latest messages."""
 
-    def __init__(self, block: Any, command: Callable[[], Any] = lambda: 0.0) -> None:
+    def __init__(self, block: Any, command: Callable[[], float] = float) -> None:
         """`command` reads that of a car."""
         self._block, self._cause, self._command = block, dict[str, Any](), command
         self._entered, self._update = 0, {"command": 0.0}
@@ -49,7 +50,7 @@ class SendingTracer:
 
     def update(self) -> dict[str, Any] | None:
         """The last change of a car's command."""
-        if (command := _number(self._command())) != self._update["command"]:
+        if (command := self._command()) != self._update["command"]:
             self._update = {"tick": self._entered, "command": command} | self._cause
         return self._update if "tick" in self._update else None
 
@@ -76,9 +77,9 @@ def asks_of_program(recording: Recording, update: int | None, agent: int | None)
     """Whether a question is about what a program did."""
     if recording.design["model"] != "agents":
         programmed = recording.design.get("programmed", ())
-        if agent is None and programmed and "broadcast" not in recording.manifest["payloads"]:
-            if not len(recording.timeline["updates"]):
-                raise InputError(f"The cars of {recording.path} update alone. Give --agent I.")
+        others = "broadcast" in recording.manifest["payloads"] or len(recording.timeline["updates"])
+        if programmed and agent is None and not others:
+            raise InputError(f"The cars of {recording.path} update alone. Give --agent I.")
         return update is None and agent in programmed
     if update is not None:
         raise InputError(
@@ -163,10 +164,7 @@ def _watch(
 
     solo, findings = Solo(plan.setup, agent), list[Finding]()
     programs = solo.programs
-
-    def command() -> Any:
-        return getattr(programs.agents.get(agent), "command", 0.0) if plan.plant.on_road else 0.0
-
+    command = partial(programs.command_of, agent) if plan.plant.on_road else float
     watcher = programs.watchers[agent] = SendingTracer(programs.block, command)
     replay_alone(recording, plan, solo, records, last, findings)
     if findings:

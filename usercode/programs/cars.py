@@ -79,6 +79,11 @@ class InterpretedCars(InterpretedPrograms):
     def sample(self) -> dict[str, np.ndarray]:
         return {own_name(name, self._columns): row for name, row in super().sample().items()}
 
+    def command_of(self, number: int) -> float:
+        """As it is at this moment, for `why`."""
+        self._take_commands()
+        return float(self.signals.command[number - self.block.first])
+
     def _take_commands(self) -> None:
         commands, first = self.signals.command, self.block.first
         for number, car in self._present.items():
