@@ -149,6 +149,7 @@ def design_of(plan: Plan) -> dict[str, Any]:
         "changing": setup.radio.changing,
         "roaming": setup.radio.roaming,
         "road": plan.plant.on_road,
+        "programmed": plan.plant.programmed,
         "estimates": rule.has_estimates,
         "sides": rule.sides,
         "max_interval": setup.intervals.longest * setup.dt if rule.clocks.most else None,

@@ -114,8 +114,9 @@ def _run_to(recording: Recording, plan: "Plan", tick: int, i: int) -> "Broadcast
     witness = StateCheck(recording, [i + 1])
     for start in range(0, tick + 1, setup.window):
         stop = min(start + setup.window, tick + 1)
-        samples = host.advance(Window(start, plan.schedule(start, stop))).samples
-        if odd := witness.disagrees(start, stop - 1, samples[:, :, [i]], {}):
+        report = host.advance(Window(start, plan.schedule(start, stop)))
+        own = {name: values[:, [i]] for name, values in report.observed.attributes.items()}
+        if odd := witness.disagrees(start, stop - 1, report.samples[:, :, [i]], own):
             raise departs(recording, odd[0], f"agent {i + 1}'s {odd[2]}")
     return air
 
@@ -126,6 +127,8 @@ def _listeners(
     """What became of agent i's last broadcast on each link, by the listeners' own messages."""
     assert plan.broadcast_rule is not None
     tick, pairs = int(air.sent_tick[i]), plan.broadcast_rule.pairs
+    if air.content.pairs_on:
+        pairs = air.content.pairs_on(tick)
     if plan.graph.timetable:
         up = history(recording).links(tick)
         pairs = up if plan.network.radio.roaming else up[np.isin(keys_of(*up.T), keys_of(*pairs.T))]

@@ -32,7 +32,8 @@ FORMS = {"messages": ",.0f", "updates": ",.0f", "string_gain": ".3f"}
 METHOD = (
     "Messages, bytes and updates are means over the seeds, and the other figures are the worst. "
     "A message counts once per link, and its bytes leave out the radio's own headers. "
-    "A design that never holds its input counts an update on every tick."
+    "A design that never holds its input counts an update on every tick, and cars with "
+    "programs count the changes of their command, per car."
 )
 FREE_INPUT = (
     "* As in its paper, the barrier senses the input of the car in front, at once and with no "
@@ -63,6 +64,8 @@ def measured(result: Result) -> Row:
     """What is kept of a trial."""
     s = result.summary
     updates = s["ticks"] if s["trigger"] == "continuous" else s["updates"]
+    if not s["updates"] and (own := [count for count in s["updates_by_agent"] if count]):
+        updates = float(np.mean(own))
     found = s | {"messages": s["messages"]["sent"], "updates": updates}
     return {name: found[name] for name in (*MEASURES, "collision_count", "met")} | {"error": ""}
 
@@ -174,8 +177,9 @@ class Baselines:
         )
 
     def _latex(self) -> str:
-        """It holds none of the user's words, so only the per cent sign needs care."""
-        head, *rows = (" & ".join(c).replace(" %", r"\,\%") + r" \\" for c in self._cells())
+        """The user's only words in it are the names of classes."""
+        lines = (" & ".join(cells).replace("_", r"\_") for cells in self._cells())
+        head, *rows = (line.replace(" %", r"\,\%") + r" \\" for line in lines)
         begin = r"\begin{tabular}{l" + "r" * (len(MEASURES) + 2) + "}"
         return "\n".join(
             [begin, r"\hline", head, r"\hline", *rows, r"\hline", r"\end{tabular}", ""]
@@ -187,7 +191,7 @@ def _row(trials: list[Row]) -> Row:
     row = {name: trials[0][name] for name in ("design", "loss")}
     row |= {"trials": len(trials), "failed": len(trials) - len(ran)}
     row["crashed"] = sum(trial["collision_count"] > 0 for trial in ran)
-    row["met"] = sum(trial["met"] for trial in ran)
+    row["met"] = sum(bool(trial["met"]) for trial in ran)
     for name in MEASURES:
         values = [trial[name] for trial in ran if trial[name] is not None]
         for which, statistic in STATISTICS.items():

@@ -20,9 +20,11 @@ from ...scenarios.loading import Overrides, Source, load
 from ...scenarios.plan import Plan
 from ..progress import progress
 from ..run import quiet_plan
+from .own_cars import HUMAN, is_own, names_code, own_design
 from .runner import TRIALS, Failure, Trial, require_trials, run_trials
 
 Keys = dict[str, Any]
+Designs = str | type | Sequence[str | type] | None  # names, and classes of Car or "file.py:Name"
 
 LOSSES, MOST_LOSSES = (0.0, 0.1, 0.3), 8
 OF_DESIGNS = (
@@ -36,7 +38,7 @@ def baselines(
     *,
     trials: int = TRIALS,
     loss: float | str | Sequence[float] | None = None,
-    designs: str | Sequence[str] | None = None,
+    designs: Designs = None,
     agents: int | None = None,
     seed: int | None = None,
     set: Overrides = None,
@@ -59,7 +61,7 @@ class BaselinesPlan:
         scenario: Source,
         trials: int,
         loss: float | str | Sequence[float] | None,
-        designs: str | Sequence[str] | None,
+        designs: Designs,
         agents: int | None,
         seed: int | None,
         set: Overrides,
@@ -69,6 +71,8 @@ class BaselinesPlan:
         self._set = {key.lower(): value for key, value in dict(set or {}).items()}
         own = load(scenario, set, agents, seed)
         _require_drive(own, self._set)
+        if isinstance(own.model.controller, list):
+            self._agents = own.model.agents or len(own.model.controller)
         if loss is not None and "network.loss" in self._set:
             raise InputError("--loss and --set network.loss are both given. Keep one.")
         self.name, self._seeds = own.name, range(own.seed, own.seed + trials)
@@ -119,7 +123,8 @@ def _require_drive(scenario: Scenario, overrides: Keys) -> None:
             "The baselines need a leader that drives. Set leader.trace or leader.manoeuvre, or "
             "take the scenario `brake`, `sine` or `stop-and-go`."
         )
-    if taken := [key for key in OF_DESIGNS if key in overrides]:
+    own = is_own(scenario.model.controller)  # the keys are then those of that design
+    if taken := [key for key in OF_DESIGNS[3 * own :] if key in overrides]:
         raise InputError(f"Each design sets {taken[0]} itself. Remove it, and use --designs.")
 
 
@@ -140,11 +145,22 @@ def _losses(scenario: Scenario, given: Any) -> list[float]:
     return losses
 
 
-def _chosen(scenario: Scenario, given: str | Sequence[str] | None) -> list[Baseline]:
+def _chosen(scenario: Scenario, given: Designs) -> list[Baseline]:
     known = {design.name: design for design in _designs(scenario)}
-    if given is None:
-        return [design for design in known.values() if design.usual]
-    names = [str(name).strip() for name in (given.split(",") if isinstance(given, str) else given)]
+    known[HUMAN.name] = HUMAN
+    if is_own(scenario.model.controller):
+        own = own_design(scenario, scenario.model.controller, known.keys() - {HUMAN.name})
+        known[own.name] = own
+    if given is None:  # a shared bound has no theory for cars that join or leave
+        fixed = not any(event.join or event.leave for event in scenario.events or ())
+        return [d for d in known.values() if d.usual and (fixed or not d.bounded)]
+    listed = given.split(",") if isinstance(given, str) else given
+    names = []
+    for entry in dict.fromkeys([listed] if isinstance(listed, type) else listed):
+        names.append(str(entry).strip())
+        if names_code(entry):
+            own = own_design(scenario, entry if isinstance(entry, type) else names[-1], known)
+            names[-1], known[own.name] = own.name, own
     if unknown := [name for name in names or [""] if name not in known]:
         raise InputError(f'--designs: "{unknown[0]}" is no design. Choose from {", ".join(known)}.')
     return [known[name] for name in dict.fromkeys(names)]
