@@ -32,7 +32,7 @@ def experiment(
     """For the manifest: the keys in `content`, the folder's files, and the code that they name."""
     modules = [v for v in code if not _names_file(v) and not v.startswith("motorcade.")]
     return {
-        "keys": dict(_flat(content)),
+        "keys": dict(flat_keys(content)),
         "files": {name: _hashes(path / name) for name in (*inputs, folder.CONSTANTS)},
         "modules": {
             value: {name: _hashes(file) for name, file in sources_of(value).items()}
@@ -65,7 +65,7 @@ def require_same_files(
         raise InputError(f"{path / folder.MANIFEST} is damaged. Restore it.")
     found = [_file_change(name, path / name, hashes) for name, hashes in made["files"].items()]
     if not any(found):  # the key of a file that is missing would differ too
-        before, now = made["keys"], dict(_flat(content))
+        before, now = made["keys"], dict(flat_keys(content))
         found = [
             f"{key} was {before.get(key, 'unset')} and is {now.get(key, 'unset')}"
             for key in before | now
@@ -113,10 +113,11 @@ def _names_file(code: str) -> bool:
     return code.rpartition(":")[0].lower().endswith(".py")
 
 
-def _flat(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def flat_keys(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Each dotted key, and its value as a short text."""
     for key, value in content.items():
         if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}.")
+            yield from flat_keys(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", _shown(value)
 

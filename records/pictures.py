@@ -15,6 +15,11 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7a5195", "#d
 class Picture(Figure):
     """A figure that a notebook shows even before pyplot has been imported."""
 
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        fonts: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # publishers refuse Type 3
+        with SHARED_SETTINGS, matplotlib.rc_context(fonts):
+            super().savefig(*arguments, **options)
+
     def _repr_png_(self) -> bytes:
         return rendered(self, "png", 110)
 

@@ -71,7 +71,7 @@ def evaluate(name: str, function: Callable[[Any], Any], result: Any) -> float | 
         if isinstance(value, np.ndarray | np.generic) and value.size == 1:
             value = math.nan if np.ma.is_masked(value) else value.item()
         if isinstance(value, Real) and math.isfinite(value):
-            return value if type(value) in (bool, int) else float(value)
+            return value if isinstance(value, int) else float(value)
     except FAILURES as error:
         return str(blame(f"The metric {name}", error))
     code = getattr(inspect.unwrap(getattr(function, "func", function)), "__code__", None)

@@ -13,8 +13,7 @@ from support import wait_until
 import motorcade
 from motorcade import InputError
 from motorcade.jobs.trials import runner
-from motorcade.jobs.trials.grid import parse_vary
-from motorcade.records.sweep_plot import draw
+from motorcade.jobs.trials.cases import parse_vary
 from motorcade.runtime.placement import Placement
 
 SHORT = {"duration": 10}
@@ -84,10 +83,10 @@ def test_each_row_is_the_run_of_its_values_and_seed_or_its_error(ray):
     assert (done.path / "sweep.png").read_bytes().startswith(b"\x89PNG")
     assert (done.path / "sweep.pdf").read_bytes().startswith(b"%PDF")
 
-    updates = draw(table, list(vary), "paper").axes[0]
+    updates = done.figure().axes[0]
     distributed, barrier = (bars.lines[0].get_ydata().astype(float) for bars in updates.containers)
-    assert distributed[0] == np.median(table["updates"][:2]) and np.isnan(distributed[1])
-    assert barrier[1] == np.median(table["updates"][6:])
+    assert distributed[0] == np.mean(table["updates"][:2]) and np.isnan(distributed[1])
+    assert barrier[1] == np.mean(table["updates"][6:])
 
 
 def test_a_trial_that_raises_or_kills_its_process_is_a_row(ray, tmp_path, monkeypatch, unplotted):
@@ -185,13 +184,13 @@ def test_a_different_sweep_never_mixes_into_a_folder(tmp_path, unplotted):
         with pytest.raises(InputError, match=f"different sweep, with {cause}.*--overwrite"):
             local(vary, **{"set": keys, "out": "out"} | options)
 
-    refused("other keys", {"model.kp": [0.3]})
-    refused("other seeds", trials=2)
-    refused("another scenario", set=keys | {"duration": 2})
+    refused("other keys.*model.kp was 0.2 and is 0.3", {"model.kp": [0.3]})
+    refused("other seeds: it has 1 from 0 to 0, and these are 2", trials=2)
+    refused("another scenario: duration was 1 and is 2", set=keys | {"duration": 2})
     for file, more in ((edges, "1,5\n"), (helper, "GAIN = 20.0\n")):
         before = file.read_text()
         file.write_text(before + more)
-        refused("another scenario")
+        refused(f"another scenario: .*{file.name} has changed")
         file.write_text(before)
     (first.path / "sweep.csv").write_text("my own")
     assert local(vary, set=keys, out="out").table["digest"] == first.table["digest"]

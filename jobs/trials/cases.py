@@ -6,7 +6,7 @@ import json
 import math
 import os
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,12 +14,15 @@ from typing import Any
 
 import numpy as np
 
+from ... import __version__
 from ...errors import InputError
-from ...keys import Extended, Section
+from ...keys import Extended, Scenario, Section
 from ...runtime.shipping import sources_of
 from ...scenarios.loading import Overrides, Source, load, parse_value
 from ...scenarios.schema import CODE_KEYS, FILE_KEYS
 from ...usercode.imports import named_object
+from ...usercode.metrics import load_metrics
+from ..changes import flat_keys
 
 MAX_CASES, MAX_TRIALS = 10_000, 1_000_000
 MAX_FILE_BYTES = 200_000_000
@@ -38,7 +41,6 @@ Vary = Mapping[str, Iterable[Any]]
 class Case:
     """A scenario that needs no file system: it holds its code as objects, and its files."""
 
-    values: tuple[Any, ...]  # of the varied keys
     content: dict[str, Any]
     files: dict[str, tuple[str, bytes]]  # by dotted key, a file's name and content
 
@@ -46,10 +48,9 @@ class Case:
 @dataclass(frozen=True)
 class SweepCases:
     name: str
-    vary: dict[str, list[Any]]
     seeds: list[int]
     cases: list[Case]
-    identity: str  # differs between sweeps whose inputs differ
+    manifest: dict[str, Any]  # its "identity" differs between sweeps whose inputs differ
 
     @property
     def size(self) -> int:
@@ -87,7 +88,7 @@ def parse_vary(texts: Iterable[str] | None) -> dict[str, list[Any]]:
     return vary
 
 
-def make_grid(
+def make_cases(
     scenario: Source, vary: Vary, trials: int, set: Overrides, agents: int | None, seed: int | None
 ) -> SweepCases:
     """Load every case, so that a bad key, value or file is refused before any trial."""
@@ -106,15 +107,27 @@ def make_grid(
             f"This sweep has {count:,} cases and {total:,} trials. The most are {MAX_CASES:,} "
             f"and {MAX_TRIALS:,}: split it."
         )
-    combinations = list(itertools.product(*varied.values()))
+    combinations = itertools.product(*varied.values())
     changes = [fixed | dict(zip(varied, values, strict=True)) for values in combinations]
     loaded = [load(scenario, change) for change in changes]
     seeds = listed or list(range(loaded[0].seed, loaded[0].seed + trials))
     checked = [load(scenario, changes[0], seed=one).seed for one in listed or seeds[-1:]]
     seeds = checked if listed else seeds
-    packer = _Packer([IDENTITY, varied, seeds])
-    cases = [packer.case(*pair) for pair in zip(combinations, loaded, strict=True)]
-    return SweepCases(loaded[0].name, varied, seeds, cases, packer.digest.hexdigest()[:32])
+    packer = _Packer(varied, seeds)
+    cases = list(map(packer.case, loaded))
+    manifest = {
+        "scenario": loaded[0].name,
+        "vary": {key: [label(value) for value in values] for key, values in varied.items()},
+        "texts": [key for key, values in varied.items() if str in map(type, values)],
+        "seeds": seeds,
+        "metrics": list({name: None for one in loaded for name in one.metrics or ()}),
+        "motorcade": __version__,
+        "identity": packer.digest.hexdigest()[:32],
+        "keys": packer.keys,
+        "files": packer.files,
+        "objects": list(packer.objects),
+    }
+    return SweepCases(loaded[0].name, seeds, cases, manifest)
 
 
 def label(value: Any) -> str:
@@ -154,29 +167,39 @@ def _plain(value: Any) -> Any:
 
 
 class _Packer:
-    """Makes cases, and a digest of everything that went into them."""
+    """Makes cases, and a digest of everything that went into them.
 
-    def __init__(self, start: Any) -> None:
+    To tell what differs from another sweep it also keeps the keys, and a hash of each file.
+    """
+
+    def __init__(self, varied: dict[str, list[Any]], seeds: list[int]) -> None:
         self.digest = hashlib.sha256()
+        self.keys, self.files, self.objects = dict[str, str](), dict[str, str](), dict[str, None]()
         self._read, self._import = cache(self._file), cache(self._code)
-        self._absorb(start)
+        self._absorb([IDENTITY, varied, seeds])
 
-    def case(self, values: tuple[Any, ...], scenario: Section) -> Case:
+    def case(self, scenario: Scenario) -> Case:
         content, files = _given(scenario), {}
         self._absorb(content)
-        for table, key in (*FILE_KEYS, *CODE_KEYS):
-            if (value := content.get(table, {}).get(key)) is None:
-                continue
-            if (table, key) in CODE_KEYS:
-                content[table][key] = self._objects((table, key), value)
-            elif isinstance(value, str):
+        self.keys = self.keys or dict(flat_keys(json.loads(json.dumps(content, default=_name))))
+        self.objects |= dict.fromkeys(_keys_with_objects(content))
+        for table, key in FILE_KEYS:
+            if isinstance(value := content.get(table, {}).get(key), str):
                 files[f"{table}.{key}"] = Path(value).name, self._read(f"{table}.{key}", value)
-        return Case(values, content, files)
+        for table, key in CODE_KEYS:
+            if key in content.get(table, {}):
+                content[table][key] = self._imported((table, key), content[table][key])
+        if named := scenario.metrics:
+            found = {name: self._imported(("metrics", name), named[name]) for name in named}
+            content["metrics"] = load_metrics(found)
+        return Case(content, files)
 
-    def _objects(self, key: tuple[str, str], value: Any) -> Any:
+    def _imported(self, key: tuple[str, str], value: Any) -> Any:
         if isinstance(value, list):
-            return [self._objects(key, one) for one in value]
-        return self._import(key, value) if isinstance(value, str) and ":" in value else value
+            return [self._imported(key, one) for one in value]
+        # Without a colon it is a built-in controller, or else a slip that importing explains.
+        named = isinstance(value, str) and (":" in value or key != ("model", "controller"))
+        return self._import(key, value) if named else value
 
     def _absorb(self, value: Any) -> None:
         """Nothing tells whether an object from Python is as it was, so it never counts as that."""
@@ -193,7 +216,8 @@ class _Packer:
             ) from None
         if len(data) > MAX_FILE_BYTES:
             raise InputError(f"{key}: {path} is over {MAX_FILE_BYTES // 10**6} MB. Shorten it.")
-        self.digest.update(hashlib.sha256(data).digest())
+        self.digest.update((hashed := hashlib.sha256(data)).digest())
+        self.files[path] = hashed.hexdigest()[:16]
         return data
 
     def _code(self, key: tuple[str, str], value: str) -> Any:
@@ -201,6 +225,15 @@ class _Packer:
         for used in sources_of(value).values():
             self._read(".".join(key), str(used))
         return found
+
+
+def _keys_with_objects(content: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in content.items():
+        try:
+            json.dumps(value)
+        except TypeError:
+            name = f"{prefix}{key}"
+            yield from _keys_with_objects(value, f"{name}.") if type(value) is dict else [name]
 
 
 def _ordered(section: Section) -> list[str]:
