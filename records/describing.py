@@ -1,16 +1,13 @@
-"""The summary of a run, a comparison or a sweep, for a reader at a terminal or in a notebook."""
+"""The summary of a run or a comparison, for a reader at a terminal or in a notebook."""
 
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..wording import counted, deciding, size, trend, wrapped
 from .confirmation import confirmed
 
 WORK = ("computing", "messaging", "waiting", "logging")  # what wall time is split into
 MOST_LISTED = 8  # agents whose counts are given one by one
-MOST_LINES = 40  # of a sweep's cases
 
 
 def described(s: dict[str, Any], path: Path | None = None) -> str:
@@ -99,7 +96,7 @@ def _per_agent(counts: list[int]) -> str:
 def traffic_rows(s: dict[str, Any]) -> dict[str, str]:
     """A stored summary may have none of these keys."""
     rows = {}
-    if counts := s.get("broadcasts"):
+    if (counts := s.get("broadcasts")) and (any(counts) or s["trigger"] != "none"):
         rows["Broadcasts"] = _per_agent(counts)
         if intervals := [time for time in s["min_broadcast_intervals"] or () if time]:
             rows["Broadcasts"] += f", at least {min(intervals):g} s apart"
@@ -161,27 +158,3 @@ def compared(s: dict[str, Any]) -> str:
         lines.append("  ".join(["", name.ljust(widths[0]), *right]))
     lines += [wrapped(f"Note: {note}") for note in notes]
     return "\n".join(lines)
-
-
-def swept(table: np.ndarray, keys: list[str], cases: list[list[str]]) -> str:
-    """A line per case. `cases` has the values of the `keys` in each."""
-    alone = (table["broadcasts"] > 0).any() and not (table["updates"] > 0).any()
-    column = "broadcasts" if alone else "updates"
-    lines = [[*keys, f"{column} (median)", "range", "largest V/S", "met", "failed"]]
-    by_case = table.reshape(len(cases), -1)
-    for case, trials in zip(cases[:MOST_LINES], by_case, strict=False):
-        good, cells = trials[trials["error"] == ""], ["-"] * 4
-        if len(updates := good[column]):
-            cells = [
-                f"{np.median(updates):,.10g}",
-                f"{updates.min():,.0f} to {updates.max():,.0f}",
-                f"{good['max_ratio'].max():.4g}",
-                f"{np.count_nonzero(good['met']):,} of {len(good):,}",
-            ]
-            if np.isnan(good["max_ratio"]).all():  # the model has no certificate
-                cells[2:] = "-", "-"
-        lines.append([*case, *cells, f"{len(trials) - len(good):,}"])
-    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-    text = ["  ".join(map(str.rjust, line, widths)) for line in lines]
-    more = len(cases) - MOST_LINES
-    return "\n".join(text + [f"... and {more:,} more in the table"] * (more > 0))
