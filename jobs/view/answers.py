@@ -31,7 +31,7 @@ class Answers:
     def __init__(self, path: Path, trust: bool, explain: Explain) -> None:
         """`explain` puts the answer of `why` into words."""
         self.path, self._trust, self._explain = path, trust, explain
-        self._logs_lock, self._figures_lock = threading.Lock(), threading.Lock()
+        self._jobs_lock, self._figures_lock = threading.Lock(), threading.Lock()
         self._regenerations: list[Regeneration] = []
         self._stored = lru_cache(MOST_INDEXES)(self._new_index)
         self._snapshot = lru_cache(1)(lambda stamp: self._open())
@@ -58,41 +58,34 @@ class Answers:
         """An agent's log, without its rows. Others' are regenerated `together` with it."""
         recording = self._recording()
         agents = recording.chosen([agent, *together[:MOST_TOGETHER]], "The agent")
-        with self._logs_lock:
-            if recording.manifest["messages"] == "all":
-                return _described(self._stored_log(recording, agent))
+        if recording.manifest["messages"] == "all":
+            return _described(self._stored_log(recording, agent))
+        with self._jobs_lock:
             job = self._regeneration(agent)
-            # That of a live run begins anew each time that the run has got twice as far.
-            if job and not job.going and not job.whole:
-                ended = not folder.is_running(self.path) and recording.reached > job.goal
-                if recording.finished or ended or recording.reached > 2 * job.goal:
-                    job = None
-            job = job or self._regenerate(recording, agent, agents)
-            job.asked, going, reached = time.monotonic(), job.going, job.reached
-            if job.error:
-                return self._without_regeneration(recording, agent, job.error)
-            job.logs[agent].extend(reached if going else 2**32)
-            done = not (going or job.abandoned)
-            return _described(job.logs[agent]) | {
-                "last": None if done and job.whole else reached,
-                "progress": None if done else max(reached, 0) / max(job.goal, 1),
-                "note": job.note,
-            }
+            if not job or job.is_behind(recording):
+                job = self._regenerate(agent, agents)
+        going, reached = job.going, job.reached
+        if job.error:
+            return self._without_regeneration(recording, agent, job.error)
+        job.logs[agent].extend(reached if going else 2**32)
+        done = not (going or job.abandoned)
+        return _described(job.logs[agent]) | {
+            "last": None if done and job.whole else reached,
+            "progress": None if done else max(reached, 0) / max(job.goal, 1),
+            "note": job.note,
+        }
 
     def rows(self, agent: int, first: int, last: int) -> dict[str, Any] | None:
         """None if the log's index has to be asked for again."""
         recording = self._recording()
         recording.chosen(agent, "The agent")
-        with self._logs_lock:
+        with self._jobs_lock:
             job = self._regeneration(agent)
-            if recording.manifest["messages"] == "all" or (job and job.error):
-                log = self._stored_log(recording, agent)
-            elif job and (job.note or job.reached >= last):
-                log = job.logs[agent]
-            else:
-                return None
-            rows = log.rows(first, last)
-        return rows.packed()
+        if recording.manifest["messages"] == "all" or (job and job.error):
+            return self._stored_log(recording, agent).rows(first, last).packed()
+        if job and (job.note or job.reached >= last):
+            return job.logs[agent].rows(first, last).packed()
+        return None
 
     def why(self, update: int | None = None, agent: int | None = None, tick: int = 0) -> str:
         """Of an update, or of an agent's broadcast."""
@@ -140,8 +133,7 @@ class Answers:
         going = not recording.finished and folder.is_running(self.path)
         name = folder.MANIFEST if going else folder.log_name(agent)
         log = self._stored(agent, _stamp(self.path / name))
-        if going or not (log.stream.ended or log.faults.told):
-            log.extend(recording.reached if going else None)
+        log.extend(recording.reached if going else None)
         return log
 
     def _new_index(self, agent: int, stamp: Any) -> LogIndex:
@@ -153,19 +145,21 @@ class Answers:
         return figures_of(self._recording(), self._trust), []
 
     def _regeneration(self, agent: int) -> Regeneration | None:
-        jobs = reversed(self._regenerations)
-        return next((job for job in jobs if agent in job.logs and not job.abandoned), None)
+        """The newest that has the agent. Asking keeps it going, and from being thrown away."""
+        for job in reversed(self._regenerations):
+            if agent in job.logs and not job.abandoned:
+                job.asked = time.monotonic()
+                return job
+        return None
 
-    def _regenerate(self, recording: Recording, agent: int, agents: list[int]) -> Regeneration:
-        lacking = [
-            other
-            for other in agents
-            if other == agent or not ((job := self._regeneration(other)) and job.whole)
-        ]
-        self._regenerations.append(Regeneration(self._open(), lacking, self._trust))
-        if len(self._regenerations) > MOST_REGENERATIONS:
-            self._regenerations.pop(0).close()
-        return self._regenerations[-1]
+    def _regenerate(self, agent: int, agents: list[int]) -> Regeneration:
+        jobs = self._regenerations
+        had = {other for job in jobs if job.whole and not job.abandoned for other in job.logs}
+        if len(jobs) >= MOST_REGENERATIONS:
+            jobs.remove(oldest := min(jobs, key=lambda job: job.asked))
+            oldest.close()
+        jobs.append(Regeneration(self._open(), sorted({*agents} - had | {agent}), self._trust))
+        return jobs[-1]
 
     def _without_regeneration(self, recording: Recording, agent: int, why: str) -> dict[str, Any]:
         if recording.manifest["messages"] == "none":

@@ -35,6 +35,13 @@ class Regeneration:
     def going(self) -> bool:
         return self._thread.is_alive()
 
+    def is_behind(self, recording: Recording) -> bool:
+        """That of a live run begins anew when the run has got twice as far, and when it ends."""
+        if self.going or self.whole:
+            return False
+        factor = 2 if folder.is_running(recording.path) else 1
+        return recording.finished or recording.reached > factor * self.goal
+
     def close(self) -> None:
         self.asked = -inf
         self._folder.cleanup()

@@ -1,9 +1,9 @@
 // Colours, and drawing on a canvas.
 
-const [INK, SOFT, PALE, BLUE, RED, AMBER] = ["#1c2733", "#5b6875", "#c9d1d9", "#0072b2", "#c24f00", "#e69f00"];
+const [INK, SOFT, BLUE, RED, AMBER] = ["#1c2733", "#5b6875", "#0072b2", "#c24f00", "#e69f00"];
 const [GLOW, CRASH] = ["#ffd84d", "#ff3b1d"];
 const KIND_COLOURS = ["#00785a", "#7a5195", BLUE, "#b3478c", "#8a6d00", "#3a9ad0"];
-const SCALE = [[0, 114, 178], [245, 245, 245], [213, 94, 0]];
+const SCALE = [[74, 160, 216], [245, 245, 245], [235, 125, 40]];
 
 function colourOf({ name }) {
   const fixed = new Map([["estimate", "#6d8ba3"], ["request", RED]]);

@@ -3,7 +3,7 @@
 
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.max(Math.min(value, high), low);
-const range = (first, last) => Array.from({ length: Math.max(last - first + 1, 0) }, (_, k) => first + k);
+const range = (first, last) => new Array(Math.max(last - first + 1, 0)).fill(first).map((start, k) => start + k);
 const thousands = (count) => count.toLocaleString("en");
 const counted = (count, noun) => `${thousands(count)} ${noun}${count === 1 ? "" : "s"}`;
 const noun = () => (run.road ? "car" : "agent");

@@ -10,16 +10,24 @@ from ..states import samples
 from .packing import as_json, packed
 
 MOST_FRAMES, MOST_CELLS, MOST_BYTES = 4001, 1_500_000, 2_400_000
-MOST_TRACKS = 4
+MOST_TRACKS, EARLY = 4, 30  # states, and samples
 TERMS = 4  # V, W, a and z close the fixed columns of the states
 POSITIONS = ("position", "position[0]", "position[1]")
 FINEST = 2.0**-7  # on the road, in metres and metres per second
 
 
 def state_names(recording: Recording) -> list[str]:
-    """The columns that are the model's own, and the attributes of users' agents."""
+    """The model's own columns, and then the attributes of users' agents.
+
+    Those attributes come first that change most often early on, ahead of flags and constants.
+    """
     fixed = len(recording.manifest["columns"])
-    return recording.columns[: max(fixed - TERMS, 0)] + recording.columns[fixed:]
+    own = recording.columns[fixed:]
+    if own and (early := [*samples(recording, 0, EARLY * recording.design["stride"])]):
+        values = np.concatenate([values[:, fixed:] for _, values in early])
+        changes = (np.abs(np.diff(values, axis=0)) > 0).sum(axis=(0, 2))
+        own = [own[k] for k in np.argsort(-changes, kind="stable")]
+    return recording.columns[: max(fixed - TERMS, 0)] + own
 
 
 def position_names(recording: Recording) -> list[str]:

@@ -17,7 +17,10 @@ function placesOf(pen, width, height, margin, moment) {
   const metres = 10 ** Math.floor(Math.log10(width / 3 / scale));
   box(pen, SOFT, 0, height - 3, metres * scale, 2);
   write(pen, `${rounded(metres)} m`, 0, height - 7, SOFT, "left");
-  const places = agents.map((agent) => [agent, place(placing.map((name) => moment.value(name, agent)))]);
+  const placeAt = (then, agent) => place(placing.map((name) => then.value(name, agent)));
+  const earlier = range(0, 100).map((k) => new Moment(run.frames, (k / 100) * state.tick));
+  stroke(pen, "#9ccbea", 1.5, () => earlier.forEach((then) => pen.lineTo(...placeAt(then, state.agent)))); // its path
+  const places = agents.map((agent) => [agent, placeAt(moment, agent)]);
   return new Map(places.filter(([, [x, y]]) => Number.isFinite(x + y)));
 }
 
@@ -26,7 +29,7 @@ function drawGraph([pen, width, height], moment) {
   const radius = clamp(Math.sqrt((width * height) / run.agents) / 6, 1.5, run.places ? 13 : 9);
   const [places, { links, failed }] = [placesOf(pen, width, height, radius + 14, moment), world()];
   const every = Math.ceil(links.size / MOST_DRAWN);
-  stroke(pen, PALE, 1, () => {
+  stroke(pen, "#aab4be", links.size > 300 ? 0.4 : 1, () => {
     let count = 0;
     for (const ends of now() > run.changes.last ? [] : links.values())
       if ((count++ % every === 0 || ends.includes(state.agent)) && ends.every((end) => places.has(end)))
@@ -52,7 +55,7 @@ function drawGraph([pen, width, height], moment) {
     const [side, rim] = [4 / length, Math.min((radius + 7) / length, 0.3)]; // each direction keeps to its right
     const point = (part) => [x + part * (toX - x) - side * (toY - y), y + part * (toY - y) + side * (toX - x)];
     const path = (part) => point(rim + part * (1 - 2 * rim));
-    drawMessage(pen, message, path, clamp(0.4 * radius, 2.5, 4));
+    drawMessage(pen, message, path, clamp(0.3 * radius, 2.2, 4));
   }
   return places;
 }

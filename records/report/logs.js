@@ -2,6 +2,7 @@
 
 const [indexes, loadedParts] = [new Cache(400), new Cache(300)];
 const [POLL, MOST_WATCHED] = [150, 40];
+let neighbourhood = [];
 const COLUMNS = "time,agent,direction,peer,kind,id,tick,round,send_time,arrival_time,bytes,cause".split(",");
 
 const kindCodes = (test) => new Set(Object.keys(run.kinds).map(Number).filter((code) => test(run.kinds[code])));
@@ -41,6 +42,12 @@ function indexOf(agent) {
   return index;
 }
 
+// Whether the source has all of an agent's log at a tick.
+function isAtHand(agent, tick) {
+  const { lacks, first, last } = indexOf(agent);
+  return !lacks && tick >= (first ?? 0) && tick <= (last ?? Infinity);
+}
+
 // Those that it has messages with, the nearest in number first.
 function peersOf(agent) {
   const index = indexOf(agent);
@@ -54,7 +61,10 @@ function peersOf(agent) {
 function watchedAgents() {
   if (run.road) return carsInView();
   if (run.agents <= MOST_WATCHED) return range(1, run.agents);
-  return [state.agent, ...world().neighboursOf(state.agent).slice(0, MOST_WATCHED - 1)];
+  // They stay while time moves, since each new one may have to be regenerated.
+  if (neighbourhood[0] !== state.agent || !(state.playing || state.dragging))
+    neighbourhood = [state.agent, ...world().neighboursOf(state.agent).slice(0, MOST_WATCHED - 1)];
+  return neighbourhood;
 }
 
 // What the reader has asked of the log.
@@ -75,33 +85,30 @@ function readersFilter() {
 class Log {
   // It has the rows between two ticks for which `keeps(kind, peer, event)` holds.
   constructor(agent, { keeps, first = 0, last = Infinity }) {
-    Object.assign(this, { agent, keeps, first, last, index: indexOf(agent), parts: [], starts: [0] });
+    Object.assign(this, { agent, keeps, first, last, index: indexOf(agent), parts: [], starts: [0], loaded: new Map() });
     const cut = (part) => part.first < first || part.last > last;
     const touched = this.index.parts.filter((part) => part.last >= first && part.first <= last);
     allLoaded(touched.filter(cut), (part) => this.rowsOf(part));
     for (const part of touched) {
       let count = 0;
-      if (cut(part)) count = this.rowsOf(part).length;
+      if (cut(part)) count = this.rowsOf(part).places.length;
       else for (let k = 0, c = part.counts; k < c.length; k += 4) if (keeps(c[k], c[k + 1], c[k + 2])) count += c[k + 3];
       if (count) (this.parts.push(part), this.starts.push(this.starts.at(-1) + count));
     }
     this.length = this.starts.at(-1);
   }
 
-  // Whether the source has all of the log at a tick.
-  covers(tick) {
-    const { lacks, first, last } = this.index;
-    return !lacks && tick >= (first ?? 0) && tick <= (last ?? Infinity);
-  }
-
-  kept(rows) {
-    return rows.filter((r) => r.tick >= this.first && r.tick <= this.last && this.keeps(r.code, r.peer, r.event));
+  kept({ table, places }) {
+    const { first, last, keeps } = this;
+    const { tick, code, event } = table;
+    return { table, places: places.filter((k) => tick[k] >= first && tick[k] <= last && keeps(code[k], table.peer(k), event[k])) };
   }
 
   rowsOf(part) {
     const key = `${this.agent} ${part.first} ${part.last}`;
     const rows = loadedParts.get(key, () => source.rows(this.agent, part));
-    if (rows) return this.kept(rows);
+    if (rows && !this.loaded.has(part)) this.loaded.set(part, this.kept(rows));
+    if (rows) return this.loaded.get(part);
     loadedParts.entries.delete(key); // the server has let go of a regenerated log
     indexes.entries.delete(this.agent);
     redraw();
@@ -112,8 +119,14 @@ class Log {
   before(tick) {
     const k = below(this.parts.length, (n) => this.parts[n].last, tick);
     if (k === this.parts.length || this.parts[k].first >= tick) return this.starts[k];
-    const rows = this.rowsOf(this.parts[k]);
-    return this.starts[k] + below(rows.length, (n) => rows[n].tick, tick);
+    const { table, places } = this.rowsOf(this.parts[k]);
+    return this.starts[k] + below(places.length, (n) => table.tick[places[n]], tick);
+  }
+
+  // Two places up to `reach` rows before and after a tick, but so near that few parts must be loaded.
+  around(tick, reach) {
+    const [k, place] = [below(this.parts.length, (n) => this.parts[n].last, tick), this.before(tick)];
+    return [Math.max(place - reach, this.starts[k - 2] ?? 0), Math.min(place + reach, this.starts[k + 3] ?? this.length)];
   }
 
   // The rows from one place up to, but without, another.
@@ -122,8 +135,8 @@ class Log {
     if (from >= to) return [];
     const [lo, hi] = [from + 1, to].map((at) => below(this.starts.length, (n) => this.starts[n], at) - 1);
     const rows = allLoaded(range(lo, hi), (k) => {
-      const start = this.starts[k];
-      return this.rowsOf(this.parts[k]).slice(Math.max(from - start, 0), to - start);
+      const [start, { table, places }] = [this.starts[k], this.rowsOf(this.parts[k])];
+      return places.slice(Math.max(from - start, 0), to - start).map((n) => table.row(n));
     });
     return rows.flat();
   }
@@ -135,7 +148,8 @@ class Log {
     for (const [k, part] of this.parts.entries()) {
       const rows = await source.rows(this.agent, part);
       if (!rows) throw new Error("The regenerated log has gone. Open it again.");
-      pieces.push(new Blob(this.kept(rows).map((row) => csvLine(csvCells(row, fields)))));
+      const { table, places } = this.kept(rows);
+      pieces.push(new Blob([places.map((n) => csvLine(csvCells(table.row(n), fields))).join("")]));
       tell((k + 1) / this.parts.length);
     }
     return pieces;

@@ -21,7 +21,7 @@ def trajectories(recording: Recording, seen: ReducedStates) -> ReportFigure:
     else:
         names = state_names(recording)
         labels, title = {name: literal(name) for name in names[:MOST_PANELS]}, "States and inputs"
-        caption = f"{len(labels)} of the model's {len(names)} states and inputs."
+        caption = f"{len(labels)} of {len(names)}. The command `states` gives all."
     figure, panels = canvas(len(labels), sharex=True)
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
         agent_lines(axes, times(seen.ticks, recording.tick), seen, name, recording.agents)

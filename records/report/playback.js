@@ -17,7 +17,7 @@ class Moment {
   }
 
   value(name, agent) {
-    const { values } = this.frames.tracks.find((track) => track.name === name);
+    const values = this.frames.tracks.find((track) => track.name === name)?.values ?? [];
     const [from, to] = [this.last, this.next].map((frame) => values[frame * run.agents + agent - 1]);
     return Number.isNaN(from) ? to : Number.isNaN(to) ? from : from + this.part * (to - from);
   }
@@ -67,8 +67,7 @@ function hasJustUpdated(agent) {
   const applied = new Map();
   ifLoaded(() => {
     const log = new Log(agent, { keeps: (code, _, event) => isRequest(run.kinds[code]) && event <= RECEIVED });
-    const place = log.before(now() + 1);
-    for (const row of log.slice(place - 60, place).reverse())
+    for (const row of log.slice(log.around(now(), 60)[0], log.before(now() + 1)).reverse())
       applied.set(fieldOf(row, "update"), Math.max(row.tick, fieldOf(row, "update_tick")));
   });
   return [...applied.values()].some((at) => since < at && at <= state.tick);
@@ -92,7 +91,7 @@ function drawKey(frames) {
   if (!run.road && now() > run.changes.last) entries.push(entry(`There is no room for the links after ${seconds(run.changes.last + 1)} s.`));
   if (run.updates.tick.length) entries.push(entry(dot(GLOW), "update"));
   if (run.road && frames && run.agents > FEW_CARS) entries.push(entry(`The strip has all ${thousands(run.agents)} cars: click it.`));
-  const unheld = watchedAgents().filter((one) => ifLoaded(() => new Log(one, { keeps: () => false }).covers(now())) === false);
+  const unheld = watchedAgents().filter((one) => ifLoaded(() => isAtHand(one, now())) === false);
   if (kinds.length && unheld.length) entries.push(entry(`Messages to ${counted(unheld.length, noun())} in view are not at hand.`));
   else if (!run.road && run.agents > MOST_WATCHED) entries.push(entry(`Only messages around ${who(state.agent)} are drawn.`));
   else if (kinds.length) entries.push(entry("Messages are slowed and thinned."));

@@ -1,5 +1,6 @@
 """Log records as arrays, taken apart at compiled speed, and an index of one log by time."""
 
+import threading
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from math import inf
@@ -110,8 +111,7 @@ class LogRows(NamedTuple):
 
     def packed(self) -> dict[str, Any]:
         """Every bit of them. A message's two rows have one payload, which compression finds."""
-        heads = [packed(column, "i4", 1) for column in self.heads.T]
-        return {"heads": heads, "payloads": packed(self.payloads, "u1")}
+        return {"heads": packed(self.heads.T, "i4", 1), "payloads": packed(self.payloads, "u1")}
 
 
 class LogIndex:
@@ -126,16 +126,18 @@ class LogIndex:
         self.stream = Stream(path, recording.tick, self.faults)
         self.parts: list[dict[str, Any]] = []
         self._places: list[int] = []
+        self._lock = threading.Lock()
 
     def extend(self, growing: int | None) -> None:
         """Take in the whole log, or a live one up to the tick `growing`."""
-        for place, blocks in self._groups(growing):
-            rows = LogRows.of(self._recording, blocks, payloads=False).heads
-            if all(b.sound for b in blocks) and len(rows) < sum(b.records for b in blocks):
-                self.stream.damaged(blocks[0].first, blocks[-1].last)
-            span = {"first": blocks[0].first, "last": blocks[-1].last}
-            self._places.append(place)
-            self.parts.append(span | {"counts": _counts(rows)})
+        with self._lock:
+            for place, blocks in self._groups(growing):
+                rows = LogRows.of(self._recording, blocks, payloads=False).heads
+                if all(b.sound for b in blocks) and len(rows) < sum(b.records for b in blocks):
+                    self.stream.damaged(blocks[0].first, blocks[-1].last)
+                span = {"first": blocks[0].first, "last": blocks[-1].last}
+                self._places.append(place)
+                self.parts.append(span | {"counts": _counts(rows)})
 
     def rows(self, first: int, last: int) -> LogRows:
         """Between two ticks, both included."""

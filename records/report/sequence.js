@@ -1,7 +1,7 @@
 // The sequence diagram: the messages among the chosen agent and its nearest peers, around the shared
 // time. Time runs down, and ticks on which none of them has a row are left out.
 
-const [LEFT, TOP, LINE, NARROWEST, REACH] = [46, 20, 13, 84, 150];
+const [LEFT, TOP, LINE, NARROWEST, REACH] = [46, 20, 13, 84, 100];
 
 function lanesAround(width) {
   const most = Math.max(Math.floor((width - LEFT) / NARROWEST), 2);
@@ -22,11 +22,11 @@ function messagesAmong(lanes) {
   const keeps = (code, peer) => kinds.has(code) && lanes.includes(peer);
   const own = allLoaded(lanes.filter(Boolean), (agent) => {
     const log = new Log(agent, { keeps });
-    if (!log.covers(now())) return [];
-    const place = log.before(now());
-    const rows = log.slice(place - REACH, place + REACH);
-    if (place > REACH) first = Math.max(first, rows[0].tick + 1);
-    if (place + REACH < log.length) last = Math.min(last, Math.max(rows.at(-1).tick - 1, now()));
+    if (!isAtHand(agent, now())) return [];
+    const [from, to] = log.around(now(), REACH);
+    const rows = log.slice(from, to);
+    if (from > 0) first = Math.max(first, Math.min(rows[0].tick + 1, now()));
+    if (to < log.length) last = Math.min(last, Math.max(rows.at(-1).tick - 1, now()));
     return rows;
   });
   const messages = new Map();

@@ -3,7 +3,7 @@
 //   overview()               the run, as overview.py describes it
 //   index(agent, together)   a log's `parts`, each with its ticks and counts; the ticks `first` and
 //                            `last` between which it is whole, if not all; or why it `lacks` the log
-//   rows(agent, part)        the rows of one part
+//   rows(agent, part)        the rows of one part, as their `places` in a `table`
 //   figure(number)           a figure, or null after the last
 //
 // and only the server answers status(), frames(first, last) and why(question).
@@ -43,8 +43,8 @@ function decoded(base64) {
 // The arrays of rows.py.
 class RowTable {
   constructor({ heads, payloads }) {
-    HEADS.forEach((name, k) => (this[name] = heads[k]));
-    [this.payloads, this.count] = [payloads, this.event.length];
+    [this.payloads, this.count] = [payloads, heads.length / HEADS.length];
+    HEADS.forEach((name, k) => (this[name] = heads.subarray(k * this.count, (k + 1) * this.count)));
     this.starts = new Int32Array(this.count + 1);
     this.length.forEach((length, k) => (this.starts[k + 1] = this.starts[k] + length));
   }
@@ -124,8 +124,7 @@ class EmbeddedSource {
   }
 
   async rows(agent, part) {
-    const table = await this.table();
-    return part.places.map((k) => table.row(k));
+    return { table: await this.table(), places: part.places };
   }
 
   table() {
@@ -158,6 +157,6 @@ class ServedSource {
   async rows(agent, { first, last }) {
     const arrays = await this.ask("rows", { agent, first, last }).then(unpacked);
     const table = arrays && new RowTable(arrays);
-    return table && range(0, table.count - 1).map((k) => table.row(k));
+    return table && { table, places: range(0, table.count - 1) };
   }
 }

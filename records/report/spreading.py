@@ -36,7 +36,7 @@ def wave(cause: dict[str, Any]) -> ReportFigure | None:
     )
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     legend(figure, axes)
-    caption = f"Update {cause['update']} spreads hop by hop. The command why shows any other."
+    caption = f"Update {cause['update']} spreads hop by hop. The command `why` shows any other."
     return ReportFigure("wave", "An update as a wave", caption, figure)
 
 

@@ -6,6 +6,7 @@
 const WAITING = Symbol("waiting");
 const ADDRESSED = { peer: "", kind: "", fate: "", since: "", until: "", events: "", message: "" };
 const state = { tick: 0, agent: 1, ...ADDRESSED, playing: false, following: false, why: null, track: 0 };
+const READING_LOGS = ["playback", "events", "sequence"];
 const panels = new Map(); // by the id of its element, what draws it
 let [run, source, loads, version, drawing] = [null, null, 0, 0, false];
 
@@ -62,16 +63,19 @@ const isRefusal = (error) => error.constructor === Error || error instanceof Ser
 
 function redraw() {
   document.body.removeAttribute("data-ready");
-  if (!drawing && run) requestAnimationFrame(drawPanels);
+  if (!drawing && run) (state.playing ? requestAnimationFrame : setTimeout)(drawPanels);
   drawing = Boolean(run);
 }
 
 function drawPanels() {
   drawing = false;
   let waiting = false;
-  for (const [id, draw] of panels) {
+  const logWaits = () => byId("log").matches(".waiting") && !(state.playing || state.dragging || state.following);
+  for (const id of new Set(["log", ...panels.keys()])) {
     try {
-      draw();
+      // The log comes first. Unless time is moving, those that read other logs leave the way to it.
+      if (logWaits() && READING_LOGS.includes(id)) throw WAITING;
+      panels.get(id)();
       byId(id).classList.remove("waiting");
     } catch (error) {
       if (error !== WAITING && !isRefusal(error)) throw error;

@@ -1,6 +1,5 @@
 // The run as a whole: its headline figures, notes, figures and tables.
 
-const MOST_SHORTCUTS = 2;
 const FILE_TYPES = { png: "image/png", pdf: "application/pdf" };
 let figuresOf = null; // the version of the run that they show
 
@@ -8,6 +7,7 @@ function drawSummary() {
   document.title = `${run.title} · Motorcade`;
   for (const id of ["title", "about", "scenario"]) byId(id).textContent = run[id];
   byId("inspector").classList.toggle("road", run.road);
+  byId("inspector").classList.toggle("plane", !run.road && !run.places);
   const tile = ([name, value, detail, mood]) =>
     element("div", { class: `tile ${mood}`, title: detail }, element("span", {}, name), element("strong", {}, value));
   fill("tiles", run.tiles.map(tile));
@@ -23,7 +23,7 @@ function drawSummary() {
     const onclick = () => (goToEvent(event), change({ why: event.note ? { text: `${event.text}. ${event.note}` } : null }));
     return element("button", { onclick }, `${event.text}, ${seconds(event.tick)} s`);
   };
-  fill("shortcuts", ["bound", "collision"].map(first).filter(Boolean).slice(0, MOST_SHORTCUTS).map(shortcut));
+  fill("shortcuts", ["bound", "collision"].map(first).filter(Boolean).map(shortcut));
 }
 
 function figureElement({ name, title, caption, files, panels: timed }) {

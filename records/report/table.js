@@ -17,7 +17,7 @@ function drawFilter(index) {
   const causes = [...events].map(causeOf).filter(Boolean);
   const peers = [...peersOf(state.agent)].sort((a, b) => a - b);
   offer("peer", [["", "all peers"], ...peers.map((peer) => [peer, peer ? who(peer) : "no agent"])], state.peer);
-  offer("kind", [["", "all by radio"], ...[...names].map((name) => [name, name])], state.kind);
+  offer("kind", [["", "all kinds"], ...[...names].map((name) => [name, name])], state.kind);
   const fates = ["sent", "received", "dropped"].map((fate) => [fate, fate]);
   offer("fate", [["", "all fates"], ...fates, ...causes.map((cause) => [cause, `dropped: ${cause}`])], state.fate);
 }
@@ -84,7 +84,7 @@ function drawLog() {
   drawMessageDetails();
 
   // Rows of another time would pass for those of the time that is shown.
-  if (!log.covers(clamp(now(), filter.first, filter.last))) {
+  if (!isAtHand(state.agent, clamp(now(), filter.first, filter.last))) {
     byId("length").style.height = 0;
     scroll.anchor = "";
     const tick = clamp(now(), index.first ?? 0, index.last ?? 0);
@@ -104,7 +104,7 @@ function showLacks(text) {
 
 panels.set("log", () => {
   const condition = !world().present.has(state.agent) ? " (absent)" : world().failed.has(state.agent) ? " (radio failed)" : "";
-  byId("whose").textContent = `Log of ${who(state.agent)}${run.changes.tick.length ? condition : ""}`;
+  byId("whose").textContent = `Log of ${who(state.agent)}${run.changes.tick.length ? condition : ""}`; // none at the very start
   byId("clear").hidden = !["peer", "kind", "fate", "since", "until"].some((key) => state[key]);
   try {
     drawLog();

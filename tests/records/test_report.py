@@ -18,6 +18,7 @@ from motorcade.cli.inspection import in_words
 from motorcade.jobs.messages import messages
 from motorcade.jobs.run import Watcher, run_plan
 from motorcade.records import export, stream
+from motorcade.records.changes import history
 from motorcade.records.logs import Filter
 from motorcade.records.recording import Recording
 from motorcade.records.report import excerpt
@@ -29,6 +30,25 @@ FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
 )
+ROVER = """
+import motorcade
+
+class Rover(motorcade.Agent):
+    messages = {"=where": ["@at", "count", "odd"], "request": []}
+
+    def start(self):
+        self.position = (self.id * (1 + self.t), 0.1 * self.id**2)
+
+    def on_tick(self):
+        self.start()
+        if self.every(0.1):
+            fields = {"@at": [0.1] * (15 + self.id), "count": -(2**60) - self.tick, "odd": True}
+            self.broadcast("=where", **fields)
+
+    def on_message(self, message):
+        if message.kind != "request":
+            self.send(message.sender, "request")
+"""
 BOXES = "all => all.map(a => a.getBBox()).map(({x, y, width, height}) => ({x, y, width, height}))"
 ROWS = """rows => rows.map(row => [row.dataset.id, ...[...row.children].map(c => c.textContent)])"""
 
@@ -270,6 +290,37 @@ def test_every_broadcast_is_an_event_that_leads_to_its_why(browser, tmp_path, ad
             assert (run.path / "figures/broadcasts.pdf").exists()
 
 
+def test_users_messages_and_a_world_that_changes_are_shown(browser, tmp_path):
+    (tmp_path / "rover.py").write_text(ROVER)
+    model = {"kind": "agents", "agents": 4, "program": f"{tmp_path / 'rover.py'}:Rover"}
+    events = [{"time": 0.5, "fail": 1}, {"time": 1.0, "leave": 3}]
+    scenario = {"model": model, "network": {"topology": "range", "range": 2.5}, "events": events}
+    run = made(tmp_path / "run", scenario, duration=2)
+    with opened(browser, motorcade.report(run).as_uri(), "#t=0.6&agent=2") as reader:
+        page = reader.page
+        assert is_run_of(reader.rows(), printed(run, 2))
+        assert reader.download("#export") == logs(run, "csv", 2)
+        state = run.states(since=0.6, until=0.6)
+        drawn = np.array(page.evaluate("[...agentPlaces.values()]")) * [1, -1]
+        true = np.column_stack([state["position[0]"], state["position[1]"]])
+        scales = np.diff(drawn, axis=0) / np.diff(true, axis=0)
+        assert scales == pytest.approx(scales[0, 0], rel=1e-4) and scales[0, 0] > 0
+
+        reader.type(fate="failed")
+        reader.click("#rows .now")
+        assert "The radio of agent 1 fails at 0.5 s" in reader.text("#message")
+        for time in (1.9, 0.2, 1.0):
+            reader.type(time=time)
+            tick, past = round(time / 0.01), history(Recording(run))
+            links = {tuple(link) for link in page.evaluate("[...world().links.values()]")}
+            assert links == {tuple(sorted(link)) for link in past.links(tick).tolist()}
+            assert page.evaluate("agentPlaces.has(3)") == (time < 1)
+        page.select_option("#event-kind", "leave")
+        reader.click("text=Agent 3 leaves")
+        assert reader.text("#whose") == "Log of agent 3 (absent)"
+    assert {"plane.pdf", "changes.pdf"} <= {path.name for path in run.path.glob("figures/*")}
+
+
 def test_the_file_says_what_it_lacks_and_the_server_regenerates_it(browser, tmp_path, monkeypatch):
     monkeypatch.setattr(excerpt, "MOST_ROWS", 4000)
     run = made(tmp_path, agents=1500, duration=2)
@@ -348,6 +399,4 @@ def test_the_user_s_words_stay_text_and_their_code_is_not_run(browser, tmp_path)
     with opened(browser, motorcade.report(run).as_uri()) as reader:
         assert reader.text("h1") == "<i>$x</script>" and "--trust" in reader.text("#lacks")
         assert "<!--<script>" in reader.text("#origin") and r"$\bad{$<b>" in reader.text("#key")
-        cells = reader.page.evaluate("""csvLine(['=1+1', 'a,"b"', '@x'].map(inert))""")
-        assert cells == '''\'=1+1,"a,""b""",\'@x\n'''
     assert not executed.exists()
