@@ -3,6 +3,7 @@
 import io
 import shutil
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 from PIL import Image
@@ -10,44 +11,49 @@ from playwright.sync_api import sync_playwright
 
 import motorcade
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).absolute().parent
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 POOR_RADIO = {"network.latency": 0.03, "network.loss": 0.1, "model.length": 4.5, "duration": 20}
 
 
-def opened(browser, width, scenario, **arguments):
-    with tempfile.TemporaryDirectory() as folder:
-        run = motorcade.run(scenario, out=folder, engine="local", **arguments)
-        page = browser.new_page(viewport={"width": width, "height": 900})
-        page.goto(motorcade.report(run).as_uri())
-        page.wait_for_selector("body[data-ready]")
-    return page
+def go_to(page, place):
+    page.evaluate("place => (history.replaceState(null, '', place), readAddress())", place)
+    page.wait_for_selector("body[data-ready]")
 
 
-def shot(element):
-    return Image.open(io.BytesIO(element.screenshot())).convert("RGB")
+def shot(page, **options):
+    return Image.open(io.BytesIO(page.screenshot(**options))).convert("RGB")
 
 
-def playback(browser):
-    page, frames = opened(browser, 940, "brake", agents=6, set=POOR_RADIO), []
-    page.add_style_tag(content="#held, label:last-child { display: none } * { outline: 0 }")
+def playback(page):
+    page.set_viewport_size({"width": 940, "height": 768})
+    page.add_style_tag(content="#shortcuts { display: none }")
+    top = page.locator("#controls").bounding_box()["y"]
+    clip = {"x": 0, "y": top, "width": 940, "height": 308}
+    frames = []
     for tick in range(900, 1700, 8):
-        page.fill("#time", str(tick))
-        frames.append(shot(page.locator("#playback")))
+        go_to(page, f"#t={tick / 100}&agent=3")
+        frames.append(shot(page, clip=clip))
     palette = frames[len(frames) // 2].quantize(96)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     first.save(HERE / "playback.gif", save_all=True, append_images=rest, duration=80, loop=0)
 
 
-def report(browser):
-    page = opened(browser, 1280, "paper")
-    others = "header, main > :not(.tiles, .figures, #sequence), .figures > :nth-child(n + 3)"
-    page.add_style_tag(content=f"{others}, .cursor, .hint {{ display: none }}")
-    shot(page.locator("main")).save(HERE / "report.png", optimize=True)
+def whole_page(page):
+    go_to(page, "#t=12&agent=3")
+    page.locator("#rows .dropped").first.click()
+    page.wait_for_selector("body[data-ready]")
+    shot(page).save(HERE / "report.png", optimize=True)
 
 
 if __name__ == "__main__":
-    with sync_playwright() as driver:
+    with sync_playwright() as driver, tempfile.TemporaryDirectory() as folder:
         chromium = driver.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
-        playback(chromium)
-        report(chromium)
+        with chdir(folder):
+            run = motorcade.run("brake", out="runs/brake", engine="local", agents=6, set=POOR_RADIO)
+            address = motorcade.report(run).absolute().as_uri()
+        page = chromium.new_page(viewport={"width": 1366, "height": 768})
+        page.goto(address)
+        page.wait_for_selector("body[data-ready]")
+        whole_page(page)
+        playback(page)

@@ -73,14 +73,15 @@ panels.set("events", () => {
   kinds.push(...CHANGES.map(([kind]) => kind).filter((kind) => laterChanges(kind).length));
   offer("event-kind", [["", "all kinds"], ...[...new Set(kinds)].map((kind) => [kind, kind])], state.events);
 
-  const partial = decided.some(wantsEvents) && watchedAgents().length < run.agents;
+  const listed = watchedAgents().filter((agent) => decided.some(wantsEvents) && isAtHand(agent, now())).length;
+  const partial = decided.some(wantsEvents) && listed < run.agents;
   const room = Math.floor(byId("event-rows").clientHeight / ROW) - partial;
   const [earlier, later] = eventsAround(now(), Math.max(room, 1));
   const past = Math.min(earlier.length, Math.max(Math.floor(room / 3), room - later.length));
   const shown = [...earlier.slice(earlier.length - past), ...later].slice(0, room);
   const rows = shown.map((event) => eventRow(event, event === later[0] && event.tick > now()));
   if (!rows.length) rows.push(element("p", { class: "hint" }, "There is none."));
-  if (partial) rows.push(element("p", { class: "hint" }, `Sending: only ${noun()}s near ${state.agent}.`));
+  if (partial) rows.push(element("p", { class: "hint" }, `Lists the sending of ${counted(listed, noun())} only.`));
   fill("event-rows", rows);
   byId("previous").disabled = !earlier.length;
   byId("next").disabled = !eventsAround(now() + 1, 1)[1].length;

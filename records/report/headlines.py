@@ -40,7 +40,8 @@ def tiles(recording: Recording, s: dict[str, Any]) -> Iterable[tuple[str, str, s
         until = f"recorded to t = {recording.time(max(recording.reached, 0)):g} s"
         going = folder.is_running(recording.path)
         yield "Run", "still going" if going else "unfinished", until, "bad" * (not going)
-        yield "Updates", f"{len(recording.timeline['updates']):,}", "so far", ""
+        if updates := len(recording.timeline["updates"]):
+            yield "Updates", f"{updates:,}", "so far", ""
         return
     if s.get("max_ratio") is None:
         yield "Specification", "none", "the model has no certificate", ""

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from ...ticks import times
 from ..pictures import literal
 from ..recording import Recording
-from .drawing import BLUE, INK, RED, ReportFigure, agent_lines, canvas, dots, legend
+from .drawing import BLUE, GREY, INK, RED, ReportFigure, agent_lines, canvas, dots, legend
 from .frames import state_names
 from .reduction import ReducedStates
 
@@ -77,6 +77,8 @@ def space_time(recording: Recording, seen: ReducedStates) -> ReportFigure | None
     axes.set(xlabel="time (s)", ylabel="agent")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(False)
+    axes.set_facecolor(GREY)
+    caption += "; grey is where it has no value" * bool(np.isnan(field).any())
     return ReportFigure("space-time", "Space and time", caption + ".", figure)
 
 

@@ -27,4 +27,8 @@ def packed(array: Any, dtype: str, step: int = 0) -> dict[str, Any]:
 
 def as_json(data: Any) -> str:
     """It may stand inside a script element, whatever the user's words in it are."""
-    return json.dumps(finite(data), separators=(",", ":")).replace("<", r"\u003c")
+    try:
+        text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    except ValueError:
+        text = json.dumps(finite(data), separators=(",", ":"))
+    return text.replace("<", r"\u003c")

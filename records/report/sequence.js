@@ -111,7 +111,9 @@ panels.set("sequence", () => {
   const bands = arrange(messages, lanes);
   const across = (agent) => LEFT + 12 + ((width - LEFT - 28) * lanes.indexOf(agent)) / Math.max(lanes.length - 1, 1);
   const chosen = messages.find((m) => m.id === state.message.slice(2));
-  const shift = TOP - Math.max(Math.min(bands.get(now()).top - height / 5, (chosen?.y ?? Infinity) - 2 * LINE), (chosen?.y ?? 0) + TOP + LINE - height, 0);
+  const lowest = [...bands.values()].at(-1).bottom + TOP - height;
+  const hidden = Math.min(bands.get(now()).top - height / 5, (chosen?.y ?? Infinity) - 2 * LINE, lowest);
+  const shift = TOP - Math.max(hidden, (chosen?.y ?? 0) + TOP + LINE - height, 0);
   const inView = (top, bottom) => bottom + shift > TOP && top + shift < height;
   const [body, taken] = [element("svg:g", { transform: `translate(0 ${shift})` }), []];
   [...bands].forEach(([tick, { top, bottom }], k) => {

@@ -1,7 +1,7 @@
 // The chosen agent's log. It has elements only for the rows in view, so its length does not matter.
 
 const TALLEST = 4e6; // pixels; browsers refuse much more
-const scroll = { top: 0, most: 0, anchor: "", offset: 0 }; // `top` is the first row in view
+const scroll = { top: 0, most: 0, anchor: "", stays: false, offset: 0 }; // `top` is the first row in view
 
 function logsCommand(first, last) {
   const { agent, peer, kind, fate } = state;
@@ -42,22 +42,22 @@ function logRow(row, later) {
   const cells = [[clock(row.tick)], [fate], [row.peer], [dot(colourOf(row.kind)), row.kind.name], [payloadOf(row)]];
   const onclick = () => {
     change({ tick: row.tick, message: flags.chosen ? "" : rowKey(row), playing: false });
-    scroll.anchor = scrollAnchor(); // the row stays under the pointer
+    scroll.stays = true; // under the pointer
   };
   return element("div", { class: classes(flags), "data-id": messageId(row), title: payloadOf(row), onclick }, ...cells.map((cell) => element("span", {}, ...cell)));
 }
 
-const scrollAnchor = () => `${[now(), state.agent, ...Object.keys(ADDRESSED).map((key) => key !== "events" && state[key])]}`;
-
-// Go to the shared time whenever that or the filter has changed, and else stay where the reader is.
+// Go to the shared time whenever that, the filter or the rows there have changed. Else stay.
 function placeRows(log, room) {
   const [place, scroller] = [log.before(now()), byId("scroller")];
   scroll.most = Math.max(log.length - room, 0);
   const chosen = state.message ? log.slice(place, log.before(now() + 1)).findIndex((row) => rowKey(row) === state.message) : -1;
-  if (scroll.anchor !== scrollAnchor()) scroll.top = place + Math.max(chosen, 0) - Math.floor(room / 4);
+  const asked = Object.keys(ADDRESSED).map((key) => key !== "events" && state[key]);
+  const anchor = `${[now(), state.agent, ...asked, place, Math.min(log.length, place + 100)]}`;
+  if (scroll.anchor !== anchor && !scroll.stays) scroll.top = place + Math.max(chosen, 0) - Math.floor(room / 4);
   else if (chosen >= 0 && room < scroll.room && place + chosen < scroll.top + scroll.room)
     scroll.top = Math.max(scroll.top, place + chosen + 1 - room); // its details must not hide it
-  Object.assign(scroll, { top: clamp(scroll.top, 0, scroll.most), room, anchor: log.index.progress == null ? scrollAnchor() : "" });
+  Object.assign(scroll, { top: clamp(scroll.top, 0, scroll.most), room, anchor, stays: false });
   byId("length").style.height = `${Math.min(scroll.most * ROW, TALLEST)}px`;
   const travel = scroller.scrollHeight - scroller.clientHeight;
   if (Math.abs(scroller.scrollTop / travel - scroll.top / scroll.most) > 0.6 / scroll.most)
