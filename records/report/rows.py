@@ -48,7 +48,10 @@ class RecordSplitter(Memory):
             payload = _get_integers(self, message + 1 + _size(self, message), head, KIND, PAYLOAD)
             at, pending = payload, _count(self, message) - HEAD
             while pending > 0 and at < self.end:
-                at, pending = at + 1 + _size(self, at), pending - 1 + _count(self, at)
+                if data[np.uintp(at)] == 0xCB:  # most are floats, and a guess beats a look-up
+                    at, pending = at + 9, pending - 1
+                else:
+                    at, pending = at + 1 + _size(self, at), pending - 1 + _count(self, at)
             if pending or at > self.end:
                 return r
             head[SIZE], head[LENGTH] = at - message, at - payload
@@ -75,9 +78,14 @@ def _count(splitter: RecordSplitter, at: int) -> int:
 @inline
 def _get_integers(splitter: RecordSplitter, at: int, head: np.ndarray, first: int, end: int) -> int:
     for column in range(first, end):
-        size = _size(splitter, at)
-        head[column] = get_digits(splitter.data, at + 1, size) if size else splitter.data[at]
-        at += 1 + size
+        marker = splitter.data[np.uintp(at)]
+        if marker < 0x80:
+            head[np.uintp(column)], at = marker, at + 1
+        elif marker == 0xCD:
+            head[np.uintp(column)], at = get_digits(splitter.data, at + 1, 2), at + 3
+        else:
+            size = _size(splitter, at)
+            head[np.uintp(column)], at = get_digits(splitter.data, at + 1, size), at + 1 + size
     return at
 
 

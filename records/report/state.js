@@ -70,7 +70,8 @@ function redraw() {
 function drawPanels() {
   drawing = false;
   let waiting = false;
-  const logWaits = () => byId("log").matches(".waiting") && !(state.playing || state.dragging || state.following);
+  const [moving, waited] = [state.playing || state.dragging || state.following, byId("log").matches(".waiting")];
+  const logWaits = () => !moving && (waited || byId("log").matches(".waiting"));
   for (const id of new Set(["log", ...panels.keys()])) {
     try {
       // The log comes first. Unless time is moving, those that read other logs leave the way to it.
@@ -83,6 +84,7 @@ function drawPanels() {
       waiting ||= error === WAITING;
     }
   }
+  if (waited && !moving && !byId("log").matches(".waiting")) redraw(); // it shows first
   document.body.toggleAttribute("data-ready", !(loads || waiting || drawing));
 }
 

@@ -195,7 +195,7 @@ def test_a_message_leads_to_its_other_end_its_cause_and_its_update(browser, cras
     with address(crash) as url, opened(browser, url, "#t=1.1&agent=3&fate=outage") as reader:
         reader.click("#rows .now")
         ((name, time, *_),) = reader.rows(".chosen")
-        assert "start = 1, end = 1.2, between = [2,3]" in reader.text("#message")
+        assert "start = 1, end = 1.2, loss = 1, between = [2,3]" in reader.text("#message")
         assert reader.page.get_attribute("#diagram .arrow.chosen", "data-id") == name
         reader.click("text=Its row at car 2")
         (sent,) = [row for row in printed(crash, 2, until=2) if row[0] == name]
