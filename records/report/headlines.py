@@ -29,6 +29,8 @@ def tables(recording: Recording, summary: dict[str, Any]) -> dict[str, Rows]:
     found = {}
     if summary:
         found["What the run cost"] = _cost(recording, totals_of(recording))
+        metrics = summary.get("metrics") or {}
+        found["Metrics"] = {k: "failed" if v is None else f"{v:.6g}" for k, v in metrics.items()}
         found |= {"Driving": _driving(summary), "Wall time": _wall_time(summary)}
     found["Provenance"] = _provenance(recording, summary)
     return {title: rows for title, rows in found.items() if rows}
@@ -49,12 +51,17 @@ def tiles(recording: Recording, s: dict[str, Any]) -> Iterable[tuple[str, str, s
         verdict = ("met", "good") if s.get("met") else ("broken", "bad")
         yield "Specification", verdict[0], f"V/S at most {s['max_ratio']:.6g}", verdict[1]
     pace = f"one per {s['duration'] / s['updates']:.3g} s" if s["updates"] else "the input was held"
-    if s["trigger"] not in ("continuous", "none"):
+    if not s["updates"] and (own := sum(s.get("updates_by_agent", ()))):
+        yield "Updates", f"{own:,}", "changes of a car's command", ""
+    elif s["trigger"] not in ("continuous", "none"):
         yield "Updates", f"{s['updates']:,}", pace, ""
     if counts := s.get("broadcasts"):
         yield "Broadcasts", f"{sum(counts):,}", f"{min(counts):,} to {max(counts):,} per agent", ""
     traffic = f"{size(s['bytes'])}, {s['messages']['dropped']:,} dropped"
     yield "Messages", f"{s['messages']['sent']:,}", traffic, ""
+    if channel := s.get("channel"):
+        lost = f"at most; {counted(channel['collided'], 'message')} collided"
+        yield "Channel busy", f"{100 * channel['busy']:.3g} %", lost, ""
     if "min_gap" in s:
         crashes = counted(s["collision_count"], "collision") if s["collisions"] else "no collision"
         yield "Smallest gap", f"{s['min_gap']:.2f} m", crashes, "bad" * bool(s["collisions"])
@@ -69,7 +76,8 @@ def _cost(recording: Recording, totals: dict[str, np.ndarray]) -> Rows:
     agent_seconds = recording.agents * s["duration"]
     share = f"{s['updates']:,}, on {100 * s['updates'] / recording.ticks:.3g} % of ticks"
     rows = {"Updates": "on every tick" if s["trigger"] == "continuous" else share}
-    rows = {} if s["trigger"] == "none" else rows
+    own = s["trigger"] == "none" or (not s["updates"] and any(s.get("updates_by_agent", ())))
+    rows = {} if own else rows
     if s["min_interval"] is not None:
         rows["Shortest interval"] = f"{s['min_interval']:g} s"
         rows["On consecutive ticks"] = f"{s['consecutive_updates']:,}"
