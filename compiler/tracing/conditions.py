@@ -100,6 +100,11 @@ def _joined(condition: Any, a: Any, b: Any) -> Any:
         return array
     if type(a) is type(b) is tuple and len(a) == len(b):
         return tuple(merge(condition, *pair) for pair in zip(a, b, strict=True))
+    if type(a) is type(b) and hasattr(type(a), "key_list"):  # a dict whose keys are symbols
+        keys = [*map(id, a.key_list)] == [*map(id, b.key_list)]
+        return (
+            type(a)(a.key_list, _joined(condition, a.value_list, b.value_list)) if keys else _APART
+        )
     made: Any
     if isinstance(a, list) and isinstance(b, list) and len(a) == len(b):
         made = [merge(condition, *pair) for pair in zip(a, b, strict=True)]

@@ -25,7 +25,7 @@ from .forks import Raised, fork
 from .kinds import common
 from .obstacles import KIND, Untraceable
 from .raising import cause_here
-from .symbols import Symbol
+from .symbols import ACTIVE, Symbol
 
 Later = Callable[[], Any]
 Pairs = Iterable[tuple[Any, Any]]
@@ -166,6 +166,11 @@ def _list(pairs: Pairs) -> Any:
     return Some(found) if any(there is not True for there, _ in found) else [v for _, v in found]
 
 
+def _dict(items: Any) -> Any:
+    keyed = ACTIVE.get().keyed
+    return keyed(list(items)) if keyed and any(type(k) is Symbol for k, _ in items) else dict(items)
+
+
 CALLS: dict[str, Callable] = {
     "<read>": _read,
     "<if>": lambda test, yes, no: fork(truth(test), yes, no),
@@ -184,5 +189,6 @@ CALLS: dict[str, Callable] = {
     "<when>": _when,
     "<for>": _for,
     "<list>": _list,
+    "<dict>": _dict,
     "<lazy>": Some,
 }

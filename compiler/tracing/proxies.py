@@ -13,7 +13,7 @@ from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from enum import Enum
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from io import IOBase
 from logging import Logger
 from types import (
@@ -24,19 +24,31 @@ from types import (
     ModuleType,
     SimpleNamespace,
 )
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from . import standins
-from .arrays import Known, call_function, is_symbolic, traced
+from .arrays import Known, call_function
 from .calls import followed
-from .conditions import is_unknown
-from .forks import Sealed
 from .functions import BUILTINS
-from .obstacles import CHANCE, PRINT, SCIPY, STATE, Untraceable, is_library
+from .math_functions import of_math
+from .obstacles import PRINT, STATE, Untraceable, is_library
 from .raising import MIRRORED
 from .syntax import names_in
+from .views import (
+    OPERATORS,
+    Chance,
+    FrozenDict,
+    FrozenList,
+    FrozenSet,
+    Output,
+    Proxy,
+    foreign,
+    proxy_class,
+    real_of,
+    refusal,
+)
 
 _CHANCE_MODULES = ("random", "numpy.random", "time", "secrets", "datetime")
 # Of the other libraries, a function may be called only with numbers that are known.
@@ -66,102 +78,7 @@ _BASES = (
     f"{__name__.partition('.')[0]}.usercode."  # the modules of the classes that users derive from
 )
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-_OPERATORS = ("__getitem__", "__iter__", "__len__", "__add__", "__mul__", "__matmul__", "__float__")
-_SIGNS = ("add", "sub", "mul", "truediv", "matmul", "pow")
-_SPECIAL = {*_OPERATORS, "__neg__", "__abs__", "__contains__", "__bool__"}
-_SPECIAL |= {f"__{side}{sign}__" for sign in _SIGNS for side in ("", "r")}
 _FUNCTIONS = (MethodType, FunctionType, BuiltinFunctionType, type(np.sum))
-
-
-def _refusal(advice: str) -> Any:
-    def refuse(*arguments: Any, **options: Any) -> NoReturn:
-        raise Untraceable(advice)
-
-    return refuse
-
-
-def _frozen(kind: type, changes: str) -> type:
-    names = (*changes.split(), "pop", "clear", "__setitem__", "__delitem__")
-    members: dict[str, Any] = dict.fromkeys(names, _refusal(STATE))
-    return type(kind.__name__, (kind, Sealed), members | {"stands_for": kind})
-
-
-_List = _frozen(list, "append appendleft extend insert remove sort reverse __iadd__ __imul__")
-_Dict = _frozen(dict, "update setdefault popitem __ior__")
-_Set = _frozen(set, "add discard remove update __ior__")
-
-
-class _Chance(Sealed):
-    __getattr__ = __call__ = __next__ = __iter__ = _refusal(CHANCE)
-
-
-class _Output(Sealed):
-    __getattr__ = _refusal(PRINT)
-
-
-class _Proxy(Sealed):
-    """An object or a module whose attributes are mirrored as they are first read."""
-
-    def __init__(self, real: Any, mirror: "Mirror") -> None:
-        vars(self).update(_Proxy__real=real, _Proxy__mirror=mirror)
-
-    def __getattr__(self, name: str) -> Any:
-        real, mirror = self.__real, self.__mirror
-        if mirror.exact and name == "rvs":  # of scipy.stats
-            return _Chance()
-        getter = getattr(type(real), name, None)
-        if mirror.exact and type(getter) is property and not is_library(type(real).__module__):
-            return mirror(getter.fget)(self)
-        vars(self)[name] = value = mirror(getattr(real, name))
-        return value
-
-    def __call__(self, *arguments: Any, **options: Any) -> Any:
-        if isinstance(self.__real, np.ufunc):  # it would not look for symbols inside a list
-            arguments = tuple(traced(np.array(a, object)) if _hides(a) else a for a in arguments)
-            return traced(self.__real(*arguments, **options))
-        if isinstance(self.__real, type):
-            return self.__mirror.twin(self.__real)(*arguments, **options)
-        if self.__mirror.exact and is_library(type(self.__real).__module__):
-            return _foreign(self.__real)(*arguments, **options)
-        return self.__mirror(self.__real.__call__)(*arguments, **options)
-
-    __class__ = property(lambda self: type(self.__real))
-    __setattr__ = __delattr__ = _refusal(STATE)
-
-
-def _hides(value: Any) -> bool:
-    return type(value) in (list, tuple, np.ndarray) and is_symbolic(value)
-
-
-@cache
-def _proxy_class(kind: type) -> type:
-    """For the objects of a user's class, with the operators that it has."""
-
-    def forward(name: str) -> Callable:
-        return lambda self, *given: self.__getattr__(name)(*given)
-
-    own = {name for base in kind.__mro__[:-1] for name in vars(base)}
-    return type("Proxy", (_Proxy,), {name: forward(name) for name in own & _SPECIAL})
-
-
-def _real(value: Any) -> Any:
-    if type(value) is tuple:
-        return tuple(map(_real, value))
-    return value._Proxy__real if issubclass(type(value), _Proxy) else value
-
-
-def _foreign(function: Callable) -> Callable:
-    """A library's function, of which it is not known what it does with symbols."""
-
-    def call(*arguments: Any, **options: Any) -> Any:
-        if any(map(is_unknown, (*arguments, *options.values()))):
-            module = getattr(function, "__module__", None) or type(function).__module__
-            name = getattr(function, "__name__", type(function).__name__)
-            other = f"It calls {name}, which is not compiled. Write the formula with NumPy."
-            raise Untraceable(SCIPY if module.startswith("scipy") else other)
-        return call_function(function, arguments, options)
-
-    return call
 
 
 class Mirror:
@@ -174,19 +91,19 @@ class Mirror:
         self._seen: dict[int, tuple[Any, Any]] = {}  # the original is kept, so that its id is too
         self._variables: list[tuple[Callable[[], Any], Any]] = []
         self._builtins = (
-            vars(builtins) | BUILTINS | dict.fromkeys(("print", "open"), _refusal(PRINT))
+            vars(builtins) | BUILTINS | dict.fromkeys(("print", "open"), refusal(PRINT))
         )
         self._builtins |= {"super": self._super, "__import__": self._import}
         if exact:
             self._builtins |= standins.BUILTINS
-            self._builtins["isinstance"] = standins.asking(lambda x, c: isinstance(x, _real(c)))
+            self._builtins["isinstance"] = standins.asking(lambda x, c: isinstance(x, real_of(c)))
             self._builtins["type"] = lambda value: self(standins.BUILTINS["type"](value))
 
     def __call__(self, value: Any) -> Any:
         if (
             type(value) in (float, int, str, bool)
             or value is None
-            or issubclass(type(value), _Proxy)
+            or issubclass(type(value), Proxy)
         ):
             return value
         if id(value) not in self._seen:
@@ -221,7 +138,7 @@ class Mirror:
             elif type(member) is FunctionType:
                 found |= {name: self(member)} if member.__module__ == base.__module__ else {}
             elif type(member) is cached_property:
-                found[name] = property(_refusal(STATE))
+                found[name] = property(refusal(STATE))
             elif not name.startswith("__") and not hasattr(type(member), "__get__"):
                 mirrored = self(member)
                 found[name] = staticmethod(mirrored) if callable(mirrored) else mirrored
@@ -236,55 +153,55 @@ class Mirror:
             value.flags.writeable = False
             return value
         if kind in (list, deque, tuple):
-            return (tuple if kind is tuple else _List)(map(self, value))
+            return (tuple if kind is tuple else FrozenList)(map(self, value))
         if kind in (dict, defaultdict, OrderedDict, Counter):
-            return _Dict({key: self(part) for key, part in value.items()})
+            return FrozenDict({key: self(part) for key, part in value.items()})
         if kind is set:
-            return _Set(value)
+            return FrozenSet(value)
         if kind is partial:
             return partial(self(value.func), *self(value.args), **self(value.keywords))
         if isinstance(value, ModuleType):
             if value.__name__ in _CHANCE_MODULES:
-                return _Chance()
+                return Chance()
             if value.__name__ == "logging":
-                return _Output()
+                return Output()
             if self.exact:
-                return _Output() if value.__name__ in _OUTSIDE else _Proxy(value, self)
+                return Output() if value.__name__ in _OUTSIDE else Proxy(value, self)
             viewed = value.__name__ in ("numpy", "numpy.linalg") or not is_library(value.__name__)
-            return _Proxy(value, self) if viewed else value
+            return Proxy(value, self) if viewed else value
         if isinstance(value, IOBase | Logger):
-            return _Output()
+            return Output()
         if isinstance(value, Iterator):
-            return iter(_refusal(STATE), None)
+            return iter(refusal(STATE), None)
         if isinstance(value, _GENERATORS):
-            return _Chance()
+            return Chance()
         return self._callable(value) if isinstance(value, _FUNCTIONS) else self._instance(value)
 
     def _instance(self, value: Any) -> Any:
         kind = type(value)
         if kind in (np.ufunc, SimpleNamespace):
-            return _Proxy(value, self)
+            return Proxy(value, self)
         if self.exact and not isinstance(value, Enum | tuple | np.ndarray | np.generic):
             if isinstance(value, type):
                 if is_library(value.__module__) or issubclass(value, Enum | BaseException):
                     return standins.TYPES.get(value, value)
-                return _Proxy(value, self)
+                return Proxy(value, self)
             if not is_library(kind.__module__):
-                return _proxy_class(value.__class__)(value, self)
+                return proxy_class(value.__class__)(value, self)
             if kind.__module__.startswith("scipy.stats") or (
                 callable(value) and kind is not np.poly1d
             ):
-                return _Proxy(value, self)
+                return Proxy(value, self)
         if is_library(kind.__module__) or isinstance(value, type | Enum):
             return value
-        return value if any(hasattr(kind, name) for name in _OPERATORS) else _Proxy(value, self)
+        return value if any(hasattr(kind, name) for name in OPERATORS) else Proxy(value, self)
 
     def _callable(self, value: Any) -> Any:
         module, owner = value.__module__ or "", getattr(value, "__self__", None)
         if module.startswith(_CHANCE_MODULES) and is_library(module):
-            return _Chance()
+            return Chance()
         if isinstance(owner, _GENERATORS):
-            return _Chance()
+            return Chance()
         if type(owner) in (list, deque, dict, set):
             return getattr(self(owner), value.__name__)
         if self.exact and (special := self._special(value, module)):
@@ -306,15 +223,15 @@ class Mirror:
         if value is np.isscalar:
             return standins.asking(value)
         if package == "math":
-            return standins.of_math(value.__name__)
+            return of_math(value.__name__)
         if package == "builtins":
             return self._builtins.get(value.__name__, value)
         if package in _OUTSIDE and is_library(module):
-            return _Output()
+            return Output()
         if value.__name__ == "rvs":
-            return _Chance()
+            return Chance()
         home = getattr(value, "__globals__", {}).get("__name__", module)
-        return _foreign(value) if is_library(home) and package not in _TRANSPARENT else None
+        return foreign(value) if is_library(home) and package not in _TRANSPARENT else None
 
     def _copy(self, function: FunctionType) -> Callable:
         code, real = function.__code__, function.__globals__
@@ -340,9 +257,9 @@ class Mirror:
         if not arguments:
             caller = sys._getframe(1)
             arguments = caller.f_locals["__class__"], caller.f_locals[caller.f_code.co_varnames[0]]
-        kind, instance = _real(arguments[0]), arguments[1]
-        if issubclass(type(instance), _Proxy) or self.exact:
-            return _Proxy(super(kind, _real(instance)), self)
+        kind, instance = real_of(arguments[0]), arguments[1]
+        if issubclass(type(instance), Proxy) or self.exact:
+            return Proxy(super(kind, real_of(instance)), self)
         return super(kind, instance)
 
     def _import(self, *arguments: Any, **options: Any) -> Any:

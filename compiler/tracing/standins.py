@@ -1,9 +1,7 @@
-"""Python's built-in functions and those of `math`, for symbols."""
+"""Python's built-in functions, for symbols."""
 
-import math
 import operator
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,6 @@ from .conditions import (
     assuming,
     both,
     fail,
-    is_unknown,
     merge,
     negated,
     one_of,
@@ -24,13 +21,13 @@ from .conditions import (
     truth,
 )
 from .forks import Raised
-from .kinds import BOOL, FLOAT, INTEGER, as_kinds
+from .kinds import FLOAT, INTEGER, as_kinds
 from .obstacles import KIND, Untraceable
 from .raising import cause_here
 from .symbols import REAL, Symbol
 
 
-def _over_either(function: Callable) -> Callable:
+def over_either(function: Callable) -> Callable:
     def call(*given: Any, **options: Any) -> Any:
         for k, value in enumerate(given):
             if type(value) is Either:
@@ -40,7 +37,7 @@ def _over_either(function: Callable) -> Callable:
     return call
 
 
-def _number(value: Any) -> Any:
+def as_real(value: Any) -> Any:
     """As one of NumPy's floats, which never raise."""
     if type(value) is Traced:
         float(np.zeros(value.shape))  # which this NumPy may refuse
@@ -48,11 +45,11 @@ def _number(value: Any) -> Any:
     return as_kinds(value, REAL)
 
 
-def _whole(rounding: Callable) -> Callable:
+def to_whole(rounding: Callable) -> Callable:
     def convert(value: Any) -> Any:
         if type(value) is Symbol and not value.kinds & (FLOAT | REAL):
             return as_kinds(value, INTEGER)
-        fail(np.isinf(value := _number(value)), "OverflowError")
+        fail(np.isinf(value := as_real(value)), "OverflowError")
         fail(value != value)
         return as_kinds(rounding(value) + 0.0, INTEGER)
 
@@ -70,7 +67,7 @@ class _Converter(type):
             unknown = is_symbolic(given) or (given and type(given[0]) is Some)
             return cls.convert(*given) if unknown else cls.real(*given, **options)
 
-        return _over_either(call)(*given)
+        return over_either(call)(*given)
 
     def __instancecheck__(cls, value: Any) -> bool:
         return isinstance(value, cls.real)
@@ -88,8 +85,8 @@ def _converter(real: type, convert: Callable) -> type:
 
 
 TYPES = {
-    float: _converter(float, lambda value: as_kinds(_number(value), FLOAT)),
-    int: _converter(int, _whole(np.trunc)),
+    float: _converter(float, lambda value: as_kinds(as_real(value), FLOAT)),
+    int: _converter(int, to_whole(np.trunc)),
     bool: _converter(bool, truth),
     np.float64: _converter(
         np.float64, lambda x: np.asarray(x, dtype=object).view(Traced).astype(float)[()]
@@ -110,7 +107,7 @@ def asking(question: Callable) -> Callable:
             return question({}, *more)
         return question(np.zeros(value.shape) if type(value) is Traced else value, *more)
 
-    return _over_either(ask)
+    return over_either(ask)
 
 
 def _type(value: Any) -> Any:
@@ -122,7 +119,7 @@ def _round(value: Any, digits: Any = None) -> Any:
     if type(value) is not Symbol:
         return round(value, digits)
     if digits is None:
-        return _whole(np.rint)(value)
+        return to_whole(np.rint)(value)
     if value.kinds != REAL:
         raise Untraceable("It rounds a Python float to some digits. Use np.round.")
     return np.round(np.asarray(value, object).view(Traced), digits)
@@ -179,84 +176,12 @@ def _len(items: Any) -> Any:
 BUILTINS: dict[str, Any] = {kind.__name__: TYPES[kind] for kind in (float, int, bool)} | {
     "type": asking(_type),
     "hasattr": asking(hasattr),
-    "round": _over_either(_round),
+    "round": over_either(_round),
     "divmod": lambda a, b: (a // b, a % b),
     "max": _extreme(operator.gt),
     "min": _extreme(operator.lt),
-    "sum": _over_either(_sum),
+    "sum": over_either(_sum),
     "any": _any,
     "all": lambda items: negated(_any(items, lambda item: negated(truth(item)))),
-    "len": _over_either(_len),
+    "len": over_either(_len),
 }
-
-
-def _real(function: Callable, raises: bool = True) -> Callable:
-    """A function of `math` raises where NumPy's makes NaN or an infinity of other numbers."""
-
-    def call(*given: Any) -> Any:
-        numbers = [*map(_number, given)]
-        result = function(*numbers)
-        if raises:
-            finite = reduce(operator.and_, map(np.isfinite, numbers))
-            known = reduce(operator.and_, (x == x for x in numbers))
-            fail((result != result) & known)
-            fail(
-                np.isinf(result) & finite, "OverflowError" if function in _GROWING else "ValueError"
-            )
-        return as_kinds(result, FLOAT)
-
-    return call
-
-
-def _wave(function: Callable) -> Callable:
-    def call(x: Any) -> Any:
-        fail(np.isinf(x := _number(x)))
-        return as_kinds(function(x), FLOAT)
-
-    return call
-
-
-def _test(function: Callable) -> Callable:
-    return lambda x: as_kinds(function(_number(x)), BOOL)
-
-
-def _isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
-    a, b = _number(a), _number(b)
-    room = np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol)
-    return truth((a == b) | np.isfinite(a) & np.isfinite(b) & (abs(a - b) <= room))
-
-
-_GROWING = (np.exp, np.expm1, np.exp2, np.sinh, np.cosh, np.pow)
-_RAISING = "sqrt exp expm1 exp2 log1p log2 log10 sinh cosh asin acos acosh atanh pow fmod"
-_TOTAL = "tanh atan atan2 asinh cbrt fabs copysign degrees radians"
-_log = _real(np.log)
-_hypot = _real(lambda *given: reduce(np.hypot, given, np.float64(0.0)), False)
-_MATH: dict[str, Callable] = {
-    **{name: _real(getattr(np, name)) for name in _RAISING.split()},
-    **{name: _real(getattr(np, name), False) for name in _TOTAL.split()},
-    **{name: _wave(getattr(np, name)) for name in ("sin", "cos", "tan")},
-    **{name: _whole(getattr(np, name)) for name in ("floor", "ceil", "trunc")},
-    **{name: _test(getattr(np, name)) for name in ("isnan", "isinf", "isfinite")},
-    "log": lambda x, *base: reduce(
-        operator.truediv, (_in_math("log", _log)(v) for v in (x, *base))
-    ),
-    "hypot": _hypot,
-    "dist": lambda p, q: _in_math("hypot", _hypot)(*(a - b for a, b in zip(p, q, strict=True))),
-    "isclose": _isclose,
-    "prod": math.prod,
-}
-
-
-def _in_math(name: str, symbolic: Callable | None) -> Callable:
-    def call(*given: Any, **options: Any) -> Any:
-        if not any(map(is_unknown, given)):
-            return getattr(math, name)(*given, **options)
-        if symbolic is None:
-            raise Untraceable(f"math.{name} is not compiled. Write it with other functions.")
-        return symbolic(*given, **options)
-
-    return _over_either(call)
-
-
-def of_math(name: str) -> Callable:
-    return _in_math(name, _MATH.get(name))

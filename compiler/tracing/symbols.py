@@ -36,6 +36,7 @@ class Record:
     cause: Any = 0.0  # and there, OFFSET plus the number that raising.py has for it
     inside = False  # a function of the user's is running
     decide: "Callable[[Symbol], bool] | None" = None  # answers `bool`
+    keyed: Callable[[list], Any] | None = None  # makes a dict of items whose keys are symbols
     operate: Callable[..., Any]
 
     def __init__(self) -> None:

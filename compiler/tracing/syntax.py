@@ -223,4 +223,8 @@ class _Rewriter(ast.NodeTransformer):
             result = call("<for>", node, loop.iter, _later(body, "<each>"))
         return call("<list>" if isinstance(node, ast.ListComp) else "<lazy>", node, result)
 
+    def visit_DictComp(self, node: ast.DictComp) -> Any:
+        items = ast.ListComp(ast.Tuple([node.key, node.value], ast.Load()), node.generators)
+        return call("<dict>", node, self.visit(ast.copy_location(items, node)))
+
     visit_ListComp = visit_GeneratorExp

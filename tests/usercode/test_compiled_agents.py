@@ -139,6 +139,26 @@ class Deaf(Agent):
         return {"v": [self.v[1], -self.v[0]], "x": self.v[0]}
 
 
+class Flock(Agent):
+    """It keeps what it hears as arrays, and makes its dict anew."""
+
+    messages = {"at": ["place"]}
+
+    def start(self):
+        self.x = self.rng.normal(size=2)
+        self.heard = dict.fromkeys(self.neighbours, np.zeros(2))
+
+    def on_tick(self):
+        if self.every(0.05):
+            self.heard = {j: 0.5 * place for j, place in self.heard.items()}
+            self.broadcast("at", place=self.x)
+        nearest = min(self.heard, key=lambda j: abs(self.heard[j] - self.x).sum())
+        self.x += 0.1 * (self.heard[nearest] - self.x)
+
+    def on_message(self, message):
+        self.heard[message.sender] = message.place
+
+
 def assert_alike(classes, exactly=True, **more):
     """In the messages that are logged, the states that are sampled, and the end."""
     fast, slow = (plan_of(keys(*c, **more), STATES) for c in (classes, in_python(*classes)))
@@ -152,7 +172,7 @@ def assert_alike(classes, exactly=True, **more):
     assert differences(fast, Placement(3)) == []
 
 
-@pytest.mark.parametrize("classes", [[Gossip], [PushSum], [Moods], [Gossip, Deaf]])
+@pytest.mark.parametrize("classes", [[Gossip], [PushSum], [Moods], [Flock], [Gossip, Deaf]])
 def test_both_ways_agree_on_a_faulty_radio_and_on_every_placement(classes):
     assert_alike(classes, Moods not in classes, network=LOSSY)  # a sine may round otherwise
 

@@ -10,10 +10,10 @@
 
 Which way a call takes depends on that agent's own past, and so not on the placement.
 
-    layouts     attributes as cells, and back
-    symbolic    the agent, its links and its containers, as traced code sees them
-    handlers    one handler, traced for one layout
-    machine     the kernels that call handlers, and read and write messages
-    checks      a compiled call against the same call in Python
-    runner      the block's programs
+    layouts, rows               attributes as cells, and back; a block's rows and handlers
+    inputs, symbolic            the agent, its links and its containers, as traced code sees them
+    handlers, results           one handler, traced for one layout; what it leaves behind
+    machine, bodies             the kernels that call handlers, and read and write messages
+    checks                      a compiled call against the same call in Python
+    runner, cars                the block's programs, and what cars add
 """

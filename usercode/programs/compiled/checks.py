@@ -10,8 +10,9 @@ from ....compiler.tracing import procedures
 from ....errors import RunError
 from ....network.post import OF_KIND, TO
 from ..outbox import Outbox
+from .bodies import LIST
 from .layouts import FLOATS, Flattened, Layout
-from .machine import LIST, MARK, Machine
+from .machine import MARK, Machine
 from .rows import Rows
 
 TRIALS = 6  # with other numbers, before a handler's first call
@@ -108,7 +109,8 @@ def _in_python(layout: Layout, agent: Any, row: np.ndarray, python: Callable, se
 
 def _varied(layout: Layout, row: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A row with other floats."""
-    row, own = row.copy(), (span for n, span in layout.spans.items() if n not in layout.shared)
+    row, sharing = row.copy(), {name for name, _ in layout.shared}
+    own = (span for name, span in layout.spans.items() if name not in sharing)
     floats = [k for span in own for k in span if row[layout.size + k] in FLOATS]
     row[floats] += rng.choice([0.1, 1.0, 10.0]) * rng.standard_normal(len(floats))
     return row

@@ -24,9 +24,10 @@ from ....compiler.tracing.symbols import Symbol
 from ....compiler.tracing.tape import Recorder, Tape, trace
 from ...agent import Message
 from . import results
+from .bodies import FIELDS
 from .inputs import Inputs
 from .layouts import OPAQUE, Layout
-from .machine import AGE, FIELDS, SENDER, STEP, TICK, TIME
+from .machine import AGE, SENDER, STEP, TICK, TIME
 from .symbolic import TracedContext
 
 _OURS = str(Path(__file__).parents[2])
@@ -157,7 +158,7 @@ class Tracer:
         context = self._context(layout.program, self._dt, tick, t)
         members = context.members() | opaque | {"grows": True}
         agent: Any = object.__new__(type(twin.__name__, (twin,), members))
-        agent._motorcade = context
+        agent._motorcade, r.keyed = context, context.keyed
         context.link(reader.id, reader.neighbours, reader.weights, reader.listeners)
         own = vars(agent)
         own |= {name: reader.value(f) for name, f in layout.forms.items() if f is not OPAQUE}

@@ -152,9 +152,10 @@ def size_of(form: Form) -> int:
     return sum(map(size_of, form[-2])) + len(form[-2]) * (form[1] is CELLS)
 
 
-def is_shared(form: Form) -> bool:
+def shared_depths(form: Form, depth: int = 0) -> set[int]:
     parts = form[-2] if form[0] in (list, tuple, dict) else ()
-    return (len(form) > 2 and form[-1]) or any(map(is_shared, parts))
+    own = {depth} if len(form) > 2 and form[-1] else set()
+    return own.union(*(shared_depths(part, depth + 1) for part in parts))
 
 
 class Layout:
@@ -171,10 +172,11 @@ class Layout:
             self.size = self.spans[name].stop
         self.width = 2 * self.size + 2 * len(names)
         self.possible: list[set[int]] = [set() for _ in range(self.size)]  # the tags of each cell
-        self.shared = {name for name, form in self.forms.items() if is_shared(form)}
         self.opaque = [name for name, form in self.forms.items() if form is OPAQUE]
-        self.aliased: set[str] = set()  # attributes to which a handler gives another's container
-        self.changed: set[str] = set()  # and those whose container it changes in place
+        # Containers, by their attribute and their depth in it.
+        self.shared = {(name, d) for name, form in self.forms.items() for d in shared_depths(form)}
+        self.aliased: set[tuple[str, int]] = set()  # a handler puts them in two places
+        self.changed: set[tuple[str, int]] = set()  # a handler changes them in place
         self.columns = dict(self._columns())
 
     def _columns(self) -> Iterator[tuple[str, int]]:
@@ -195,12 +197,12 @@ class Layout:
     def restore(self, agent: Any, row: list[float]) -> None:
         """Give an agent's object the attributes in its row."""
         context, own, size = agent._motorcade, vars(agent), self.size
+        sharing = {name for name, _ in self.shared}
         cells = islice(zip(row, row[size:], strict=False), self.first, size)
         for k, (name, form) in enumerate(self.forms.items()):
             if form is not OPAQUE:
                 value = self._built(form, cells, context.neighbours)
-                if name not in self.shared or not is_equal(value, own[name]):
-                    own[name] = value
+                own[name] = _kept(form, value, own[name]) if name in sharing else value
             if (figures := row[2 * size + 2 * k :][:2])[1] >= 0.0:
                 context.errors[name] = figures
 
@@ -220,5 +222,14 @@ class Layout:
         return dict(zip(keys, parts, strict=True)) if form[0] is dict else form[0](parts)
 
 
-def is_equal(a: Any, b: Any) -> bool:
-    return attributes.Packer().plain(a) == attributes.Packer().plain(b)
+def _kept(form: Form, new: Any, old: Any) -> Any:
+    """The new value, with the old one's shared containers where those still have its content."""
+    if len(form) < 3 or type(new) is not type(old):
+        return new
+    if form[-1] and attributes.Packer().plain(new) == attributes.Packer().plain(old):
+        return old
+    if form[0] == "array" or len(new) != len(old):
+        return new
+    if form[0] is dict:
+        return dict(zip(new, map(_kept, form[2], new.values(), old.values()), strict=True))
+    return form[0](map(_kept, form[1], new, old))

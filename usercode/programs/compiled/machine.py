@@ -1,4 +1,4 @@
-"""The kernels that call compiled handlers, and read and write their messages in msgpack.
+"""The kernels that call compiled handlers.
 
 Each goes through agents or arrivals, and returns the first with which it needs Python, for the
 reason in `need`. What a handler sends is a stream of numbers. For each place in it that can send,
@@ -6,7 +6,7 @@ that has whether it did, to whom, the kind's code, the count of what follows, an
 msgpack's items a tag and a value.
 """
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -15,14 +15,12 @@ from ....compiler.kernels import Bytes, Floats, Floats2, Hook, Ints, Ints2, Memo
 from ....compiler.tracing.procedures import CELLS, FAULT, FUNCTION, SENDS, STATUS, caller
 from ....network.mail import record
 from ....network.post import COLUMNS, FROM, LENGTH, OF_KIND, SENT_AT, START, TO
+from .bodies import FIELDS, read_body, write_item
 
 TICK, TIME, STEP, BEGAN, SENDER, AGE, READINGS = range(7)  # the places in `given`
-FIELDS = READINGS + 25
 MARK = -1  # in place of a kind's code: nothing is sent, but the agent gets a mark
 MOST_FIELDS = 4096  # numbers in one message
-FLOAT, WHOLE, TRUTH, LIST = range(4)  # the tags of items. The first are those of layouts.py
 ON_TICK, RATES = 1, 2  # their keys; that of a message is a hash of its code and its items' tags
-SPREAD = 1_000_003
 DONE, MISSING, PYTHON, CHECK, ROOM, AGES = range(6)  # what a kernel needs
 IN_PYTHON = -1  # in place of a layout
 
@@ -111,7 +109,7 @@ class Machine(Memory):
             arrival = self.arrivals[k]
             i = arrival[TO] - b.first
             if self.agents[i].layout != IN_PYTHON:
-                key = _read(self, arrival[OF_KIND], arrival[START], arrival[LENGTH])
+                key = read_body(self, arrival[OF_KIND], arrival[START], arrival[LENGTH])
                 self.given[SENDER] = arrival[FROM]
                 if b.tick - arrival[SENT_AT] >= len(self.ages):
                     self.need = AGES
@@ -183,7 +181,7 @@ def _handle(m: Machine, b: Block, i: int) -> bool:
             head, start = m.heads[m.drafted], m.filled
             head[TO], head[FROM], head[OF_KIND] = m.sent[at + 1], b.first + i, m.sent[at + 2]
             for item in range(at + 4, end, 2):
-                _write(m, int(m.sent[item]), m.sent[item + 1])
+                write_item(m, int(m.sent[item]), m.sent[item + 1])
             head[LENGTH], m.fired[place] = m.filled - start, 1
             m.drafted += 1
             agent.sent += 1
@@ -217,72 +215,3 @@ def _flow(m: Machine, i: int, weight: int) -> bool:
         row[span[2]] += weight * error
         row[span[2] + 1] = size
     return True
-
-
-@inline
-def _put(m: Machine, head: int, value: Any, size: int) -> None:
-    out, at = m.drafts, m.filled
-    out[np.uintp(at)] = head
-    for k in range(size):
-        out[np.uintp(at + size - k)] = (value >> 8 * k) & 255
-    m.filled += 1 + size
-
-
-@inline
-def _write(m: Machine, tag: int, value: float) -> None:
-    """An item, in msgpack's shortest form."""
-    if tag == FLOAT:
-        _put(m, 0xCB, np.float64(value).view(np.int64), 8)
-        return
-    n = int(value)
-    if tag == TRUTH:
-        _put(m, 0xC2 + n, 0, 0)
-    elif tag == LIST:
-        _put(m, 0x90 + n if n < 16 else 0xDC, n, 2 * (n >= 16))
-    elif -32 <= n < 128:
-        _put(m, n & 255, 0, 0)
-    else:
-        size = n if n > 0 else 2 * ~n
-        order = int(size >= 1 << 8) + int(size >= 1 << 16) + int(size >= 1 << 32)
-        _put(m, (0xCC if n > 0 else 0xD0) + order, n, 1 << order)
-
-
-@inline
-def _byte(m: Machine, at: int) -> Any:
-    return np.int64(m.bodies[np.uintp(at)])
-
-
-@inline
-def _read(m: Machine, code: int, at: int, length: int) -> int:
-    """Put a body's numbers into `given`, and return its key; or 0, if they do not fit."""
-    key, place, end = code, FIELDS, at + length
-    while at < end:
-        head, size, tag = _byte(m, at), 0, WHOLE
-        value = head - 256 * (head >= 0xE0)
-        if head == 0xCB and place < len(m.given):
-            for k in range(1, 9):
-                value = value << 8 | _byte(m, at + k)
-            m.given[np.uintp(place)] = np.int64(value).view(np.float64)
-            key, place, at = key * SPREAD + FLOAT, place + 1, at + 9
-            continue
-        if 0xCC <= head <= 0xD3:
-            size = 1 << (head & 3)
-        elif head == 0xDC or 0x90 <= head <= 0x9F:
-            size, tag, value = 2 * (head == 0xDC), LIST, head & 15
-        elif head == 0xC2 or head == 0xC3:
-            tag, value = TRUTH, head & 1
-        elif 0x80 <= head < 0xE0:
-            return 0
-        if size:
-            value = -int(0xD0 <= head <= 0xD3 and m.bodies[at + 1] >= 128)
-        for k in range(at + 1, at + 1 + size):
-            value = value << 8 | _byte(m, k)
-        at += 1 + size
-        key = key * SPREAD + tag + (4 * value if tag == LIST else 0)
-        if tag != LIST:
-            huge = not -(1 << 53) < value < 1 << 53 or (head == 0xCF and value < 0)
-            if place == len(m.given) or huge:
-                return 0
-            m.given[place] = value
-            place += 1
-    return key

@@ -13,6 +13,7 @@ from ....compiler.tracing.forks import is_same
 from ....compiler.tracing.kinds import EXACT_UP_TO, types_of
 from ....compiler.tracing.obstacles import Untraceable
 from ....compiler.tracing.symbols import Record, Symbol
+from .bodies import LIST
 from .inputs import Inputs
 from .layouts import (
     CELLS,
@@ -27,19 +28,18 @@ from .layouts import (
     is_word,
     size_of,
 )
-from .machine import LIST
 from .symbolic import RESIZED, Keyed
 
 
-def containers(value: Any) -> Iterator[Any]:
-    """Those in a value that can be changed."""
+def containers(value: Any, depth: int = 0) -> Iterator[tuple[int, Any]]:
+    """Those in a value that can be changed, each with its depth."""
     for _, option in options_of(value):
         option = option.value_list if isinstance(option, Keyed) else option
         if isinstance(option, np.ndarray | list | dict):
-            yield option
+            yield depth, option
         if isinstance(option, list | tuple | dict):
             for part in option.values() if isinstance(option, dict) else option:
-                yield from containers(part)
+                yield from containers(part, depth + 1)
 
 
 class Contents:
@@ -47,11 +47,13 @@ class Contents:
 
     def __init__(self, own: dict[str, Any]) -> None:
         self._own = dict(own)
-        self._kept = [(n, c, c.copy()) for n, value in own.items() for c in containers(value)]
+        self._kept = [
+            ((n, d), c, c.copy()) for n, value in own.items() for d, c in containers(value)
+        ]
 
-    def changed(self) -> set[str]:
-        """Those with a container that has been changed in place."""
-        return {name for name, container, copy in self._kept if not is_same(container, copy)}
+    def changed(self) -> set[tuple[str, int]]:
+        """The attribute and the depth of each container that has been changed in place."""
+        return {place for place, container, copy in self._kept if not is_same(container, copy)}
 
     def rebound(self, own: dict[str, Any]) -> bool:
         return not is_same(own, self._own)
@@ -64,25 +66,25 @@ def note_sharing(layout: Layout, before: Contents, own: dict[str, Any], record: 
         origins.setdefault(id(made), []).append(id(side))
     for (a, _), (b, _), (made, _) in zip(*[iter(record.fixed)] * 3, strict=True):
         origins[id(made)] = [id(a), id(b)]
-    holders: dict[int, tuple[str, Any]] = {}
+    holders: dict[int, tuple[tuple[str, int], Any]] = {}
     for name, value in own.items():
-        for container in containers(value):
+        for depth, container in containers(value):
             array = isinstance(container, np.ndarray)
             if array and not container.flags.writeable:
-                layout.aliased.add(name)
+                layout.aliased.add((name, depth))
             handle = ref(owner(container)) if array else container
             roots = [id(handle)]
             for root in roots:
                 roots += [origin for origin in origins.get(root, ()) if origin not in roots]
             for root in roots:
                 if root in holders:
-                    layout.aliased |= {name, holders[root][0]}
-                holders[root] = name, handle
+                    layout.aliased |= {(name, depth), holders[root][0]}
+                holders[root] = (name, depth), handle
     layout.changed |= before.changed()
     if twice := sorted(layout.changed & (layout.shared | layout.aliased)):
         raise Untraceable(
-            f"The program changes self.{twice[0]} in place, and something else refers to it too. "
-            "Give it a copy of its own."
+            f"It changes self.{twice[0][0]} in place, and something else refers to that too. Give "
+            "it a copy of its own."
         )
 
 

@@ -230,7 +230,7 @@ class CompiledPrograms(InterpretedPrograms):
         obstacle = self.rows.compile(layout, occasion, trusted)
         context.watcher, self.watchers = watcher, watchers
         if obstacle:
-            for name in sorted(earlier & layout.changed)[:1]:
+            for name, _ in sorted(earlier & layout.changed)[:1]:
                 self._warn(agent, f"lets self.{name} share an array or list, and changes that")
             self._give_up(agent, obstacle)
 

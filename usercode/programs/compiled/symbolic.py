@@ -50,10 +50,10 @@ def _index(items: Any, item: Any) -> Any:
 class Keyed:
     """One of an agent's dicts, whose keys are integers that are known only during the run."""
 
-    stands_for = dict
+    stands_for, key_list = dict, tuple[Any, ...]()
 
     def __init__(self, keys: Any, values: Any) -> None:
-        self.key_list, self.value_list = tuple(keys), list(values)
+        self.key_list, self.value_list = tuple(keys), values if type(values) is list else [*values]
 
     def keys(self) -> Any:
         return self.key_list
@@ -65,7 +65,7 @@ class Keyed:
         return tuple(zip(self.key_list, self.value_list, strict=True))
 
     def copy(self) -> "Keyed":
-        return Keyed(self.key_list, self.value_list)
+        return Keyed(self.key_list, self.value_list.copy())
 
     def holds(self, key: Any) -> Any:
         return reduce(one_of, among(self.key_list, key), False)
@@ -113,6 +113,14 @@ class TracedContext(Sealed):
     def members(self) -> dict[str, Any]:
         """What replaces members of the agent's class."""
         return {}
+
+    def keyed(self, items: list[tuple[Any, Any]]) -> Keyed:
+        """For a dict comprehension whose keys are symbols."""
+        keys = {id(key) for key, _ in items}
+        known = (self.neighbours, self.listeners)
+        if len(keys) < len(items) or not any(keys <= {*map(id, numbers)} for numbers in known):
+            raise Untraceable("It makes a dict whose keys change. Let those be its neighbours.")
+        return Keyed(*zip(*items, strict=True))
 
     def link(self, number: Any, neighbours: Any, weights: Any, listeners: Any) -> None:
         self.id, self.neighbours, self.listeners = number, Numbers(neighbours), Numbers(listeners)
