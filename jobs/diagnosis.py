@@ -1,7 +1,8 @@
 """The cause of a failure, found by running the scenario again without each suspect.
 
 A suspect is blamed only if the failure needs it, and a remedy is advised only if it works. A run
-that is too costly to repeat gets the likely causes, and the remedies that planning accepts.
+that is costly to repeat gets the likely causes, and remedies that would be accepted. So does one
+with the user's code, which is never called again unasked.
 """
 
 import re
@@ -10,17 +11,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from ..choices import LONG_TICK
 from ..errors import InputError, RunError
-from ..scenarios.plan import Plan, plan_with
-from ..scenarios.remedies import Remedy, advice, either, together
+from ..scenarios.plan import Plan, accepts, plan_with
+from ..scenarios.remedies import Remedy, advice, either, has_code, together
 from ..wording import listed
 from .suspects import Suspect, suspects
 
 Summary = dict[str, Any]
 Simulator = Callable[[Plan], Summary]
 
-MOST_WORK = 3e6  # of one rerun: its ticks, times its agents and links
+MOST_WORK = 2e7  # of all reruns together, which is about a second; see `_work`
 MOST_RERUNS = 12
+FEWEST_RERUNS = 4  # a run too large for so many gets none
 RELIEF = 0.5  # of a failure's size: a change that leaves more than this has not explained it
 
 
@@ -35,7 +38,9 @@ class Symptom:
 class Diagnosis:
     def __init__(self, plan: Plan, summary: Summary, rerun: Simulator | None = None) -> None:
         self._plan, self._summary = plan, summary
-        self._rerun = rerun if _is_cheap(plan) else None
+        cheap = FEWEST_RERUNS * _work(plan) <= MOST_WORK
+        self._rerun = rerun if cheap and not has_code(plan.given) else None
+        self._work_left = MOST_WORK
         self._outcomes: dict[str, Summary | None] = {}
 
     def suspects(self, failure: Symptom) -> list[Suspect]:
@@ -50,27 +55,37 @@ class Diagnosis:
             return self._among_suspects(failure, rival)
         named = re.fullmatch(r"Set tick = (.*)\.", remedy)
         if (outcome := named and self._outcome(Remedy({"tick": float(named[1])}))) is None:
-            return self.likely(failure.time, failure.last_agent, rival=True)
+            return self._with_tick(self._among_suspects(failure, rival))
         if failure.size(outcome) > RELIEF * failure.size(self._summary):
             return self._among_suspects(failure, rival)
         return f"The tick is too long: with a shorter one, {failure.outcome(outcome)}. {remedy}"
 
     def likely(self, time: float, last_agent: int, rival: bool) -> str:
         """The same, with no rerun."""
-        told, tick = [], self._plan.notes.tick_remedy
         found = suspects(self._plan, time, last_agent, self._summary)
+        return self._with_tick(self._likely(found, time, rival))
+
+    def _with_tick(self, cause: str) -> str:
+        if remedy := self._plan.notes.tick_remedy:
+            return f"The tick is too long, and may be the cause. {remedy} {cause}".strip()
+        return cause
+
+    def _likely(self, found: list[Suspect], time: float, rival: bool) -> str:
+        """A time that the tick rounds by much is the tick's fault."""
+        rounded = " ".join(w for w in self._plan.notes.warnings if w.startswith(LONG_TICK))
         found = [one for one in found if one.is_recent(time)]
-        if found := [one for one in found if one.cuts] or ([] if rival or tick else found):
-            remedies = [one.remedy for one in found]
-            told.append(f"The likely cause is {listed([one.name for one in found])}.")
-            told += [f"To be sure, {advice(remedies)}."] * bool(self.planned(together(remedies)))
-        return " ".join(told + [f"The tick is too long, and may be the cause. {tick}"] * bool(tick))
+        mild = [one for one in found if not any(key in rounded for key in one.remedy.settings)]
+        if not (found := [one for one in found if one.cuts] or ([] if rival else mild)):
+            return ""
+        remedies = [one.remedy for one in found]
+        told = f"The likely cause is {' or '.join(one.name for one in found)}."
+        return told + f" To be sure, {advice(remedies)}." * self.accepts(together(remedies))
 
     def _among_suspects(self, failure: Symptom, rival: bool) -> str:
         if not (found := self.suspects(failure)):
             return ""
         if (cleared := self._without(found)) is None:
-            return self.likely(failure.time, failure.last_agent, rival)
+            return self._likely(found, failure.time, rival)
         left, size = failure.size(cleared), failure.size(self._summary)
         if left > RELIEF * size:
             return ""
@@ -89,15 +104,16 @@ class Diagnosis:
         """The first of some remedies that ends the failure, after the reason that goes with it."""
         for reason, remedy in remedies:
             if not self._rerun:
-                if "tick" not in remedy.settings and self.planned(remedy):  # any tick is accepted
+                if "trigger.kind" in remedy.settings and self.accepts(
+                    remedy
+                ):  # a number is a guess
                     return f"{reason} It may help to {remedy}."
             elif (outcome := self._outcome(remedy)) and not failure.size(outcome):
                 return reason + either([remedy])
         return ""
 
-    def planned(self, remedy: Remedy) -> Plan | None:
-        """None if the scenario would refuse it."""
-        return plan_with(self._plan.given, remedy)
+    def accepts(self, remedy: Remedy) -> bool:
+        return accepts(self._plan.given, self._plan.rule, remedy)
 
     def _without(self, found: list[Suspect]) -> Summary | None:
         return self._outcome(together(suspect.remedy for suspect in found))
@@ -107,13 +123,14 @@ class Diagnosis:
         key = repr(remedy.settings)
         if self._rerun and key not in self._outcomes and len(self._outcomes) < MOST_RERUNS:
             self._outcomes[key] = None
-            if (plan := self.planned(remedy)) and _is_cheap(plan):
+            if (plan := plan_with(self._plan.given, remedy)) and _work(plan) <= self._work_left:
+                self._work_left -= _work(plan)
                 with suppress(InputError, RunError):
                     self._outcomes[key] = self._rerun(plan)
         return self._outcomes.get(key)
 
 
-def _is_cheap(plan: Plan) -> bool:
-    """By a count and not by the clock, so that the notes are the same on any machine."""
-    work = plan.ticks * (plan.plant.agents + len(plan.network.radio.links))
-    return work <= MOST_WORK and not plan.setup.interpreted
+def _work(plan: Plan) -> float:
+    """A count and not a time, so that the notes are the same on any machine."""
+    agents, states = plan.plant.initial.shape
+    return plan.ticks * (10 + len(plan.network.radio.links) + agents * max(1.0, states**2 / 16))

@@ -12,7 +12,7 @@ import numpy as np
 from ..choices import tidy
 from ..scenarios.feasibility import hazards
 from ..scenarios.plan import Plan
-from ..scenarios.remedies import Remedy
+from ..scenarios.remedies import Remedy, has_code
 from ..wording import counted, listed
 from .diagnosis import Diagnosis, Simulator, Summary, Symptom
 from .suspects import suspects
@@ -36,7 +36,7 @@ def divergence_cause(plan: Plan, time: float) -> str:
     """A run that diverges has no figures to compare, so it is not run again."""
     own, remedy = plan.plant.advice.divergence_cause(), plan.rule.advice.divergence_remedy()
     diagnosis = Diagnosis(plan, {})
-    if not diagnosis.planned(BARRIER):
+    if not diagnosis.accepts(BARRIER):
         remedy = remedy.removesuffix(f" {plan.rule.advice.no_promise}")
     found = diagnosis.likely(time, plan.plant.agents, rival=bool(own))
     return _joined(own + remedy if own or not plan.notes.tick_remedy else "", found)
@@ -101,7 +101,7 @@ def _cures(plan: Plan, summary: Summary, explained: bool) -> Iterator[tuple[str,
         if _holds_blindly(plan):
             yield f"The {rule.kind} trigger makes no promise about this bound.", BARRIER
         return
-    for hazard in hazards(rule):
+    for hazard in () if has_code(scenario) else hazards(rule):
         yield from ((hazard.text, remedy) for remedy in hazard.remedies)
     room = 2.0 * summary["max_ratio"]
     if not network.ideal:

@@ -5,7 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ..controls.triggers.base import TriggerRule
+from ..keys import Scenario
 from ..wording import listed
+from .schema import CODE_KEYS, TRIGGER_RULES
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,30 @@ class Remedy:
 
     def __str__(self) -> str:
         return advice([self])
+
+
+def has_code(scenario: Scenario) -> bool:
+    """Whether some key names Python of the user's."""
+    return _is_code([scenario.get(".".join(key)) for key in CODE_KEYS])
+
+
+def _is_code(value: Any) -> bool:
+    if isinstance(value, list):
+        return any(map(_is_code, value))
+    return ":" in value if isinstance(value, str) else not isinstance(value, int | float | None)
+
+
+def is_safe(remedy: Remedy, rule: TriggerRule) -> bool:
+    """Whether a remedy is sure to be accepted, as far as can be told without planning."""
+    if "network.feedforward" in remedy.settings:
+        return False
+    if (name := remedy.settings.get("trigger.kind")) is None:
+        return True
+    kind, graph = TRIGGER_RULES[name], rule.network.graph
+    plain = not (graph.directed or graph.timetable or graph.cut_off("weak"))
+    return rule.scenario.performance.kind in kind.bound_kinds and (
+        not kind.flooding or (plain and rule.plant.certified)
+    )
 
 
 def together(remedies: Iterable[Remedy]) -> Remedy:

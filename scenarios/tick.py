@@ -11,6 +11,7 @@ import numpy as np
 
 from ..choices import LONG_TICK, Notes
 from ..controls.broadcasts.base import BroadcastRule
+from ..controls.theory.modes import modes_of
 from ..controls.triggers.base import TriggerRule
 from ..errors import InputError, RunError
 from ..keys import MAX_TICKS, Scenario
@@ -26,6 +27,7 @@ BUILT_UP = 0.01, 0.002  # of a mode's size
 # that its shorter steps were measured to turn it by the second, or by the third's share of a tick.
 WHOLE_STEP, SHORT_STEP, SHORTEST_SHARE = 0.19, 0.06, 0.05
 MOST_TOLD = 3
+SHORT_RUN = 120 * BUILT_UP[0] / WHOLE_STEP**5  # ticks in which whole steps cannot build that up
 
 Demand = Callable[[float, bool], str | None]  # of a tick, and whether to be strict
 
@@ -42,6 +44,26 @@ def tick_warnings(
     demands: list[Demand] = [*_of_modes(scenario, rule, bool(free) and not rule.plant.on_road)]
     for time in rounded_times(scenario):
         demands.append(partial(_rounded, time, held and time.key == "actuator.delay"))
+    return _warnings(scenario, demands)
+
+
+def late_tick_warnings(rule: TriggerRule, final: np.ndarray) -> list[str]:
+    """Of a lightly damped mode that a user's model has at the end, and had not at the start."""
+    plant, scenario = rule.plant, rule.scenario
+    end, closed = scenario.last_tick * scenario.tick, scenario.trigger.kind == "continuous"
+
+    def rates(x: np.ndarray) -> np.ndarray:
+        return plant.rates(end, x, plant.control(x, end) if closed else plant.initial_input)
+
+    try:
+        with np.errstate(all="ignore"):
+            modes = modes_of(rates, final, slow=scenario.last_tick**-0.2 / scenario.tick)
+    except (InputError, RunError):
+        return []
+    return _warnings(scenario, [*_of_oscillations(scenario, modes)])
+
+
+def _warnings(scenario: Scenario, demands: list[Demand]) -> list[str]:
     if not (faults := [*filter(None, (demand(scenario.tick, False) for demand in demands))]):
         return []
     remedy = "Change those, since no tick that this duration allows is short enough."
@@ -93,7 +115,12 @@ def _of_modes(scenario: Scenario, rule: TriggerRule, on_graph: bool) -> Iterator
         coupled = plant.user_written and len(plant.couplings)
         limits = (TURN[0], RESOLVED) if coupled else TURN
         yield partial(_fast, fastest, "on this graph" if on_graph else "of the plant", limits)
-    if plant.user_written and (own := own[np.abs(own.imag) > np.abs(own.real)]).size:
+    if plant.user_written:
+        yield from _of_oscillations(scenario, own)
+
+
+def _of_oscillations(scenario: Scenario, modes: np.ndarray) -> Iterator[Demand]:
+    if (own := modes[np.abs(modes.imag) > np.abs(modes.real)]).size:
         lifetimes = 1.0 / np.maximum(np.abs(own.real), 1.0 / (scenario.duration or 1.0))
         yield partial(_built_up, np.abs(own.imag), lifetimes)
 

@@ -1,5 +1,6 @@
 """The user's own Broadcast, compiled where it can be traced and otherwise in Python."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -28,6 +29,8 @@ from ...usercode.spot_checks import SpotCheck
 from ..plants.events import relinks
 from .advice import BroadcastAdvice
 from .base import BroadcastRule
+
+MEMORY_METHODS = ("memory_rate", "memory_after")
 
 
 class UserBroadcastAdvice(BroadcastAdvice):
@@ -88,6 +91,7 @@ class UserBroadcast(BroadcastRule):
             memory=start["memory"],
             changing=changing,
             deadline=bool(self.clocks.most),
+            checked=choices.context.arithmetic.sparing_calls,
         )
 
     def parts(self) -> list[Part]:
@@ -126,6 +130,7 @@ class BroadcastMargins(Memory):
     memory: Floats2
     after: Floats2  # what it becomes if the agent sends
     broken: Hook  # for a margin that is NaN
+    spoiled: Hook  # and for such a memory
 
     def __init__(
         self,
@@ -135,6 +140,7 @@ class BroadcastMargins(Memory):
         memory: np.ndarray,
         changing: bool,
         deadline: bool,
+        checked: bool,
     ) -> None:
         b, air = builder.block, Broadcaster.of(builder)
         self._overruled = changing or deadline  # a greeting or a deadline needs no margin
@@ -169,6 +175,11 @@ class BroadcastMargins(Memory):
         air.on_send.add(self.reset)
         if _defines(sender.rule, "memory_rate"):
             b.act.add(*routine(partial(_remember, b.dt), "memory") if shapes else [self._remember])
+        if checked and any(_defines(sender.rule, name) for name in MEMORY_METHODS):
+            b.act.add(self.check_memory)
+        self._b = b
+        self.spoiled.add(self._explain_memory)
+        self.spoiled.link()
         self.broken.add(self._explain)
         self.broken.link()
 
@@ -187,14 +198,42 @@ class BroadcastMargins(Memory):
                 rate = self._sender.call("memory_rate", k, columns_of(self._arrays, i))
                 self.memory[:, i] += self._sender.dt * rate
 
-    def _explain(self) -> None:
+    def _sound(self, broken: np.ndarray) -> Iterator[int]:
         """Where a state has diverged, the run is about to be stopped for that."""
-        for i in np.flatnonzero(np.isnan(self.air.sides[0])).tolist():
+        for i in np.flatnonzero(broken).tolist():
             now = self._sender.view(self._agents[i], columns_of(self._arrays, i))
             seen = np.hstack([now.x, now.u, now.value, *now.heard.values(), *now.near.values()])
             if np.abs(seen).max() < 1e50:
-                name = type(self._sender.rule).__name__
-                raise RunError(f"{name}.margin is NaN for agent {now.agent}. Return a number.")
+                yield i
+
+    def _explain(self) -> None:
+        for i in self._sound(np.isnan(self.air.sides[0])):
+            name = type(self._sender.rule).__name__
+            raise RunError(
+                f"{name}.margin is NaN for agent {self._agents[i] + 1}. Return a number."
+            )
+
+    def _explain_memory(self) -> None:
+        rule = self._sender.rule
+        for i in self._sound(~np.isfinite(self.memory).all(axis=0)):
+            reset = (
+                self.air.sent_tick[i] == self._b.tick and not np.isfinite(self.after[:, i]).all()
+            )
+            word = "NaN" if np.isnan(self.memory[:, i]).any() else "infinite"
+            raise RunError(
+                f"{type(rule).__name__}.{MEMORY_METHODS[bool(reset)]} made the memory of agent "
+                f"{self._agents[i] + 1} {word}. Keep it finite."
+            )
+
+    @kernel
+    def check_memory(self, b: Block) -> None:
+        spoiled = 0
+        for k in range(len(self.memory)):
+            memory = self.memory[k]
+            for i in range(np.uintp(b.size)):
+                spoiled += not abs(memory[i]) < np.inf
+        if spoiled:
+            self.spoiled(b)
 
     @kernel
     def decide(self, b: Block) -> None:

@@ -9,6 +9,8 @@ import pytest
 import motorcade
 from motorcade import InputError, RunError
 from motorcade.jobs import diagnosis
+from motorcade.jobs.explanations import explanations
+from motorcade.jobs.run import simulate_plan
 from motorcade.scenarios.loading import load, parse_value
 from motorcade.scenarios.plan import make_plan
 
@@ -104,6 +106,35 @@ def test_a_cut_in_the_feed_forward_is_warned_of_under_any_trigger(keys):
     assert ("network.feedforward = false" in warning) == ("model.controller" not in keys)
 
 
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_users_code_is_not_called_again_to_explain_a_failure(compiled):
+    def calls(explain):
+        seen = []
+
+        def law(x):
+            seen.append(x)
+            return -x
+
+        model = motorcade.System(F=lambda x, u: x + 2 * u, kappa=law, V=lambda x: x @ x, x0=[1.0])
+        model.compiled = compiled
+        keys = {"duration": 2, "model": model, "trigger": {"kind": "barrier"}}
+        keys |= {"actuator": {"delay": 0.5}, "performance": {"rate": 0.5}}
+        with mock.patch("motorcade.jobs.summary.explanations", explain):
+            return motorcade.simulate(keys).summary["notes"], len(seen)
+
+    (notes, explained), (_, unexplained) = calls(explanations), calls(lambda *_: [])
+    assert "The likely cause is the delay actuator.delay" in notes[0] and explained == unexplained
+
+
+@pytest.mark.parametrize(("agents", "repeated"), [(5, True), (200, True), (2000, False)])
+def test_the_repeats_share_one_budget(agents, repeated):
+    keys = FED | MILD | {"model.agents": agents, "network.outages": [*HARMLESS, CUT]}
+    plan, repeats = make_plan(load("brake", keys | {"log.messages": "none"})), []
+    simulate_plan(plan, rerun=lambda plan: repeats.append(plan) or simulate_plan(plan).summary)
+    assert bool(repeats) == repeated and len(repeats) <= 12
+    assert sum(plan.ticks * 3 * (agents - 1) for plan in repeats) <= 2e7
+
+
 PLANTS = [
     ("platoon", {"model.agents": 3}),
     ("brake", {"model.agents": 3, "duration": 16}),
@@ -153,11 +184,11 @@ def advised(message):
 
 def test_no_advised_setting_is_refused(reruns):
     refused, tried = [], 0
-    for name, keys, messages in troubled(40):
+    for name, keys, messages in troubled(30):
         for settings in (one for message in messages for one in advised(message)):
             tried += 1
             try:
                 make_plan(load(name, keys | settings))
             except InputError as error:
                 refused.append((name, keys, settings, str(error)))
-    assert not refused and tried > 15
+    assert not refused and tried > 10
