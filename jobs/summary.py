@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..choices import LONG_TICK
 from ..records.describing import WORK
 from ..records.states import ESTIMATES
 from ..runtime.engine import Engine
 from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
+from ..scenarios.tick import SHORT_RUN, late_tick_warnings
 from ..ticks import times
 from ..usercode.programs.attributes import own_name
 from ..usercode.programs.outcome import Outcome, not_finite_texts, program_warnings
@@ -70,6 +72,7 @@ def summarise(
     if not plan.plant.certified:
         summary |= dict.fromkeys(("max_ratio", "met", "violation"))
     summary["warnings"] = [*plan.notes.warnings, *late_warnings(plan, summary)]
+    summary["warnings"] += _of_late_modes(plan, summary, final)
     long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
     long |= {"updates_by_agent": state["update_counts"].tolist()} | traffic(plan, state)
     long["absent"] = (np.flatnonzero(state.get("present", 1) == 0) + 1).tolist()
@@ -82,7 +85,18 @@ def summarise(
 
 def late_warnings(plan: Plan, summary: dict[str, Any]) -> list[str]:
     """Those that only the finished run can give."""
-    return [*plan.plant.advice.warnings(summary), *program_warnings(summary)]
+    added = summary["warnings"][len(plan.notes.warnings) :]
+    modes = [warning for warning in added if warning.startswith(LONG_TICK)]
+    return [*plan.plant.advice.warnings(summary), *program_warnings(summary), *modes]
+
+
+def _of_late_modes(plan: Plan, summary: dict[str, Any], final: np.ndarray) -> list[str]:
+    """Only a compiled model is probed, since its methods are known to have no side effect."""
+    found = summary.get("integration")
+    if not found or found["tick"] or plan.notes.tick_remedy or plan.setup.interpreted:
+        return []
+    easy = found["steps"] == 1 and plan.ticks < SHORT_RUN
+    return [] if easy or plan.graph.timetable else late_tick_warnings(plan.rule, final)
 
 
 def finals_of(plan: Plan, tally: Tally, state: State) -> dict[str, np.ndarray]:

@@ -18,6 +18,7 @@ from ..readers.links import edges_of
 from ..readers.long_lists import refuse_long_lists
 from ..readers.matrices import dense_rows, file_in, parse_matrix, read_matrix
 from ..readers.text import read_text
+from ..usercode.agent import Agent
 from ..usercode.broadcast import Broadcast
 from ..usercode.model import Model
 from ..usercode.trigger import Trigger
@@ -31,6 +32,7 @@ Overrides = Mapping[str, Any] | None
 MAX_SCENARIO_BYTES = 50_000_000
 _ALIASES = {"kph": "km/h", "kmh": "km/h", "kmph": "km/h", "mps": "m/s", "sec": "s"}
 _ALIASES |= {"fps": "ft/s", "kn": "knots", "kt": "knots", "kts": "knots", "knot": "knots"}
+_TABLES = {key for key in Scenario.model_fields if section_of(Scenario, key)}
 _WORDS = {"unset": None, "true": True, "false": False}
 
 
@@ -40,6 +42,11 @@ def load(
     """A path in a file is relative to that file, and any other to the working folder."""
     if isinstance(source, Mapping):
         name, label, text, folder, data = "scenario", "The scenario", "", Path(), source
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(
+            "A scenario is a built-in name, a file or a dictionary, and not "
+            f'{_class_of(source).__name__}. Give a model as {{"model": ...}}.'
+        )
     else:
         path = locate(source)
         name, label, folder = path.stem, os.fspath(source), path.parent
@@ -123,9 +130,11 @@ def _canonical(value: Any, section: type[Section] | None) -> Any:
         return value.tolist()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if section is section_of(Scenario, "model") and _is_program(value):
+        return {"kind": "agents", "program": list(value) if isinstance(value, tuple) else value}
     if isinstance(value, list | tuple):
         return [_canonical(item, section) for item in value]
-    if section and isinstance(value, Model | Trigger | Broadcast):
+    if section and issubclass(_class_of(value), Model | Trigger | Broadcast):
         return {"kind": "python", "source": value}
     if section is section_of(Scenario, "model") and is_system(value):
         return keys_of_system(value)
@@ -151,6 +160,16 @@ def _canonical(value: Any, section: type[Section] | None) -> Any:
         else:
             result[key] = _canonical(item, section_of(section, key))
     return result
+
+
+def _class_of(value: Any) -> type:
+    return value if isinstance(value, type) else type(value)
+
+
+def _is_program(value: Any) -> bool:
+    """Whether it is an Agent, or a list of them."""
+    items = value if isinstance(value, list | tuple) and value else [value]
+    return all(issubclass(_class_of(item), Agent) for item in items)
 
 
 def _letters(choice: str) -> str:
@@ -234,5 +253,7 @@ def _merge(data: dict[str, Any], change: dict[str, Any]) -> None:
         if isinstance(value, Mapping) and isinstance(data.get(key), Mapping):
             data[key] = dict(data[key])
             _merge(data[key], dict(value))
+        elif isinstance(value, Mapping) and data.get(key) is not None and key in _TABLES:
+            continue  # what stands there in place of a table is refused, and not run over
         else:
             data[key] = value

@@ -31,7 +31,7 @@ from .capacity import queues_of
 from .feasibility import feasibility_warnings
 from .network import choose_network
 from .performance import choose_performance
-from .remedies import Remedy
+from .remedies import Remedy, has_code, is_safe
 from .schema import PLANTS, TRIGGER_RULES
 from .sizing import UNLOGGED, choose_logs
 from .tick import tick_warnings
@@ -105,12 +105,16 @@ def make_plan(scenario: Scenario, context: Context | None = None) -> Plan:
 
 def plan_with(scenario: Scenario, remedy: Remedy) -> Plan | None:
     """One that logs and measures nothing; or None if the scenario would refuse the remedy."""
+    settings = remedy.settings | UNLOGGED | {"metrics": None}
     try:
-        return make_plan(
-            scenario.changed(remedy.settings | UNLOGGED | {"metrics": None}), Context(advised=False)
-        )
+        return make_plan(scenario.changed(settings), Context(advised=False))
     except InputError:
         return None
+
+
+def accepts(scenario: Scenario, rule: TriggerRule, remedy: Remedy) -> bool:
+    """Planning again would call the user's code again, so that is spared where there is some."""
+    return is_safe(remedy, rule) if has_code(scenario) else bool(plan_with(scenario, remedy))
 
 
 def _plan(scenario: Scenario, context: Context) -> Plan:
@@ -138,7 +142,7 @@ def _plan(scenario: Scenario, context: Context) -> Plan:
         defaults = {key: value for step in steps for key, value in step.defaults.items()}
         if context.clocked:
             last.warnings += tick_warnings(last.scenario, rule, broadcast_rule, Notes.of(*steps))
-        last.warnings += feasibility_warnings(rule, partial(plan_with, scenario))
+        last.warnings += feasibility_warnings(rule, partial(accepts, scenario, rule))
         last.warnings += unused(scenario, rule, broadcast_rule, setup.flows, defaults)
     return Plan(
         scenario=last.scenario,
