@@ -9,11 +9,13 @@ The rules that it keeps:
 4. The graph's timetable says when agents and links come and go, and hosts learn of each change
    only with the window in which it falls. They report the links that follow the range.
 5. It takes no part in a trigger's decision, and the length of a window changes no result.
+6. A paced run keeps to the wall clock by the rules in runtime/hosts/pacing.py.
 """
 
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
@@ -21,9 +23,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .agents.setup import Setup
+from .agents.setup import Pace, Setup
 from .network.graphs import Graph
 from .runtime.engine import Engine
+from .runtime.hosts import pacing
 from .runtime.hosts.contract import Place, Report, Schedule, State, Window
 
 WINDOW_SECONDS = 0.25  # of wall time: long enough to hide a round trip, short enough for Ctrl-C
@@ -40,9 +43,9 @@ class Orchestrator:
         self.graph, self.engine = graph, engine
         self._setup, self._schedule = setup, schedule
 
-    def start(self, saved: State | None = None) -> None:
+    def start(self, saved: State | None = None, pace: Pace | None = None) -> None:
         """Put every agent on its host, at tick 0 or in a saved state."""
-        setup = self._setup
+        setup = self._setup = replace(self._setup, pace=pace)
         self.engine.start(
             setup, partial(place, self.graph, setup.couplings, roaming=setup.radio.roaming), saved
         )
@@ -53,18 +56,27 @@ class Orchestrator:
         """Run ticks start, ..., stop - 1. The last window brings a checkpoint, as others may."""
         grain, length = self._setup.grain, self._setup.grain
         granted: deque[Window] = deque()
+        pace = self._setup.pace
+        wall = pacing.WallClock(pace) if pace and start >= pace.first else None
         began = saved = time.perf_counter()
         while start < stop or granted:
             while start < stop and len(granted) < self.engine.windows_ahead:
                 end = min(start + length, stop)
+                if wall:
+                    if granted and wall.pace.seconds > pacing.WINDOW_SECONDS:
+                        break  # the last window's reports must not wait for this one's time
+                    wall.wait(start, pacing.LEAD_SECONDS)
+                    end = min(end, start + wall.longest_window(start))
                 due = began - saved >= self.engine.checkpoint_seconds and checkpoint_due()
                 saved = began if due else saved
                 window = Window(start, self._schedule(start, end), end == stop or due)
                 self.engine.grant(window)
                 granted.append(window)
                 start = end
-            window = granted.popleft()
-            yield window, self.engine.collect()
+            window, reports = granted.popleft(), self.engine.collect()
+            if wall and not wall.started:
+                wall.start()
+            yield window, reports
             now = time.perf_counter()
             suited = window.length * min(WINDOW_SECONDS / (now - began), 4.0)
             length, began = min(max(int(suited) // grain, 1) * grain, self._setup.window), now

@@ -29,6 +29,14 @@ State = dict[str, np.ndarray]  # a builder's changing arrays by name, with a row
 
 
 @dataclass(frozen=True)
+class Pace:
+    """From the tick `first` on, each takes so many `seconds` of wall time."""
+
+    seconds: float
+    first: int
+
+
+@dataclass(frozen=True)
 class Setup:
     """The constants of a run. Arrays have a row per agent, and durations are in ticks."""
 
@@ -51,8 +59,9 @@ class Setup:
     intervals: Intervals = FREE  # between updates
     interpreted: bool = False  # some part runs Python on every tick
     stride: int = 0  # between samples of the states; 0 for none
-    grain: int = 1  # ticks in a block of a log; windows are multiples of it
+    grain: int = 1  # ticks in a block of a log; windows are multiples of it, unless paced
     window: int = 1  # the most ticks in a window
+    pace: Pace | None = None  # see runtime/hosts/pacing.py
 
     @property
     def agents(self) -> int:

@@ -12,9 +12,12 @@ from .timeline import TIMELINE, Stretch
 
 
 class Writer:
-    def __init__(self, path: Path, sizes: dict[str, int] | None = None) -> None:
-        """With a checkpoint's `sizes`, whatever was written after it is dropped."""
-        self.path, self._streams = path, Streams(path, sizes)
+    def __init__(
+        self, path: Path, sizes: dict[str, int] | None = None, eager: bool = False
+    ) -> None:
+        """With a checkpoint's `sizes`, whatever was written after it is dropped. An `eager` writer
+        holds no record back."""
+        self.path, self._streams, self._eager = path, Streams(path, sizes), eager
         self._whole = True  # False once a write has failed part of the way
         self._found: dict[str, int] = {}
 
@@ -37,7 +40,7 @@ class Writer:
             append(folder.STATES, int(ticks[0]), int(ticks[-1]), 1, record)
         for agent, *block in stretch.logs:
             append(folder.log_name(agent), *block)  # type: ignore[arg-type]
-        self._flush(when_due=True)
+        self._flush(when_due=not self._eager)
 
     def _describe(self, found: dict[str, list]) -> None:
         """The manifest gets whatever is new, before any record that needs it."""

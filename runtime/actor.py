@@ -3,6 +3,7 @@
 import os
 import socket
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from ..agents.setup import Setup
@@ -24,6 +25,7 @@ class Vehicles:
     def __init__(self) -> None:
         self._links: dict[int, socket.socket] = {}
         self._port: Port | None = None
+        self._end: Callable[[], None] = lambda: None
         self._failure: MotorcadeError | Stall | None = None
 
     def prepare(
@@ -42,6 +44,7 @@ class Vehicles:
             first, end = place.bounds[place.number : place.number + 2]
             self._host = Host(setup, first, end, saved)
             self._advance: Callable[[Window], Report] = self._host.advance
+            self._end = self._host.end
             if place.peers:
                 self._host.link(*(exchange if place.halo else lockstep).KERNELS)
                 self._port = Port(address, place.number, secret, timeout)
@@ -72,6 +75,8 @@ class Vehicles:
         if self._port:
             self._port.close()
         self._links, self._port = {}, None
+        with suppress(RunError):  # whatever cut the run short matters more
+            self._end()
 
     def _guarded(self, call: Callable[[], T]) -> T | MotorcadeError | Stall:
         if self._failure is None:

@@ -47,6 +47,8 @@ class LocalEngine(Engine):
         return [thread.submit(getattr(host, method), *own) for thread, host, own in hosts]
 
     def close(self) -> None:
+        if not self._threads:
+            self.vehicles[0].close()
         hosts = zip(self._threads, self.vehicles, strict=False)
         closed = [thread.submit(host.close) for thread, host in hosts]
         for thread in self._threads:

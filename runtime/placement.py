@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from numbers import Real
 
 import psutil
 
@@ -28,6 +29,7 @@ class Placement:
     actors: int | None = None
     address: str | None = None
     timeout: float = TIMEOUT
+    pace: float | None = None
 
     def expected_actors(self, agents: int) -> int:
         """On this machine it is exact. A cluster may take more, if it has more cores."""
@@ -41,6 +43,12 @@ class Placement:
             raise InputError("--address names a Ray cluster, so it cannot go with --engine local.")
         if not 0.0 < self.timeout <= 1e6:
             raise InputError(f"--timeout {self.timeout:g}: give a positive number of seconds.")
+        pace, number = self.pace, isinstance(self.pace, Real) and not isinstance(self.pace, bool)
+        if pace is not None and not (number and 1e-6 <= pace <= 1e6):
+            raise InputError(
+                f"--pace {pace!r}: give a number from 1e-6 to 1e6. At 1 the run keeps to the wall "
+                "clock, and 2 is twice as fast. Leave it out to run at full speed."
+            )
         if self.actors is not None and not 1 <= self.actors <= agents:
             raise InputError(
                 f"--actors {self.actors}: give from 1 to {agents}, the number of agents."

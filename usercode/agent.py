@@ -79,6 +79,9 @@ class Agent:
     def on_link(self, peer: int, up: bool) -> None:
         """Called when a neighbour has come or gone."""
 
+    def on_end(self) -> None:
+        """Called once, when the agent leaves or the run is over, to close what `start` opened."""
+
     def rates(self) -> Mapping[str, Any]:
         """The time derivative of each attribute that flows between ticks. It changes nothing."""
         return {}
