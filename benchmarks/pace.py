@@ -29,8 +29,8 @@ def main() -> None:
             pace = summary["pace"]
             print(
                 f"  {engine}, {summary['actors']} actors: {pace['on_time']:.1%} on time; late by "
-                f"{1e3 * pace['mean_lateness']:.2f} ms on average, {1e3 * pace['max_lateness']:.1f} "
-                "at most"
+                f"{1e3 * pace['mean_lateness']:.2f} ms on average, "
+                f"{1e3 * pace['max_lateness']:.1f} at most"
             )
 
 

@@ -9,6 +9,7 @@ import pytest
 import motorcade
 from motorcade.records.describing import described
 from motorcade.runtime.hosts import pacing
+from motorcade.usercode.programs.compiled.rows import Rows
 
 EXAMPLE = Path(motorcade.__file__).parent / "examples" / "piped_agent.py"
 
@@ -67,6 +68,33 @@ def test_a_stall_is_counted_and_caught_up(wall, tmp_path):
     figures |= {"factor": 1.0, "final_lateness": 0.0, "fell_behind": True}
     assert run.summary["pace"] == pytest.approx(figures, abs=1e-7)
     assert "FELL BEHIND: 91 % of ticks" in described(run.summary)
+
+
+@pytest.mark.parametrize("hosts", [1, 2])
+def test_the_clock_stands_while_a_handler_is_compiled(wall, tmp_path, monkeypatch, hosts):
+    class Late(motorcade.Agent):
+        messages = {"ping": []}
+
+        def start(self):
+            self.pings = 0
+
+        def on_tick(self):
+            if self.tick == 10 and self.id == 1:
+                self.broadcast("ping")
+
+        def on_message(self, message):
+            self.pings += 1
+
+    def slowly(*arguments):
+        wall.now += 5.0
+        return quickly(*arguments)
+
+    quickly, model = Rows.compile, {"kind": "agents", "agents": 2, "program": Late}
+    monkeypatch.setattr(Rows, "compile", slowly)
+    scenario = {"duration": 0.5, "tick": 0.01, "model": model}
+    run = motorcade.run(scenario, out=tmp_path / "r", engine="local", actors=hosts, pace=1)
+    assert run.summary["programs"] == {"Late": "compiled"} and run.final("pings")[1] == 1
+    assert run.summary["pace"]["max_lateness"] < 1.0
 
 
 def test_a_slow_run_sleeps_in_the_driver_with_all_records_written(wall, tmp_path):
