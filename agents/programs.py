@@ -38,6 +38,7 @@ class Programs:
     """Making one calls none of the user's code, since blocks are also built to be measured."""
 
     hook = "judge"  # on which all handlers but `rates` are called
+    compilations = 0  # of handlers, so far
 
     def __init__(self, builder: Builder) -> None:
         self.builder, self.block, builder.programs = builder, builder.block, self
@@ -59,6 +60,10 @@ class Programs:
         raise NotImplementedError
 
     def flow(self) -> None:
+        raise NotImplementedError
+
+    def end(self) -> None:
+        """The run is over, and its results have been taken; or it was cut short."""
         raise NotImplementedError
 
     def sample(self) -> dict[str, np.ndarray]:

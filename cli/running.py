@@ -26,6 +26,10 @@ Actors = Annotated[
     int | None,
     Option("--actors", metavar="K", help="Unset: one per vehicle while the machine has room."),
 ]
+Pace = Annotated[
+    float | None,
+    Option("--pace", metavar="X", help="Keep to the wall clock: 1 is real time, 2 twice as fast."),
+]
 Report = Annotated[bool, Option("--report", help="Also write the HTML report and its figures.")]
 
 
@@ -44,6 +48,7 @@ def run(
     address: Address = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace a run that is in DIR.")] = False,
     timeout: Annotated[float, TIMEOUT] = 30.0,
+    pace: Pace = None,
     confirm: Annotated[
         bool, Option("--confirm", help="Repeat at half the tick, and show what moved.")
     ] = False,
@@ -71,7 +76,7 @@ def run(
 
     start_viewer = context.with_resource(viewing(port, no_browser, as_json)) if view else None
     with watching(start_viewer) as watcher, warnings.catch_warnings():
-        plan, placement = make_plan(loaded), Placement(engine, actors, address, timeout)
+        plan, placement = make_plan(loaded), Placement(engine, actors, address, timeout, pace)
         example = not as_json and plan.rule.has_estimates and bool(published(plan.scenario))
         for warning in plan.notes.warnings * example:  # they are told at the end
             warnings.filterwarnings("ignore", re.escape(warning), MotorcadeWarning)
@@ -90,6 +95,7 @@ def resume(
     actors: Actors = None,
     address: Address = None,
     timeout: Annotated[float | None, TIMEOUT] = None,
+    pace: Pace = None,
     report: Report = False,
     as_json: AsJson = False,
 ) -> None:
@@ -103,7 +109,7 @@ def resume(
 
     with watching() as watcher:
         finished = resume_folder(
-            run, watcher, engine=engine, actors=actors, address=address, timeout=timeout
+            run, watcher, engine=engine, actors=actors, address=address, timeout=timeout, pace=pace
         )
     _show(finished, report, as_json)
 

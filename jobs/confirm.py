@@ -21,7 +21,7 @@ Summary = dict[str, Any]
 # Any other number in a summary is a figure. These say what was run and how, or are times of events.
 NOT_FIGURES = {
     *("format", "seed", "agents", "actors", "nodes", "ticks", "tick", "duration", "seconds"),
-    *("recoveries", "choices", "integration", "update_times", "absent", "confirmation"),
+    *("recoveries", "choices", "integration", "update_times", "absent", "confirmation", "pace"),
 }
 
 

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 from ..agents.programs import resumable
+from ..agents.setup import Pace
 from ..errors import MotorcadeWarning, RunError
 from ..orchestrator import Orchestrator
 from ..records.timeline import Stretch
@@ -23,6 +24,7 @@ from ..scenarios.plan import Plan
 from .code_faults import note_faults
 from .diagnosis import Simulator
 from .explanations import divergence_cause
+from .lateness import Lateness
 from .summary import finals_of, summarise
 from .tally import Tally
 
@@ -50,6 +52,7 @@ class Driver:
         sink: Sink,
         saved: dict[str, Any] | None = None,
         progress: Callable[[int], None] = lambda tick: None,
+        pace: float | None = None,
     ) -> None:
         self._plan, self._sink, self._progress = plan, sink, progress
         self.tally = Tally(plan, saved)
@@ -61,6 +64,7 @@ class Driver:
         self._began = self._counted = time.perf_counter()
         self._startup: float | None = None
         self._layout = ""
+        self._lateness = Lateness(pace, plan.scenario.tick) if pace else None
 
     def run(self, engine: Engine) -> None:
         plan, failures, failed_at = self._plan, 0, -1
@@ -83,14 +87,17 @@ class Driver:
     def summary(self, engine: Engine, rerun: Simulator | None = None) -> dict[str, Any]:
         assert self.state is not None
         self._count_time()
-        return summarise(self._plan, self.tally, self.state, engine, self._startup or 0.0, rerun)
+        startup, paced = self._startup or 0.0, self._lateness.summary() if self._lateness else None
+        return summarise(self._plan, self.tally, self.state, engine, startup, rerun, paced)
 
     def finals(self) -> dict[str, Any]:
         return finals_of(self._plan, self.tally, self.state or {})
 
     def _attempt(self, orchestrator: Orchestrator) -> None:
-        tally, plan = self.tally, self._plan
-        orchestrator.start(self.state)
+        tally, plan, lateness = self.tally, self._plan, self._lateness
+        orchestrator.start(
+            self.state, Pace(lateness.tick_seconds, tally.tick) if lateness else None
+        )
         if self._startup is None:
             self._counted = time.perf_counter()
             self._startup = self._counted - self._began
@@ -103,6 +110,8 @@ class Driver:
                 began = time.perf_counter()
                 self._sink.write(tally.add(window, reports))
                 tally.totals["logging"] += (time.perf_counter() - began) * (len(reports) == 1)
+            if lateness:
+                lateness.add(reports)
             if fault := note_faults(plan, window, reports, tally.totals):
                 raise Diverged(fault)
             _require_bounded(plan, reports)

@@ -71,14 +71,16 @@ def run(
     overwrite: bool = False,
     timeout: float = TIMEOUT,
     confirm: bool = False,
+    pace: float | None = None,
 ) -> Run:
     """Run a built-in name, a TOML file or a dictionary, and return its opened folder.
 
     `set` maps dotted keys to values, as {"trigger.rho_a": 40}. `confirm` repeats the run at half
-    the tick, and the summary's `confirmation` tells how far its figures moved.
+    the tick, and the summary's `confirmation` tells how far its figures moved. `pace` keeps to the
+    wall clock: 1 is real time, and 2 is twice as fast.
     """
     plan = make_plan(load(scenario, set, agents, seed))
-    placement = Placement(engine, actors, address, timeout)
+    placement = Placement(engine, actors, address, timeout, pace)
     with _Line() as line:
         finished = run_plan(plan, out, overwrite, placement, line)
     if confirm:
@@ -93,15 +95,15 @@ def resume(
     actors: int | None = None,
     address: str | None = None,
     timeout: float | None = None,
+    pace: float | None = None,
 ) -> Run:
-    """Finish a run that was stopped. It keeps its engine, unless it is given another.
+    """Finish a run that was stopped. It keeps its engine unless given another, but not its pace.
 
     It runs any Python that the folder's scenario names, and prints the file's name first.
     """
     with _Line() as line:
-        return resume_folder(
-            Path(run), line, engine=engine, actors=actors, address=address, timeout=timeout
-        )
+        changes = {"engine": engine, "actors": actors, "address": address, "timeout": timeout}
+        return resume_folder(Path(run), line, **changes, pace=pace)
 
 
 def simulate(
@@ -180,7 +182,9 @@ def resume_folder(path: Path, watcher: Watcher, **changes: Any) -> Run:
     with folder.locked(path), _disk(path):
         plan = resumed_plan(path)
         # The machines may not be those of the first attempt, so their number and address lapse.
-        placement = replace(Placement(**manifest["placement"]), actors=None, address=None)
+        placement = replace(
+            Placement(**manifest["placement"]), actors=None, address=None, pace=None
+        )
         if changes["address"]:
             placement = replace(placement, engine="ray")
         placement = replace(placement, **{k: v for k, v in changes.items() if v is not None})
@@ -198,11 +202,11 @@ def _execute(
     placement: Placement,
     watcher: Watcher,
 ) -> None:
-    writer = Writer(path, saved["sizes"] if saved else None)
+    writer = Writer(path, saved["sizes"] if saved else None, eager=bool(placement.pace))
     if not saved:
         writer.begin(manifest, _logged(plan))
     (path / folder.FAILURE).unlink(missing_ok=True)
-    driver = Driver(plan, writer, saved, watcher.progress)
+    driver = Driver(plan, writer, saved, watcher.progress, placement.pace)
     try:
         _warn(plan.notes.warnings)
         watcher.planned(plan, path, placement)

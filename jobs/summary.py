@@ -20,12 +20,19 @@ from .channel import channel_by_agent
 from .code_faults import with_faults
 from .diagnosis import Simulator
 from .explanations import explanations
+from .lateness import pace_warnings
 from .tally import Tally
 from .traffic import first_out_of_range, traffic, traffic_notes
 
 
 def summarise(
-    plan: Plan, tally: Tally, state: State, engine: Engine, startup: float, rerun: Simulator | None
+    plan: Plan,
+    tally: Tally,
+    state: State,
+    engine: Engine,
+    startup: float,
+    rerun: Simulator | None,
+    pace: dict[str, Any] | None,
 ) -> dict[str, Any]:
     scenario, totals, tick = plan.scenario, tally.totals, plan.scenario.tick
     ticks = np.array(tally.update_ticks, "<i8")
@@ -63,6 +70,7 @@ def summarise(
         "bytes": totals["bytes"],
         "metrics": {},
         "seconds": {"startup": startup, **{name: totals[name] for name in ("loop", *WORK)}},
+        **({"pace": pace} if pace else {}),
         "recoveries": totals["recoveries"],
         "digest": hashlib.sha256(digested).hexdigest()[:32],
         "files": plan.notes.files,
@@ -87,7 +95,8 @@ def late_warnings(plan: Plan, summary: dict[str, Any]) -> list[str]:
     """Those that only the finished run can give."""
     added = summary["warnings"][len(plan.notes.warnings) :]
     modes = [warning for warning in added if warning.startswith(LONG_TICK)]
-    return [*plan.plant.advice.warnings(summary), *program_warnings(summary), *modes]
+    others = [*program_warnings(summary), *pace_warnings(summary), *modes]
+    return [*plan.plant.advice.warnings(summary), *others]
 
 
 def _of_late_modes(plan: Plan, summary: dict[str, Any], final: np.ndarray) -> list[str]:

@@ -32,6 +32,7 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
         "Wall time": f"{seconds['startup']:.1f} s to start, then {seconds['loop']:.2f} s, "
         f"{s['ticks'] / seconds['loop']:,.0f} ticks per second",
         "": ", ".join(f"{name} {seconds[name]:.2f} s" for name in WORK),
+        **({"Pace": _pace(s["pace"])} if "pace" in s else {}),
         **({"Recoveries": str(s["recoveries"])} if s["recoveries"] else {}),
         "Digest": s["digest"],
         **({"Run folder": str(path)} if path else {}),
@@ -59,6 +60,15 @@ def _specification(s: dict[str, Any]) -> str:
     if not (s["met"] or s["violation"]):
         return "NOT met: V turned negative"
     return f"{'met' if s['met'] else 'BROKEN'}: V/S was at most {s['max_ratio']:.6g}"
+
+
+def _pace(pace: dict[str, Any]) -> str:
+    return (
+        f"{pace['factor']:g}, {'FELL BEHIND' if pace['fell_behind'] else 'kept'}: "
+        f"{int(1000 * pace['on_time']) / 10:g} % of ticks within a tick; late by "
+        f"{1e3 * pace['mean_lateness']:,.2f} ms on average, "
+        f"{1e3 * pace['max_lateness']:,.1f} at most"
+    )
 
 
 def _placement(s: dict[str, Any]) -> str:

@@ -26,6 +26,8 @@ def with_halos(setup: Setup, places: list[Place], depth: int) -> list[Place]:
         return places
     if setup.radio.changing or setup.radio.shared:  # a halo has no changes, positions or frames
         return places
+    if setup.pace:  # its hosts would repeat ticks whose time has passed
+        return places
     graph = _influence(setup)
     while depth >= SHALLOWEST:
         if overlaps := _overlaps(graph, places, depth):

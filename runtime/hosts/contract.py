@@ -77,6 +77,7 @@ class Report:
     seconds: dict[str, float] = field(default_factory=dict)
     changes: list[np.ndarray] = field(default_factory=list)  # of links by range
     channel: np.ndarray | tuple = ()  # a shared one's totals at each tick; see agents/medium.py
+    lateness: np.ndarray | tuple = ()  # of each paced tick; see pacing.py
     state: State | None = None  # for a checkpoint
     saving: float = 0.0  # the seconds that it took
     findings: Sequence[tuple] = ()  # see jobs/code_faults.py

@@ -17,6 +17,7 @@ from ...network.channel.queues import FrameQueues
 from ...network.post import Post
 from . import state
 from .contract import COUNTS, Report, State, Window
+from .pacing import Pacer
 
 OVERFLOW = "An agent sent more messages than its buffers hold."
 
@@ -31,6 +32,7 @@ class Host:
     def __init__(self, setup: Setup, first: int, end: int, saved: State | None = None) -> None:
         self.setup, self.builder = setup, Builder(setup, first, end)
         self.block = self.builder.block
+        self.pacer = Pacer(self.builder, setup.pace) if setup.pace else None
         self.block.rounds.add(tick.rounds)
         self.block.hear.add(tick.hear)
         if saved is not None:
@@ -66,6 +68,17 @@ class Host:
 
     def run(self, until: int) -> None:
         """Run the ticks of the open window up to one."""
+        if self.pacer:
+            self.pacer.run(until, self._run)
+        else:
+            self._run(until)
+
+    def end(self) -> None:
+        """Tell users' programs that the run is over. Once is enough."""
+        if self.builder.programs:
+            self.builder.programs.end()
+
+    def _run(self, until: int) -> None:
         self.block.until = until
         try:
             tick.run(self.block)
@@ -94,6 +107,9 @@ class Host:
                 tick.hear(b, due)
         ran = time.perf_counter()
         report = self._report(window)
+        if self.pacer:
+            report.lateness, slept = self.pacer.take()
+            seconds["waiting"] = seconds.get("waiting", 0.0) + slept
         report.seconds = seconds | {
             "computing": ran - began - sum(seconds.values()),
             "logging": time.perf_counter() - ran,
@@ -102,6 +118,8 @@ class Host:
             began = time.perf_counter()
             report.state = state.export(self.builder)
             report.saving = time.perf_counter() - began
+        if window.stop > b.last_tick:
+            self.end()
         return report
 
     def _report(self, window: Window) -> Report:

@@ -12,7 +12,8 @@ it knows that nobody has fired. Asking everyone on every tick is slow. The rules
    between blocks, so a long block does not cost an exchange per hop.
 5. A central trigger needs every agent's terms on every tick, and never runs ahead. Nor do large
    blocks on one machine, for which asking everyone costs less than the snapshots. Nor do users'
-   programs, whose handlers are called once, nor a shared channel, of whose frames all must know.
+   programs, whose handlers are called once, nor a shared channel, of whose frames all must know,
+   nor a paced run.
 6. Where every link between blocks takes a tick or more, no host ever has to wait for a request. It
    leaves with the next tick's frame, and there are no halts.
 
@@ -73,7 +74,9 @@ class Lockstep:
         if medium := host.builder.medium:
             medium.share_by(self._swap)
         gathers = bool(host.builder.gathered or programs or medium)
-        border.marching = heavy or self._deferring or gathers
+        if host.pacer:
+            host.pacer.pool = self._pool
+        border.marching = heavy or self._deferring or gathers or bool(host.pacer)
         supersteps = 0 if border.marching else 2
         self._supersteps = [
             _Lookahead(host, self._interval, len(border.data)) for _ in range(supersteps)

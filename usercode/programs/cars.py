@@ -35,7 +35,7 @@ class CarContext(Context):
 
     def send_beacon(self) -> None:
         if self.outbox.closed:
-            raise Mistake("sends a beacon, but it may only return rates. Send from on_tick.")
+            raise Mistake("sends a beacon, but it may only return rates or clean up. Use on_tick.")
         if not self.program.cls.has_radio:  # type: ignore[attr-defined]
             raise Mistake("sends a beacon, but its class has has_radio = False.")
         if self._runner.air is None:

@@ -13,11 +13,12 @@ from ...network.messages import FIRST_OWN
 from ..agent import Agent, Message
 from ..imports import named_object
 
-HANDLERS = ("start", "on_tick", "on_message", "on_link", "rates")
+HANDLERS = ("start", "on_tick", "on_message", "on_link", "on_end", "rates")
 OTHER_WORDS = {
     "start": "on_start setup init on_init initialize initialise",
     "on_tick": "step on_step update on_update",
     "on_message": "on_msg receive on_receive on_recv handle_message",
+    "on_end": "on_stop on_finish on_close on_exit teardown",
     "rates": "dynamics derivatives",
 }
 GIVEN = [name for name, value in vars(Agent).items() if isinstance(value, property)]

@@ -1,6 +1,6 @@
 """Users' agents as Python objects, whose handlers are called as they are written."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgpack
@@ -39,6 +39,7 @@ class InterpretedPrograms(Programs):
         self._ticking: list[Agent] = []
         self._flowing: list[Agent] = []
         self._present: dict[int, Agent] = {}
+        self._open: dict[int, Agent] = {}  # those whose `on_end` is yet to be called
         self._links, self._appeared = Neighbourhoods(builder), -1
         self.seeds = seeding.seed_words(builder.setup.seed, self.block.first, self.block.size)
         self._classes = {program.cls for program in self._programs if program}
@@ -101,6 +102,10 @@ class InterpretedPrograms(Programs):
         except FAILURES as error:
             raise blamed(agent, "rates", error) from None
         self.outbox.closed = False
+
+    def end(self) -> None:
+        ending, self._open = self._open, {}
+        self._end(ending.values())
 
     def sample(self) -> dict[str, np.ndarray]:
         return attributes.columns(
@@ -178,9 +183,25 @@ class InterpretedPrograms(Programs):
         except FAILURES as error:
             raise blamed(agent, handler, error) from None
         self.agents[context.id] = agent
+        if context.program.has("on_end"):
+            self._open[context.id] = agent
+
+    def _end(self, agents: Iterable[Agent]) -> None:
+        """All are called, even if one fails."""
+        failures, self.outbox.closed = [], True
+        for agent in agents:
+            try:
+                agent.on_end()
+            except FAILURES as error:
+                failures.append(blamed(agent, "on_end", error))
+        self.outbox.closed = False
+        if failures:
+            raise failures[0]
 
     def _enrol(self) -> None:
         self._present = {n: a for n, a in sorted(self.agents.items()) if self._links.present(n)}
+        self._end([agent for n, agent in self._open.items() if n not in self._present])
+        self._open = {n: a for n, a in self._present.items() if a._motorcade.program.has("on_end")}
         self._ticking, self._flowing = (
             [agent for agent in self._present.values() if agent._motorcade.program.has(handler)]
             for handler in ("on_tick", "rates")

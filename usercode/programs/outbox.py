@@ -22,7 +22,7 @@ class Outbox:
         self._bodies: list[bytes] = []
         self._senders: list[Context] = []
         self._seen: set[tuple] = set()
-        self.closed = False  # while states flow
+        self.closed = False  # while states flow, and in `on_end`
 
     def add(self, context: "Context", to: int, kind: str, fields: dict[str, Any]) -> None:
         values = [*fields.values()]
@@ -57,7 +57,7 @@ class Outbox:
 
     def _too_many(self, context: "Context", kind: str) -> str:
         if self.closed:
-            return f"sends {kind!r}, but it may only return rates. Send from on_tick."
+            return f"sends {kind!r}, but it may only return rates or clean up. Send from on_tick."
         return (
             f"sends {kind!r} after {context.most:,} messages in one tick, which looks like an "
             "endless stream. Does a loop never end, or is each message answered by several? If it "

@@ -225,7 +225,7 @@ class CompiledPrograms(InterpretedPrograms):
     def _compile(self, agent: Any, occasion: Occasion, python: Callable[[], None]) -> None:
         layout, context = self.rows.layout_of(agent), agent._motorcade
         watcher, context.watcher, watchers, self.watchers = context.watcher, None, self.watchers, {}
-        earlier = set(layout.aliased)
+        earlier, self.compilations = set(layout.aliased), self.compilations + 1
         trusted = partial(self._checker.before, agent, partial(self._dry, python))
         obstacle = self.rows.compile(layout, occasion, trusted)
         context.watcher, self.watchers = watcher, watchers
