@@ -118,7 +118,7 @@ def plot_sweeps(
 
 def _axes(text: str, planned: "SweepCases") -> tuple[str, str]:
     """Those of --plot, checked before any trial."""
-    from ..records.sweep_tables import metric_columns, require_known
+    from ..records.sweep_tables import column_of, metric_columns
     from ..records.sweeps import NUMBERS
 
     x, comma, y = (part.strip() for part in text.partition(","))
@@ -127,9 +127,7 @@ def _axes(text: str, planned: "SweepCases") -> tuple[str, str]:
     keys, texts = planned.manifest["vary"], planned.manifest["texts"]
     metrics = metric_columns(planned.manifest["metrics"], keys).values()
     known = [*metrics, "met", *NUMBERS, *(key for key in keys if key not in texts)]
-    for name in (x, y):
-        require_known(name, known, "The sweep")
-    return x, y
+    return column_of(x, known, "The sweep"), column_of(y, known, "The sweep")
 
 
 @contextmanager

@@ -4,7 +4,7 @@ Each vehicle tracks the averages of two signals by dynamic average consensus: a 
 follows W^x. When its a reaches its share of the bound it updates, and its request travels one hop
 per tick. docs/examples/paper.md has the corrections to the printed equations.
 
-It needs an ideal radio, and stays accurate for about 300 s, until V has fallen to the round-off of
+It needs an ideal radio, and stays accurate for about 400 s, until V has fallen to the round-off of
 its start. The built-in scenario `paper` has neither limit.
 """
 

@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from ..errors import InputError
 from ..records import folder
 from ..records.recording import Agents, Recording
 from ..records.result import Result
 from ..records.states import final_values, state_table
-from ..scenarios.sizing import UNLOGGED
+from ..scenarios.plan import Plan
+from ..scenarios.sizing import UNLOGGED, state_bytes
 from ..usercode.metrics import Metrics, evaluate, may_read_states
 
 Summary = dict[str, Any]
@@ -49,6 +51,16 @@ def quiet_keys(metrics: Metrics, interval: float | None) -> dict[str, Any]:
     """Those of a run that logs nothing but the states, each `interval`, that metrics may read."""
     needed = any(map(may_read_states, metrics.values()))
     return UNLOGGED | ({"log.states": interval} if needed else {})
+
+
+def require_room_for_states(plan: Plan) -> None:
+    """In memory they are there about three times: as samples, in batches and as a table."""
+    needed = 3 * state_bytes(plan.setup, plan.plant, plan.setup.stride)
+    if needed and needed > (free := psutil.virtual_memory().available):
+        raise InputError(
+            f"The states for the metrics need about {needed / 1e9:.1f} GB of memory, and "
+            f"{free / 1e9:.1f} GB are free. Raise log.states, the time between samples."
+        )
 
 
 def with_metrics(

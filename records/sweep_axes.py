@@ -2,8 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import matplotlib
@@ -63,27 +64,32 @@ def styled(more: Any = None) -> Iterator[None]:
 
 
 def title_of(name: str) -> str:
-    units = (unit for unit, keys in UNITS.items() if name.rpartition(".")[2] in keys.split())
-    unit = None if "options." in name else next(units, None)
-    return TITLES.get(name, f"{name} ({unit})" if unit else name)
+    """The units of the user's own metrics and options are not known."""
+    table, _, key = name.rpartition(".")
+    if name.startswith("metrics."):
+        return name.removeprefix("metrics.")
+    keyed = (table and "options" not in table) or name in ("tick", "duration")
+    units = [unit for unit, keys in UNITS.items() if keyed and key in keys.split()]
+    return TITLES.get(name, f"{name} ({units[0]})" if units else name)
 
 
-def short(label: str) -> str:
-    """A value in a legend or on an axis. Of "file.py:Name" the name is enough."""
-    text = re.sub(r'[^\s"\[]*\.py:', "", label)
-    return text if len(text) <= 28 else f"{text[:12]}…{text[-15:]}"
+def short_labels(tables: SweepTables, key: str) -> list[str]:
+    """A key's values for a legend or an axis. Of "file.py:Name" the name may be enough."""
+    labels = tables.vary[key]
+    names = [re.sub(r'[^"\[]*\.py:', "", label) for label in labels]
+    texts = names if len({*names}) == len(labels) else labels
+    return [text if len(text) <= 28 else f"{text[:12]}…{text[-15:]}" for text in texts]
 
 
-def lines_of(tables: SweepTables, along: str | None) -> dict[tuple[str, ...], list[int]]:
-    """The cases that differ only in the key `along`, in its order, by their other values."""
-    order: Iterable[int] = range(len(tables.labels))
+def lines_of(tables: SweepTables, along: str | None) -> list[tuple[tuple[str, ...], list[int]]]:
+    """Each mix of the other keys' values, and its cases in the order of the key `along`."""
+    cases = np.arange(len(tables.labels)).reshape(list(map(len, tables.vary.values())))
+    cases = np.moveaxis(cases, tables.keys.index(along), -1) if along else cases[..., None]
+    lines = cases.reshape(-1, cases.shape[-1])
     if along and tables.is_numeric(along):
-        order = np.argsort(tables.cases[along], kind="stable").tolist()
-    lines: dict[tuple[str, ...], list[int]] = {}
-    for case in order:
-        pairs = zip(tables.keys, tables.labels[case], strict=True)
-        lines.setdefault(tuple(label for key, label in pairs if key != along), []).append(case)
-    return lines
+        lines = lines[:, np.argsort(tables.cases[along][lines[0]])]
+    mixes = product(*(short_labels(tables, key) for key in tables.keys if key != along))
+    return list(zip(mixes, lines.tolist(), strict=True))
 
 
 def points_of(tables: SweepTables, name: str, cases: list[int]) -> np.ndarray:

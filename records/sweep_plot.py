@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .pictures import Picture
-from .sweep_axes import draw_line, lines_of, points_of, set_scale, short, title_of
+from .sweep_axes import draw_line, lines_of, points_of, set_scale, short_labels, title_of
 from .sweep_tables import SweepTables
 
 PANELS = (
@@ -30,12 +30,12 @@ def overview(tables: SweepTables) -> Figure:
     for number, name in enumerate(panels, 1):
         axes = figure.add_subplot(down, across, number)
         (_by_case if tables.keys else _by_seed)(axes, tables, name)
-        axes.set(title=name if name in tables.metrics else title_of(name), xlabel=title_of(along))
+        axes.set(title=title_of(name), xlabel=title_of(along))
         axes.grid(alpha=0.25)
         if name == "max_ratio":
             axes.axhline(1.0, color="0.4", linestyle=":", linewidth=1)
     if others:
-        names = [", ".join(map(short, mix)) for mix in lines_of(tables, along)]
+        names = [", ".join(mix) for mix, _ in lines_of(tables, along)]
         step = -(-len(names) // MOST_NAMED)
         handles: Any = figure.axes[0].containers
         figure.legend(
@@ -52,7 +52,7 @@ def overview(tables: SweepTables) -> Figure:
 
 def _by_case(axes: Axes, tables: SweepTables, name: str) -> None:
     along = tables.keys[0]
-    lines, numeric = list(lines_of(tables, along).values()), tables.is_numeric(along)
+    lines, numeric = [cases for _, cases in lines_of(tables, along)], tables.is_numeric(along)
     places = np.arange(len(lines[0]))
     for k, cases in enumerate(lines):
         shifted = np.tile(places + 0.5 * ((k + 0.5) / len(lines) - 0.5), (3, 1))
@@ -64,8 +64,8 @@ def _by_case(axes: Axes, tables: SweepTables, name: str) -> None:
         if axes.get_xscale() == "linear" and tables.cases[along].dtype.kind != "f":
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         return
-    named = places[:: -(-len(places) // MOST_NAMED)]
-    words = [short(tables.labels[lines[0][k]][0]) for k in named]
+    step = -(-len(places) // MOST_NAMED)
+    named, words = places[::step], short_labels(tables, along)[::step]
     slant: Any = {"rotation": 30, "ha": "right"} if len("".join(words)) > 30 else {}
     axes.set_xticks(named, words, **slant)
     axes.set_xlim(-0.5, len(places) - 0.5)

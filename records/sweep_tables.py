@@ -33,10 +33,13 @@ def metric_columns(metrics: Iterable[str], keys: Iterable[str]) -> dict[str, str
     return columns
 
 
-def require_known(name: str, known: list[str], sweep: str) -> None:
-    if name not in known:
-        near = "".join(f" Did you mean {one}?" for one in get_close_matches(str(name), known, 1))
-        raise InputError(f"{sweep} has no {name} to plot.{near} It has {', '.join(known)}.")
+def column_of(name: str, known: list[str], sweep: str) -> str:
+    """A metric is found with or without its prefix, unless that would mean another column."""
+    for column in (name, f"metrics.{name}", str(name).removeprefix("metrics.")):
+        if column in known and (column == name or column not in COLUMNS):
+            return column
+    near = "".join(f" Did you mean {one}?" for one in get_close_matches(str(name), known, 1))
+    raise InputError(f"{sweep} has no {name} to plot.{near} It has {', '.join(known)}.")
 
 
 class SweepTables:
@@ -45,7 +48,8 @@ class SweepTables:
     def __init__(self, manifest: dict[str, Any], outcomes: list[Outcome]) -> None:
         self.name: str = manifest["scenario"]
         self.seeds: list[int] = manifest["seeds"]
-        self.keys: list[str] = list(vary := manifest["vary"])
+        self.vary: dict[str, list[str]] = manifest["vary"]
+        self.keys = list(vary := self.vary)
         self.labels: list[tuple[str, ...]] = list(itertools.product(*vary.values()))  # by case
         texts = manifest.get("texts", ())
         values = (vary[key] if key in texts else _numbers(vary[key]) for key in vary)

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError
 from .pictures import Picture
-from .sweep_axes import draw_line, lines_of, points_of, set_scale, short, title_of
-from .sweep_tables import SweepTables, require_known
+from .sweep_axes import draw_line, lines_of, points_of, set_scale
+from .sweep_tables import SweepTables, column_of
 from .sweeps import NUMBERS
 
 WIDTH, HEIGHT = 3.5, 2.4  # inches: one of two columns, without the legend
@@ -34,17 +34,16 @@ def curves_of(sweeps: Mapping[str, SweepTables], x: str, y: str) -> list[Curve]:
     for label, tables in sweeps.items():
         knobs = [key for key in tables.keys if tables.is_numeric(key)]
         known = [name for name in (*tables.metrics, "met", *NUMBERS) if tables.has(name)] + knobs
-        for name in (x, y):
-            require_known(name, known, f"The sweep {label}")
+        pair = [column_of(name, known, f"The sweep {label}") for name in (x, y)]
         along = next((key for key in (x, y, *knobs) if key in knobs), None)
         others = [key for key in tables.keys if key != along]
-        for mix, cases in lines_of(tables, along).items():
+        for mix, cases in lines_of(tables, along):
             words = [label] * (len(sweeps) > 1 or not mix) + [
-                f"{key.rpartition('.')[2]} {value}" if key in knobs else short(value)
+                f"{key.rpartition('.')[2]} {value}" if key in knobs else value
                 for key, value in zip(others, mix, strict=True)
             ]
-            xs, ys = (points_of(tables, name, cases) for name in (x, y))
-            fewest = [min(tables.interval(name, case).n for name in (x, y)) for case in cases]
+            xs, ys = (points_of(tables, name, cases) for name in pair)
+            fewest = [min(tables.interval(name, case).n for name in pair) for case in cases]
             curves.append(Curve(", ".join(words), xs, ys, np.array(fewest), len(tables.seeds)))
     if len(curves) > MOST_CURVES:
         raise InputError(
@@ -92,7 +91,3 @@ def tradeoff(curves: list[Curve], titles: list[str], log: str) -> Figure:
         place: Any = "outside upper center"
         figure.legend(drawn, names, loc=place, ncols=columns, fontsize=POINTS, frameon=False)
     return figure
-
-
-def axis_title(name: str, sweeps: Mapping[str, SweepTables]) -> str:
-    return name if any(name in tables.metrics for tables in sweeps.values()) else title_of(name)

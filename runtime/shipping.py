@@ -38,7 +38,7 @@ def pack(content: Any) -> bytes:
             return _dumps(cloudpickle, content)
         except (TypeError, ValueError, PicklingError) as error:
             raise RunError(
-                f"The model or trigger cannot be sent to Ray ({error.__cause__ or error}). "
+                f"The scenario's Python cannot be sent to Ray ({error.__cause__ or error}). "
                 "Keep no open file or lock in it, or use the local engine."
             ) from None
         finally:

@@ -9,7 +9,7 @@ from typing import Any
 from ...errors import InputError, MotorcadeWarning
 from ...records import folder, sweep_tradeoff
 from ...records.pictures import rendered
-from ...records.sweep_axes import styled
+from ...records.sweep_axes import styled, title_of
 from ...records.sweep_tables import SweepTables
 from ...records.sweeps import read_finished
 
@@ -42,8 +42,7 @@ def plot(
         for name, path in _named(sweeps).items()
     }
     curves = sweep_tradeoff.curves_of(tables, x, y)
-    given = ((xlabel, x), (ylabel, y))
-    titles = [label or sweep_tradeoff.axis_title(name, tables) for label, name in given]
+    titles = [xlabel or title_of(x), ylabel or title_of(y)]
     with styled():
         figure = sweep_tradeoff.tradeoff(curves, titles, log)
         try:

@@ -43,6 +43,7 @@ class Trial:
     set: Overrides = None
     agents: int | None = None
     files: Mapping[str, tuple[str, bytes]] = field(default_factory=dict)  # key: name and content
+    metrics: bool = False  # whether those of its scenario are computed
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,9 @@ class _Attempt(Generic[Kept]):
             self._copies[key].write_bytes(data)
         self.plan: Plan | Failure
         try:
-            keys = {**(trial.set or {}), **self._copies}
+            keys = {**(trial.set or {}), **self._copies} | (
+                {} if trial.metrics else {"metrics": None}
+            )
             self.plan = quiet_plan(trial.scenario, keys, trial.agents, trial.seed)
         except (Exception, SystemExit) as error:
             self.plan = self._failure(error)

@@ -117,7 +117,8 @@ def _outcomes(
     planned: SweepCases, numbers: list[int], placement: Placement
 ) -> Generator[tuple[int, Outcome], None, None]:
     trials = (
-        Trial(case.content, seed, files=case.files) for case, seed in map(planned.trial, numbers)
+        Trial(case.content, seed, files=case.files, metrics=True)
+        for case, seed in map(planned.trial, numbers)
     )
     with closing(run_trials(trials, sweeps.outcome_of, placement)) as finished:
         for place, kept in finished:

@@ -95,6 +95,9 @@ def test_states_are_kept_only_if_a_metric_may_read_them():
     assert stride(None) == stride(lambda r: r.final("x").max() + r.summary["bytes"]) == 0
     for reader in (lambda r: first(0, r), partial(first, 0), lambda r: (lambda: r.states())()):
         assert stride(reader) == 10
+    huge = {"metrics.m": partial(first, 0), "duration": 1e6, "log.states": 0.01}
+    with pytest.raises(InputError, match="Raise log.states"):
+        quiet_plan(DECAY, huge | {"model.agents": 1000})
 
 
 @pytest.mark.parametrize(

@@ -101,7 +101,7 @@ def test_methods_with_different_knobs_share_a_plot_that_suits_a_paper(tmp_path):
     periodic = sweep()
     random = sweep({"model.options.chance": [0.3, 0.9]}, set={"model.program": "mine.py:Random"})
     methods = {"Periodic": periodic, "$ at random": random.path}
-    figure = motorcade.plot(methods, "messages_sent", "metrics.error", ylabel="Error (m)")
+    figure = motorcade.plot(methods, "messages_sent", "error", ylabel="Error (m)")
     [axes] = figure.axes
     line, _, [bars] = axes.containers[0]
     rising = periodic.cases[[1, 2, 0]]
@@ -119,6 +119,15 @@ def test_methods_with_different_knobs_share_a_plot_that_suits_a_paper(tmp_path):
         motorcade.plot(periodic, "model.options.period", "odd")
     with pytest.raises(InputError, match="no messages to plot. Did you mean messages_sent"):
         motorcade.plot(periodic, "messages", "odd")
+
+
+def test_values_that_look_alike_stay_apart(tmp_path):
+    (tmp_path / "other.py").write_text(MINE)
+    programs = ["mine.py:Periodic", "other.py:Periodic"]
+    done = sweep({"model.program": programs, "metrics.odd": [lambda _: 1, lambda _: 2]}, trials=1)
+    axes = done.figure().axes[1]
+    assert [line.get_ydata().tolist() for line, *_ in axes.containers] == [[1, 1], [2, 2]]
+    assert [label.get_text() for label in axes.get_xticklabels()] == programs
 
 
 def test_the_commands_plot_during_and_after_a_sweep(tmp_path):

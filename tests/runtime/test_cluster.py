@@ -44,6 +44,7 @@ duration = 0.3
 model = { kind = "python", source = "chain.py:Chain" }
 performance.rate = 0.3
 network.edges = "edges.csv"
+metrics.size = "size.py:size"
 """
 
 
@@ -54,6 +55,7 @@ def lab(tmp_path_factory):
     (work / "parts").mkdir()
     (work / "parts/gains.py").write_text("def pull(x): return -2.0 * x\n")
     (work / "chain.py").write_text(MODEL)
+    (work / "size.py").write_text("def size(result): return result.states()['V'].sum()\n")
     (work / "chain.toml").write_text(SCENARIO)
     (work / "edges.csv").write_text("1,2\n2,3\n3,4\n4,5\n5,6\n")
     with ExitStack() as stack:
@@ -95,6 +97,8 @@ def test_a_users_model_runs_and_sweeps_on_nodes_that_lack_its_files(lab):
     assert json.loads(ran)["nodes"] == 3 and json.loads(ran)["digest"] == alone[0]["digest"]
     swept = json.loads(lab.head("sweep", *line, "--trials=6", folder=lab.work)[0])
     assert [row["digest"] for row in swept["rows"]] == [summary["digest"] for summary in alone]
+    sizes = [json.loads(ran)["metrics"]["size"], *(row["size"] for row in swept["rows"][1:])]
+    assert sizes == [summary["metrics"]["size"] for summary in alone] and all(sizes)
 
 
 def test_a_laptop_that_cannot_join_is_told_why_and_leaves_nothing_running(lab, tmp_path):
