@@ -29,7 +29,14 @@ from .diagnosis import Simulator
 from .drive import Diverged, Driver
 from .footprint import disk_bytes
 from .in_memory import run_in_memory
-from .metrics import add_metrics, are_pending, metric_failures, pending, quiet_keys
+from .metrics import (
+    add_metrics,
+    are_pending,
+    metric_failures,
+    pending,
+    quiet_keys,
+    require_room_for_states,
+)
 from .opened import Run
 from .progress import progress
 from .stored import resumed_plan, store
@@ -132,6 +139,7 @@ def quiet_plan(
     loaded = load(scenario, set, agents, seed)
     metrics = load_metrics(loaded.metrics)
     plan = make_plan(loaded.changed(quiet_keys(metrics, loaded.log.states) | {"metrics": metrics}))
+    require_room_for_states(plan)
     Placement("local").check(plan.plant.agents, sizing.memory_bytes(plan.setup))
     return plan
 

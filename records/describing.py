@@ -21,6 +21,7 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
         updates = f"{_per_agent(own)} changes of a car's command"
     elif s["trigger"] == "continuous":
         updates = "none: the input is continuous"
+    metrics = ", ".join(map(" = ".join, metric_rows(s).items()))
     rows = {
         "Specification": _specification(s),
         "Updates": updates,
@@ -28,7 +29,7 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
         "Messages": f"{messages['sent']:,} sent, {messages['dropped']:,} dropped, "
         + size(s["bytes"]),
         **traffic_rows(s),
-        **({"Metrics": metrics_text(s["metrics"])} if s.get("metrics") else {}),
+        **({"Metrics": metrics} if metrics else {}),
         "Wall time": f"{seconds['startup']:.1f} s to start, then {seconds['loop']:.2f} s, "
         f"{s['ticks'] / seconds['loop']:,.0f} ticks per second",
         "": ", ".join(f"{name} {seconds[name]:.2f} s" for name in WORK),
@@ -49,9 +50,9 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
     return "\n".join(lines + (confirmed(s) if "confirmation" in s else []))
 
 
-def metrics_text(metrics: dict[str, float | None]) -> str:
-    shown = ("failed" if value is None else f"{value:.6g}" for value in metrics.values())
-    return ", ".join(f"{name} = {text}" for name, text in zip(metrics, shown, strict=True))
+def metric_rows(s: dict[str, Any]) -> dict[str, str]:
+    metrics = s.get("metrics", {})
+    return {name: "failed" if v is None else f"{v:.6g}" for name, v in metrics.items()}
 
 
 def _specification(s: dict[str, Any]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...wording import counted, size, trend
 from .. import arrays, folder
-from ..describing import WORK, traffic_rows
+from ..describing import WORK, metric_rows, traffic_rows
 from ..recording import Recording
 
 Rows = dict[str, str]
@@ -28,6 +28,7 @@ def tables(recording: Recording, summary: dict[str, Any]) -> dict[str, Rows]:
     """`summary` is empty for an unfinished run."""
     found = {}
     if summary:
+        found["Your metrics"] = metric_rows(summary)
         found["What the run cost"] = _cost(recording, totals_of(recording))
         metrics = summary.get("metrics") or {}
         found["Metrics"] = {k: "failed" if v is None else f"{v:.6g}" for k, v in metrics.items()}
