@@ -19,7 +19,7 @@ def guarantees(plan: Plan, facts: Facts) -> Facts:
     if interval and interval < plan.scenario.tick:
         reason += " That is under the tick, so it does not rule out updates on consecutive ticks."
     verdicts = {
-        "V <= S": bound,
+        claims.claim: bound,
         "Minimum time between updates": (bool(interval), reason),
         **claims.verdicts(facts),
         **(
@@ -41,7 +41,7 @@ def _outside_theory(plan: Plan, facts: Facts) -> str | None:
     if refuted := false_claims(facts):
         return f"At a sampled state the model breaks {' and '.join(refuted)}. Correct it."
     if not plan.plant.certified:
-        return "The model has no certificate, and the theory needs one."
+        return plan.rule.guarantees.outside_theory()
     if voided := plan.plant.advice.outside_theory():
         return f"{voided} A run will tell."
     if plan.scenario.disturbed or plan.plant.disturbed:

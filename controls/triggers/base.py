@@ -1,11 +1,11 @@
 """What a trigger is. A subclass with a `kind`, in any file here, is a `trigger.kind`."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...agents.requests import Deadline
-from ...agents.setup import Part
+from ...agents.setup import Part, State
 from ...choices import Choices
 from ...errors import InputError
 from ...keys import Scenario, Section
@@ -95,6 +95,10 @@ class TriggerRule:
 
     def schedule(self, bound: np.ndarray) -> dict[str, np.ndarray]:
         """The columns that its parts ask a builder for."""
+        return {}
+
+    def summary(self, state: State) -> dict[str, Any]:
+        """The figures of a run that it gives itself, in place of those of a shared bound."""
         return {}
 
     # In continuous time.

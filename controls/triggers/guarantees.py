@@ -20,6 +20,7 @@ TOO_FAST = (
 class TriggerGuarantees(Companion):
     """Those of a trigger that enforces V <= S, and fires no sooner than the derivative trigger."""
 
+    claim = "V <= S"
     waits_longer = False  # it fires no sooner than the barrier, and so has tau^exp
 
     def facts(self, known: Facts, trusted: bool) -> Facts:
@@ -37,6 +38,10 @@ class TriggerGuarantees(Companion):
         return loop.barrier(
             self.performance.sigma, self.performance.rate, c_beta, self.performance.iss
         )
+
+    def outside_theory(self) -> str | None:
+        """Why its theory does not apply, where the plant has no certificate."""
+        return "The model has no certificate, and the theory needs one."
 
     def bound(self, facts: Facts) -> Verdict:
         """Whether V <= S is guaranteed, given that the theory applies."""
