@@ -17,7 +17,7 @@ from ...errors import InputError
 from ..plants.platoon.keys import per_car
 from .base import TriggerRule
 from .continuous import Follower
-from .per_car_advice import PerCarAdvice, PerCarDefaults, PerCarGuarantees
+from .per_car_advice import PerCarAdvice, PerCarDefaults, PerCarGuarantees, unread_keys
 
 TOLERANCE = 0.3  # m: up to here accelerations were not seen to grow along a line
 FIRST_WAIT, LAST_WAIT = 0.03, 0.1  # seconds until an unacknowledged input is repeated
@@ -39,14 +39,11 @@ def _program(choices: Choices) -> tuple[type, list[dict[str, Any]]]:
             "passes its hold errors on, so accelerations can grow along the line, and a long one "
             f"can collide. Set it to {TOLERANCE:g}."
         )
-    if all(entry == "ploeg" for entry in controllers):  # then nobody needs a beacon
-        unset = {f"broadcast.{key}": None for key in scenario.broadcast.model_fields_set}
-        choices.scenario = choices.scenario.changed(unset | {"network.feedforward": False})
-        if scenario.broadcast.kind:
-            choices.warnings.append(
-                "[broadcast] has no effect on the per-car trigger, under which a car sends its "
-                "input whenever it updates."
-            )
+    if all(entry == "ploeg" for entry in controllers):
+        for table, names in unread_keys(scenario).items():
+            fields = type(getattr(scenario, table)).model_fields
+            unset = {f"{table}.{name}": fields[name].default for name in names}
+            choices.scenario = choices.scenario.changed(unset)
     return BarrierCar, [{} for _ in range(scenario.model.agents or 0)]
 
 
@@ -77,6 +74,7 @@ class PerCar(TriggerRule):
         programs = self.plant.programs
         self.cars = np.array([bool(p and p.cls is BarrierCar) for p in programs])
         self.tolerance = self.scenario.performance.tolerance or TOLERANCE
+        self._require_links()
         common, bounds = self._common_settings(), self._bounds(choices)
         for i in np.flatnonzero(self.cars):
             programs[i].settings.update(common | bounds[i])
@@ -92,6 +90,18 @@ class PerCar(TriggerRule):
         silenced = any(event.fail or event.disconnect for event in events)
         fixed = replace(self.network.radio, changing=False)
         return bool(fixed.lossy or silenced or keys.range or keys.loss_by_law)
+
+    def _require_links(self) -> None:
+        """Under a topology by range they come and go."""
+        pairs = self.plant.pairs[self.cars[self.plant.pairs - 1].all(axis=1)]
+        needs = {"input": pairs, "acknowledgements": pairs[: len(pairs) * self.lossy, ::-1]}
+        for what, links in needs.items() if not self.network.radio.roaming else ():
+            if len(missing := links[~self.network.graph.has(*links.T)]):
+                raise InputError(
+                    f"Under the per-car trigger car {missing[0, 0]} sends its {what} to car "
+                    f"{missing[0, 1]}, and the graph has no such link. Add it, or take a line that "
+                    "is not directed."
+                )
 
     def _common_settings(self) -> dict[str, Any]:
         links, ticks = self.network.radio.links, self.scenario.ticks

@@ -3,16 +3,24 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ...choices import UnusedKeys
+from ...choices import UnusedKeys, tidy
+from ...keys import Scenario
 from ...wording import listed
 from ..plants.platoon import equipment
 from .advice import TriggerAdvice, TriggerDefaults
 from .guarantees import Facts, Interval, TriggerGuarantees, Verdict
 
 
+def unread_keys(scenario: Scenario) -> dict[str, list[str]]:
+    """By table, those that mean nothing where every car has a barrier."""
+    beacons = list(type(scenario.broadcast).model_fields)
+    return {"broadcast": beacons, "network": ["feedforward"], "leader": ["cruise", "refresh"]}
+
+
 class PerCarDefaults(TriggerDefaults):
-    def preferred_c_beta(self) -> float:
-        return 10.0
+    def c_beta(self) -> float:
+        """A car's own update waits for nothing but the tick."""
+        return tidy(min(10.0, self.c_beta_delay / self.scenario.tick))
 
 
 class PerCarAdvice(TriggerAdvice):
@@ -22,6 +30,14 @@ class PerCarAdvice(TriggerAdvice):
         yield from super().unused_keys()
         reason = "on the per-car trigger, whose bound is performance.tolerance"
         yield "performance", "kind rate floor headroom power h", reason
+        if not self.rule.cars.all():
+            return
+        reason = "on the per-car trigger, under which a car sends its input whenever it updates"
+        for table, names in unread_keys(self.scenario).items():
+            yield table, " ".join(names), reason
+        if len(self.network.graph.links) > 2 * len(self.plant.pairs):
+            shapes = "topology k degree rewire edges"
+            yield "network", shapes, "here, since each car talks only to those next to it"
 
     def divergence_remedy(self) -> str:
         return "Shorten the delays, or lower performance.tolerance."
