@@ -16,6 +16,7 @@ from ..scenarios.remedies import Remedy, has_code
 from ..wording import counted, listed
 from .diagnosis import Diagnosis, Simulator, Summary, Symptom
 from .suspects import suspects
+from .tolerance_notes import tolerance_notes
 
 APART = 0.05  # of the disagreement at the start: agents that end with more have not agreed
 BARRIER = Remedy({"trigger.kind": "barrier"})
@@ -25,7 +26,8 @@ def explanations(plan: Plan, summary: Summary, rerun: Simulator | None) -> list[
     if not plan.context.advised:
         return []
     diagnosis = Diagnosis(plan, summary, rerun)
-    notes = [*_of_bound(plan, summary, diagnosis), *_of_late_updates(plan, summary)]
+    of_bound = tolerance_notes if "tolerance" in summary else _of_bound
+    notes = [*of_bound(plan, summary, diagnosis), *_of_late_updates(plan, summary)]
     if "disagreement" in summary:
         notes += _of_disagreement(plan, summary, diagnosis)
     known = replace(plan.notes, collision_cause=_collision_cause(plan, summary, diagnosis))

@@ -78,7 +78,7 @@ def summarise(
         "warnings": plan.notes.warnings,
     }
     if not plan.plant.certified:
-        summary |= dict.fromkeys(("max_ratio", "met", "violation"))
+        summary |= dict.fromkeys(("max_ratio", "met", "violation")) | plan.rule.summary(state)
     summary["warnings"] = [*plan.notes.warnings, *late_warnings(plan, summary)]
     summary["warnings"] += _of_late_modes(plan, summary, final)
     long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}

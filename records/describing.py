@@ -17,7 +17,9 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
         updates += f", at least {s['min_interval']:g} s apart"
     if s["consecutive_updates"]:
         updates += f"; {s['consecutive_updates']:,} on consecutive ticks"
-    if not s["updates"] and any(own := s.get("updates_by_agent", ())):
+    if "tolerance" in s:
+        updates += ", in the car with the most"
+    elif not s["updates"] and any(own := s.get("updates_by_agent", ())):
         updates = f"{_per_agent(own)} changes of a car's command"
     elif s["trigger"] == "continuous":
         updates = "none: the input is continuous"
@@ -58,6 +60,9 @@ def metric_rows(s: dict[str, Any]) -> dict[str, str]:
 def _specification(s: dict[str, Any]) -> str:
     if s["met"] is None:
         return "none: the model has no certificate"
+    if "tolerance" in s:
+        share = f"{s['max_ratio']:.4g} times the tolerance of {s['tolerance']:g} m"
+        return f"{'met' if s['met'] else 'BROKEN'}: the largest spacing error was {share}"
     if not (s["met"] or s["violation"]):
         return "NOT met: V turned negative"
     return f"{'met' if s['met'] else 'BROKEN'}: V/S was at most {s['max_ratio']:.6g}"

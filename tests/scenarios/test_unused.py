@@ -365,6 +365,7 @@ SETTINGS = {
 PAIRS = [
     ("platoon", "continuous"),
     ("driven", "periodic"),
+    ("driven", "per-car"),
     ("beacons", "distributed"),
     ("acc", "dynamic"),
     ("acc", "derivative"),
@@ -385,6 +386,8 @@ if os.environ.get("MOTORCADE_ALL_PAIRS"):
     )
     PAIRS = sorted({*product(MODELS, TRIGGER_RULES)} - {*UNCERTIFIED})
     PAIRS = [pair for pair in PAIRS if pair[0] != "agents" or pair[1] == "continuous"]
+    PLOEG = ("platoon", "driven", "beacons")
+    PAIRS = [pair for pair in PAIRS if pair[1] != "per-car" or pair[0] in PLOEG]
 
 
 def test_the_tables_here_are_complete():

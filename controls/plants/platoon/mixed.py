@@ -60,6 +60,7 @@ class MixedPlatoon(Plant):
             raise InputError("No two cars are ever present together. Change the [[events]].")
         if not supplier:
             choose_trigger(choices, lineup)
+        self.all_supplied = bool(supplier) and self.scenario.model.controller == "ploeg"
         self.path = bool((lineup.kinds == PATH).any())
         self.fitted = Equipment(choices, "path" if self.path else "acc")
         self.disturbed = bool(equipment.noises(self.scenario.model))
@@ -135,7 +136,8 @@ class MixedPlatoon(Plant):
 
     @property
     def _public(self) -> tuple[int, ...]:
-        return PUBLIC[:-1] if self.beacons or not len(self.pairs) else PUBLIC
+        sent = self.beacons or self.all_supplied or not len(self.pairs)
+        return PUBLIC[:-1] if sent else PUBLIC
 
     def parts(self, choices: Choices, sigma: float) -> list[Part]:
         keys = self.scenario.model

@@ -68,7 +68,8 @@ class MixedAdvice(PlantAdvice):
         yield from unused_leader_keys(self.scenario)
 
     def uses_seed(self) -> bool:
-        return super().uses_seed() or self.plant.disturbed or OWN in self.plant.lineup.kinds
+        may_draw = OWN in self.plant.lineup.kinds and not self.plant.all_supplied
+        return super().uses_seed() or self.plant.disturbed or may_draw
 
     def explanations(self, notes: Notes, summary: dict[str, Any]) -> list[str]:
         plant, crashes = self.plant, summary["collisions"]
