@@ -44,7 +44,6 @@ duration = 0.3
 model = { kind = "python", source = "chain.py:Chain" }
 performance.rate = 0.3
 network.edges = "edges.csv"
-metrics.size = "size.py:size"
 """
 
 
@@ -91,9 +90,12 @@ def test_the_head_passes_over_a_vpn_and_keeps_its_token_private(lab):
 
 
 def test_a_users_model_runs_and_sweeps_on_nodes_that_lack_its_files(lab):
-    line = ["chain.toml", "--address", lab.address, "--json"]
+    keys = {"metrics.size": f"{lab.work}/size.py:size"}
+    line = ["chain.toml", "--set=metrics.size=size.py:size", "--address", lab.address, "--json"]
     ran = lab.head("run", *line, "--actors=3", folder=lab.work, before=lab.traced("run"))[0]
-    alone = [motorcade.simulate(lab.work / "chain.toml", seed=k).summary for k in range(6)]
+    alone = [
+        motorcade.simulate(lab.work / "chain.toml", seed=k, set=keys).summary for k in range(6)
+    ]
     assert json.loads(ran)["nodes"] == 3 and json.loads(ran)["digest"] == alone[0]["digest"]
     swept = json.loads(lab.head("sweep", *line, "--trials=6", folder=lab.work)[0])
     assert [row["digest"] for row in swept["rows"]] == [summary["digest"] for summary in alone]
