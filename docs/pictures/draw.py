@@ -40,8 +40,10 @@ def playback(page):
 
 
 def whole_page(page):
-    go_to(page, "#t=12&agent=3")
-    page.locator("#rows .dropped").first.click()
+    go_to(page, "#t=12&agent=3&kind=request&fate=dropped")
+    page.locator("#rows .row").nth(3).click()
+    for name in ("#kind", "#fate"):
+        page.select_option(name, "")
     page.wait_for_selector("body[data-ready]")
     shot(page).save(HERE / "report.png", optimize=True)
 

@@ -36,7 +36,7 @@ function drawRoad([pen, width, height], moment) {
     for (const y of [lane - 14, lane + 13]) box(pen, "#aab4be", across(k * dash), y, 0.4 * dash * scale, 1);
 
   const places = new Map(cars.map((car, k) => [car, [across(fronts[k] - lengths[car - 1] / 2), lane]]));
-  const labelled = [];
+  const [labels, spacious] = [[], (scale * (front - back)) / cars.length > 115];
   for (const car of [...cars].sort((a, b) => (b === state.agent) - (a === state.agent))) {
     const [[x], chosen] = [places.get(car), car === state.agent];
     const long = Math.max(lengths[car - 1] * scale, 16); // a car without a length is drawn round its point
@@ -46,12 +46,12 @@ function drawRoad([pen, width, height], moment) {
     stroke(pen, INK, 1, () => (pen.roundRect(x - long / 2, lane - 7, long, 14, [2, 6, 6, 2]), pen.fill()));
     box(pen, INK, x + long * 0.12, lane - 5, long * 0.12, 10);
     if (world().failed.has(car)) drawFailure(pen, x, lane - 16);
-    const room = Math.min(...labelled.map((other) => Math.abs(other - x)));
-    if (room > 14) drawNumber(pen, car, x, lane + 26, chosen);
-    if (room < 112) continue;
-    labelled.push(x);
-    const ahead = car > 1 && Number.isFinite(gap) ? `, gap ${gap.toFixed(1)} m` : "";
-    write(pen, `${speed.toFixed(1)} m/s${ahead}`, x, lane + 45, ahead && gap <= 0 ? RED : SOFT);
+    const free = (half, y) => labels.every((l) => l.y !== y || Math.abs(l.x - x) >= l.half + half) && labels.push({ x, y, half });
+    if (free(4 * `${car}`.length + 2, 0)) drawNumber(pen, car, x, lane + 26, chosen);
+    const texts = [`${speed.toFixed(1)} m/s`];
+    if (car > cars[0] || firstInView > 1) texts.unshift(`${texts[0]}, gap ${gap.toFixed(1)} m`);
+    const text = texts.slice(chosen || spacious ? 0 : -1).find((one) => free(3 * one.length + 2, 1));
+    if (text) write(pen, text, x, lane + 45, texts.length > 1 && gap <= 0 ? RED : SOFT);
   }
   for (const { tick, agent } of run.events.filter(({ kind }) => kind === "collision"))
     if (places.has(agent) && tick <= state.tick && (state.tick < tick + lingering() || moment.value("gap", agent) <= 0))
