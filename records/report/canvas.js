@@ -12,6 +12,9 @@ function colourOf({ name }) {
   return fixed.get(name) ?? (place < 0 ? SOFT : KIND_COLOURS[place % KIND_COLOURS.length]);
 }
 
+// A state from the frames, to no more digits than those hold.
+const stateText = (value) => rounded(Number(run.road ? value.toFixed(1) : value.toPrecision(3)) + 0);
+
 // From blue at the low end of a range through white to orange at its high end.
 function shade(value, [low, high]) {
   const level = Number.isFinite(value) && high > low ? clamp((2 * (value - low)) / (high - low) - 1, -1, 1) : 0;

@@ -27,7 +27,7 @@ function drawSeries(pen, { title, ticks, values, bound }, top, tall) {
   stroke(pen, BLUE, 1.2, () =>
     values.forEach((v, k) => pen[Number.isNaN(values[k - 1]) ? "moveTo" : "lineTo"](chartX(ticks[k]), down(v))),
   );
-  const short = (value) => rounded(Number(value.toPrecision(3)));
+  const short = bound ? (value) => rounded(value, 2) : stateText;
   const span = high > ceiling ? `, drawn up to ${ceiling}` : low < high ? `: ${short(low)} to ${short(high)}` : "";
   write(pen, (title + span).length > 32 ? title : title + span, chartLeft() - 8, top + tall / 2 + 4, SOFT, "right");
 }

@@ -29,7 +29,7 @@ function drawGraph([pen, width, height], moment) {
   const radius = clamp(Math.sqrt((width * height) / run.agents) / 6, 1.5, run.places ? 13 : 9);
   const [places, { links, failed }] = [placesOf(pen, width, height, radius + 14, moment), world()];
   const every = Math.ceil(links.size / MOST_DRAWN);
-  stroke(pen, "#aab4be", links.size > 300 ? 0.4 : 1, () => {
+  stroke(pen, "#aab4be", links.size > 300 ? 0.7 : 1, () => {
     let count = 0;
     for (const ends of now() > run.changes.last ? [] : links.values())
       if ((count++ % every === 0 || ends.includes(state.agent)) && ends.every((end) => places.has(end)))
@@ -47,7 +47,7 @@ function drawGraph([pen, width, height], moment) {
     if (run.agents <= MOST_NAMED) write(pen, agent, x, y + 4, INK, "center", "600 11px");
     if (failed.has(agent)) drawFailure(pen, x + radius, y - radius);
     if (Number.isFinite(value) && ((run.places && run.agents <= FEW_CARS) || agent === state.agent))
-      write(pen, rounded(value, 3), clamp(x, 25, width - 25), y + (y < height / 2 ? -radius - 5 : radius + 13), SOFT);
+      write(pen, stateText(value), clamp(x, 25, width - 25), y + (y < height / 2 ? -radius - 5 : radius + 13), SOFT);
   }
   for (const message of flying(places)) {
     const [[x, y], [toX, toY]] = [places.get(message.row.source), places.get(message.row.target)];

@@ -145,7 +145,7 @@ def _events(recording: Recording, summary: dict[str, Any]) -> Iterator[dict[str,
             "may pass through others, and a gap below 0 says how far."
         )
         text = f"Car {behind} hits car {ahead}"
-        yield event(crash["time"], "collision", text, agent=behind, peer=ahead, note=note)
+        yield event(crash["time"], "collision", text, agent=behind, note=note)
     if broken := summary.get("violation"):
         yield event(broken["first_time"], "bound", "V passes its bound S")
         yield event(broken["worst_time"], "bound", f"V/S peaks at {summary['max_ratio']:.6g}")

@@ -80,7 +80,7 @@ function drawKey(frames) {
     const tracks = run.frames.tracks.filter(({ name }) => !run.road || name !== "position");
     const options = tracks.map(({ name }, k) => new Option(name, k, k === state.track, k === state.track));
     const onchange = (event) => change({ track: Number(event.target.value) });
-    const [low, high] = run.frames.tracks[state.track].range.map((end) => rounded(end ?? NaN, 3));
+    const [low, high] = run.frames.tracks[state.track].range.map((end) => stateText(end ?? NaN));
     const style = `background: linear-gradient(90deg, ${SCALE.map((colour) => `rgb(${colour})`)})`;
     const name = tracks.length > 1 ? element("select", { onchange, "aria-label": "Colour by" }, ...options) : tracks[0]?.name;
     if (name) entries.push(entry(name, ` ${low}`, element("i", { class: "scale", style }), high));

@@ -4,13 +4,14 @@
 const [LEFT, TOP, LINE, NARROWEST, REACH] = [46, 20, 13, 84, 100];
 
 function lanesAround(width) {
-  const most = Math.max(Math.floor((width - LEFT) / NARROWEST), 2);
+  const most = Math.max(Math.floor((width - LEFT) / NARROWEST), 3);
   const lanes = state.peer ? [state.agent, Number(state.peer)] : [state.agent];
   const [, from, to] = state.message.match(/^[^.]*\.\d+\.(\d+)\.(\d+)/) ?? [];
   if (from && !state.peer) lanes.push(...[Number(from), Number(to) || state.agent].filter((end) => end !== state.agent));
   for (const agent of state.peer ? [] : lanes) {
     const near = agent && watchedAgents().includes(agent) && lanes.length < most ? peersOf(agent) : [];
-    for (const peer of near) if (peer && !lanes.includes(peer) && lanes.length < most) lanes.push(peer);
+    const linked = near.filter((peer) => world().neighboursOf(agent).includes(peer));
+    for (const peer of [...linked, ...near]) if (peer && !lanes.includes(peer) && lanes.length < most) lanes.push(peer);
   }
   return lanes.sort((a, b) => a - b);
 }
@@ -83,7 +84,7 @@ function arrow(m, [x1, x2], bands, taken) {
     {
       class: classes({ arrow: true, dropped, chosen: state.message.slice(2) === m.id }),
       color: colourOf(m.kind),
-      opacity: m.repeated ? 0.35 : 1,
+      opacity: m.repeated && state.message.slice(2) !== m.id ? 0.35 : 1,
       "data-id": m.id,
       onclick: () => showRow(row),
     },
