@@ -16,7 +16,9 @@ import msgpack
 from ..errors import InputError
 from ..network.messages import (
     ABSENT,
+    COLLIDED,
     CUT,
+    EXPIRED,
     FAILED,
     FAR,
     FIRST_OWN,
@@ -38,6 +40,7 @@ Record = list[Any]
 
 CAUSES = {LOST: "loss", CUT: "outage", FULL: "queue"}
 CAUSES |= {FAR: "range", FAILED: "failed", ABSENT: "absent"}
+CAUSES |= {COLLIDED: "collision", EXPIRED: "expired"}
 DIRECTIONS = {SENT: "sent", RECEIVED: "received"} | dict.fromkeys(CAUSES, "dropped")
 COLUMNS: dict[str, type] = {
     "time": float,

@@ -3,10 +3,17 @@
 const [INK, SOFT, BLUE, RED, AMBER] = ["#1c2733", "#5b6875", "#0072b2", "#c24f00", "#e69f00"];
 const [GLOW, CRASH] = ["#ffd84d", "#ff3b1d"];
 const KIND_COLOURS = ["#00785a", "#7a5195", BLUE, "#b3478c", "#8a6d00", "#3a9ad0"];
-const SCALE = [[74, 160, 216], [245, 245, 245], [235, 125, 40]];
+const SCALE = [
+  [74, 160, 216],
+  [245, 245, 245],
+  [235, 125, 40],
+];
 
 function colourOf({ name }) {
-  const fixed = new Map([["estimate", "#6d8ba3"], ["request", RED]]);
+  const fixed = new Map([
+    ["estimate", "#6d8ba3"],
+    ["request", RED],
+  ]);
   const others = Object.values(run.kinds).filter((kind) => kind.radio && !fixed.has(kind.name));
   const place = others.findIndex((kind) => kind.name === name);
   return fixed.get(name) ?? (place < 0 ? SOFT : KIND_COLOURS[place % KIND_COLOURS.length]);
@@ -17,7 +24,8 @@ const stateText = (value) => rounded(Number(run.road ? value.toFixed(1) : value.
 
 // From blue at the low end of a range through white to orange at its high end.
 function shade(value, [low, high]) {
-  const level = Number.isFinite(value) && high > low ? clamp((2 * (value - low)) / (high - low) - 1, -1, 1) : 0;
+  const level =
+    Number.isFinite(value) && high > low ? clamp((2 * (value - low)) / (high - low) - 1, -1, 1) : 0;
   const far = SCALE[level < 0 ? 0 : 2];
   return `rgb(${SCALE[1].map((white, k) => Math.round(white + Math.abs(level) * (far[k] - white)))})`;
 }
@@ -58,7 +66,9 @@ function disc(pen, colour, x, y, radius) {
 }
 
 function cross(pen, colour, x, y, size) {
-  stroke(pen, colour, 1.6, () => [-size, size].forEach((d) => (pen.moveTo(x - size, y - d), pen.lineTo(x + size, y + d))));
+  stroke(pen, colour, 1.6, () =>
+    [-size, size].forEach((d) => (pen.moveTo(x - size, y - d), pen.lineTo(x + size, y + d))),
+  );
 }
 
 function drawFailure(pen, x, y) {

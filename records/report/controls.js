@@ -13,12 +13,16 @@ function refuse(text = "", input = null) {
 const READERS = {
   time(text) {
     const tick = text.trim() ? Math.floor(ticksIn(Number(text))) : NaN;
-    return tick >= 0 && tick <= run.reached ? { tick, message: "" } : `The records go from 0 to ${seconds(run.reached)} s.`;
+    return tick >= 0 && tick <= run.reached
+      ? { tick, message: "" }
+      : `The records go from 0 to ${seconds(run.reached)} s.`;
   },
   agent(text) {
     const agent = Number(text.replaceAll(",", ""));
     const known = Number.isInteger(agent) && agent >= 1 && agent <= run.agents;
-    return known ? { agent } : `There is no ${noun()} ${text.slice(0, 20)}. They are 1 to ${thousands(run.agents)}.`;
+    return known
+      ? { agent }
+      : `There is no ${noun()} ${text.slice(0, 20)}. They are 1 to ${thousands(run.agents)}.`;
   },
   since: (text) => readLimit("since", text),
   until: (text) => readLimit("until", text),
@@ -27,7 +31,10 @@ const READERS = {
 function readLimit(name, text) {
   const limit = text.trim() && `${Number(text)}`;
   if (!(limit >= 0 && limit < Infinity)) return "Give seconds from the start of the run.";
-  return { [name]: limit, ...(name === "since" && limit && { tick: Math.ceil(ticksIn(limit)), message: "" }) };
+  return {
+    [name]: limit,
+    ...(name === "since" && limit && { tick: Math.ceil(ticksIn(limit)), message: "" }),
+  };
 }
 
 function readAddress() {
@@ -79,12 +86,14 @@ for (const [id, read] of Object.entries(READERS)) {
 byId("play").onclick = () => play(!state.playing);
 byId("previous").onclick = () => stepToEvent(-1);
 byId("next").onclick = () => stepToEvent(1);
-byId("follow").onclick = () => change({ tick: run.reached, following: !state.following, playing: false, message: "" });
+byId("follow").onclick = () =>
+  change({ tick: run.reached, following: !state.following, playing: false, message: "" });
 byId("speed").onchange = redraw;
 addEventListener("resize", redraw);
 addEventListener("pointerdown", () => refuse());
 addEventListener("keydown", (event) => {
-  const step = (ticks) => change({ tick: now() + ticks * (event.shiftKey ? 10 : 1), message: "", playing: false });
+  const step = (ticks) =>
+    change({ tick: now() + ticks * (event.shiftKey ? 10 : 1), message: "", playing: false });
   const action = {
     " ": event.target.tagName !== "BUTTON" && (() => play(!state.playing)),
     ArrowLeft: () => step(-1),
@@ -93,7 +102,15 @@ addEventListener("keydown", (event) => {
     n: () => stepToEvent(1),
     Escape: () => change({ why: null, message: "" }),
   }[event.key];
-  if (!run || !action || event.ctrlKey || event.metaKey || event.altKey || event.target.matches("input, select")) return;
+  if (
+    !run ||
+    !action ||
+    event.ctrlKey ||
+    event.metaKey ||
+    event.altKey ||
+    event.target.matches("input, select")
+  )
+    return;
   event.preventDefault();
   action();
 });
@@ -111,7 +128,11 @@ async function loadRun() {
   if (!run.going) loadedParts.entries.clear();
   drawSummary();
   if (!before) {
-    offer("speed", SPEEDS.map((speed) => [speed, `${speed} ×`]), run.road || seconds(run.ticks) > 30 ? "1" : "0.3");
+    offer(
+      "speed",
+      SPEEDS.map((speed) => [speed, `${speed} ×`]),
+      run.road || seconds(run.ticks) > 30 ? "1" : "0.3",
+    );
     state.agent = run.road ? Math.min(2, run.agents) : 1;
     addEventListener("hashchange", readAddress);
     readAddress();

@@ -4,7 +4,8 @@ const [reasons, LONGEST_WAY] = [new Cache(20), 400]; // rows of a link in which 
 
 function describeMessage(row) {
   const sent = `${capital(who(row.source))} sent this ${row.kind.name} to ${who(row.target)} at ${seconds(row.sendTick)} s.`;
-  if (!row.target) return `${capital(who(row.source))} broadcast this ${row.kind.name} at ${seconds(row.tick)} s, and no link carried it.`;
+  if (!row.target)
+    return `${capital(who(row.source))} broadcast this ${row.kind.name} at ${seconds(row.tick)} s, and no link carried it.`;
   if (row.event === SENT) return sent;
   return `${sent} It ${row.event === RECEIVED ? "arrived" : "was dropped"} at ${seconds(row.tick)} s.`;
 }
@@ -12,7 +13,11 @@ function describeMessage(row) {
 // Show a row in its own agent's log, whatever the filter was.
 function showRow(row) {
   const { keeps, first, last } = readersFilter();
-  const kept = row.agent === state.agent && keeps(row.code, row.peer, row.event) && first <= row.tick && row.tick <= last;
+  const kept =
+    row.agent === state.agent &&
+    keeps(row.code, row.peer, row.event) &&
+    first <= row.tick &&
+    row.tick <= last;
   const filter = kept ? {} : { peer: "", fate: "", since: "", until: "" };
   change({ ...filter, agent: row.agent, tick: row.tick, message: rowKey(row), playing: false }, true);
 }
@@ -20,7 +25,8 @@ function showRow(row) {
 // The same message in the peer's log, if that is at hand.
 function otherEnd(row) {
   if (!row.kind.radio || !row.peer) return null;
-  const keeps = (code, peer, event) => code === row.code && peer === row.agent && (event === SENT) !== (row.event === SENT);
+  const keeps = (code, peer, event) =>
+    code === row.code && peer === row.agent && (event === SENT) !== (row.event === SENT);
   const [log, id] = [new Log(row.peer, { keeps }), messageId(row)];
   const place = log.before(row.sendTick);
   for (let from = place; from < Math.min(place + 50 * LONGEST_WAY, log.length); from += LONGEST_WAY) {
@@ -33,7 +39,9 @@ function otherEnd(row) {
 // The event that lies behind a drop for a failed radio or an absent agent.
 function lastChangeOf(agent, tick, cause) {
   const what = { failed: FAIL, absent: LEAVE }[cause];
-  const k = run.changes.what.findLastIndex((own, n) => own === what && run.changes.agent[n] === agent && run.changes.tick[n] <= tick);
+  const k = run.changes.what.findLastIndex(
+    (own, n) => own === what && run.changes.agent[n] === agent && run.changes.tick[n] <= tick,
+  );
   const still = cause === "failed" ? world().failed.has(agent) : !world().present.has(agent);
   return k >= 0 && still && `${changeEvent(k).text} at ${seconds(run.changes.tick[k])} s.`;
 }
@@ -45,7 +53,9 @@ function causeInWords(row) {
     const linked = !between || [row.source, row.target].every((agent) => between.includes(agent));
     return linked && time >= start && (time - start) % (every || Infinity) < (end ?? Infinity) - start;
   });
-  const changes = [row.source, row.target].map((agent) => lastChangeOf(agent, row.tick, name)).filter(Boolean);
+  const changes = [row.source, row.target]
+    .map((agent) => lastChangeOf(agent, row.tick, name))
+    .filter(Boolean);
   if (name !== "outage" || !outage) return [text, ...changes].join(" ");
   const keys = Object.entries(outage).map(([key, value]) => `${key} = ${JSON.stringify(value)}`);
   return `${text} It is the one in \`network.outages\` with \`${keys.join(", ")}\`.`;
@@ -53,19 +63,29 @@ function causeInWords(row) {
 
 function drawMessageDetails() {
   const log = state.message && new Log(state.agent, { keeps: () => true });
-  const row = log && log.slice(log.before(now()), log.before(now() + 1)).find((one) => rowKey(one) === state.message);
+  const row =
+    log && log.slice(log.before(now()), log.before(now() + 1)).find((one) => rowKey(one) === state.message);
   byId("message").hidden = !row;
   if (!row) return;
   const other = ifLoaded(() => otherEnd(row));
   const end = row.event === SENT ? (other ?? row) : row;
   const links = other ? [link(`Its row at ${who(other.agent)}`, () => showRow(other))] : [];
-  if (other === null && row.kind.radio && row.peer) links.push(`Its row at ${who(row.peer)} is not at hand. `);
+  if (other === null && row.kind.radio && row.peer)
+    links.push(`Its row at ${who(row.peer)} is not at hand. `);
   const update = isRequest(row.kind) && fieldOf(row, "update");
-  if (run.updates.update.includes(update)) links.push(link(`Why update ${update}?`, () => change({ why: { update } })));
-  if (row.kind.decided) links.push(link("Why was it sent?", () => change({ why: { agent: row.source, tick: row.sendTick } })));
+  if (run.updates.update.includes(update))
+    links.push(link(`Why update ${update}?`, () => change({ why: { update } })));
+  if (row.kind.decided)
+    links.push(link("Why was it sent?", () => change({ why: { agent: row.source, tick: row.sendTick } })));
   fill("message", [
     element("p", {}, ...prose(`${describeMessage(end)} ${end.event > RECEIVED ? causeInWords(end) : ""}`)),
-    element("p", {}, ...links, element("code", {}, messageId(row)), row.kind.radio ? `, ${row.bytes} bytes` : ""),
+    element(
+      "p",
+      {},
+      ...links,
+      element("code", {}, messageId(row)),
+      row.kind.radio ? `, ${row.bytes} bytes` : "",
+    ),
     element("pre", {}, payloadOf(row, true)),
   ]);
 }
@@ -77,9 +97,16 @@ function reasonInFile({ update, agent, tick }) {
   if (!update) return `This file does not hold why ${who(agent)} sent at t = ${seconds(tick)} s.\n${rest}`;
   const { updates } = run;
   const k = updates.update.indexOf(update);
-  const side = updates.value && updates.threshold[k] === updates.max_interval ? "the time for trigger.max_interval" : updates.sides[0];
-  const sides = updates.value ? `: ${side} = ${rounded(updates.value[k])} reached ${rounded(updates.threshold[k])}` : "";
-  const cause = updates.fired[k] ? `because ${who(updates.central ? 0 : updates.fired[k])} fired${sides}` : "by each agent's own clock";
+  const side =
+    updates.value && updates.threshold[k] === updates.max_interval
+      ? "the time for trigger.max_interval"
+      : updates.sides[0];
+  const sides = updates.value
+    ? `: ${side} = ${rounded(updates.value[k])} reached ${rounded(updates.threshold[k])}`
+    : "";
+  const cause = updates.fired[k]
+    ? `because ${who(updates.central ? 0 : updates.fired[k])} fired${sides}`
+    : "by each agent's own clock";
   return `Update ${update} came at t = ${seconds(updates.tick[k])} s, ${cause}.\n${rest}`;
 }
 

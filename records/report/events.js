@@ -11,7 +11,8 @@ function updateEvent(k) {
 
 // Up to `count` times on each side of a tick at which an agent decided to send.
 function sendingEvents(agent, tick, count) {
-  const keeps = (code, _, event) => event === SENT && run.kinds[code]?.decided && wantsEvents(run.kinds[code].name);
+  const keeps = (code, _, event) =>
+    event === SENT && run.kinds[code]?.decided && wantsEvents(run.kinds[code].name);
   const [log, found] = [new Log(agent, { keeps }), new Map()];
   const [place, reach] = [log.before(tick), count * Math.max(peersOf(agent).length, 1)];
   for (const { tick: at, kind } of log.slice(place - reach, place + reach)) {
@@ -33,12 +34,23 @@ function eventsAround(tick, count) {
   const changed = laterChanges(state.events);
   const speakers = kindCodes((kind) => kind.decided && wantsEvents(kind.name)).size ? watchedAgents() : [];
   const all = [
-    ...around(others.length, (k) => others[k].tick, (k) => others[k]),
-    ...around(changed.length, (k) => run.changes.tick[changed[k]], (k) => changeEvent(changed[k])),
+    ...around(
+      others.length,
+      (k) => others[k].tick,
+      (k) => others[k],
+    ),
+    ...around(
+      changed.length,
+      (k) => run.changes.tick[changed[k]],
+      (k) => changeEvent(changed[k]),
+    ),
     ...around(wantsEvents("update") ? updates.length : 0, (k) => updates[k], updateEvent),
     ...allLoaded(speakers, (agent) => sendingEvents(agent, tick, count)).flat(),
   ].sort((a, b) => a.tick - b.tick);
-  return [all.filter((event) => event.tick < tick).slice(-count), all.filter((event) => event.tick >= tick).slice(0, count)];
+  return [
+    all.filter((event) => event.tick < tick).slice(-count),
+    all.filter((event) => event.tick >= tick).slice(0, count),
+  ];
 }
 
 function goToEvent({ tick, agent }) {
@@ -52,8 +64,16 @@ function stepToEvent(direction) {
 }
 
 function eventRow(event, later) {
-  const flags = { row: true, [event.kind]: event.kind in { collision: 1, bound: 1 }, now: event.tick === now(), later };
-  const ask = () => (goToEvent(event), change({ why: event.why ?? { text: `${event.text}. ${event.note}` } }));
+  const flags = {
+    row: true,
+    [event.kind]: event.kind in { collision: 1, bound: 1 },
+    now: event.tick === now(),
+    later,
+  };
+  const ask = () => (
+    goToEvent(event),
+    change({ why: event.why ?? { text: `${event.text}. ${event.note}` } })
+  );
   return element(
     "div",
     { class: classes(flags), title: event.text, onclick: () => goToEvent(event) },
@@ -68,12 +88,20 @@ panels.set("events", () => {
     const [event] = pendingStep > 0 ? eventsAround(now() + 1, 1)[1] : eventsAround(now(), 1)[0];
     if (event) change({ tick: event.tick, message: "" });
   }
-  const decided = Object.values(run.kinds).filter((kind) => kind.decided).map((kind) => kind.name);
-  const kinds = [...(run.updates.tick.length ? ["update"] : []), ...decided, ...run.events.map(({ kind }) => kind)];
+  const decided = Object.values(run.kinds)
+    .filter((kind) => kind.decided)
+    .map((kind) => kind.name);
+  const kinds = [
+    ...(run.updates.tick.length ? ["update"] : []),
+    ...decided,
+    ...run.events.map(({ kind }) => kind),
+  ];
   kinds.push(...CHANGES.map(([kind]) => kind).filter((kind) => laterChanges(kind).length));
   offer("event-kind", [["", "all kinds"], ...[...new Set(kinds)].map((kind) => [kind, kind])], state.events);
 
-  const listed = watchedAgents().filter((agent) => decided.some(wantsEvents) && isAtHand(agent, now())).length;
+  const listed = watchedAgents().filter(
+    (agent) => decided.some(wantsEvents) && isAtHand(agent, now()),
+  ).length;
   const partial = decided.some(wantsEvents) && listed < run.agents;
   const room = Math.floor(byId("event-rows").clientHeight / ROW) - partial;
   const [earlier, later] = eventsAround(now(), Math.max(room, 1));
@@ -81,11 +109,16 @@ panels.set("events", () => {
   const shown = [...earlier.slice(earlier.length - past), ...later].slice(0, room);
   const rows = shown.map((event) => eventRow(event, event === later[0] && event.tick > now()));
   if (!rows.length) rows.push(element("p", { class: "hint" }, "There is none."));
-  if (partial) rows.push(element("p", { class: "hint" }, `Lists the sending of ${counted(listed, noun())} only.`));
+  if (partial)
+    rows.push(element("p", { class: "hint" }, `Lists the sending of ${counted(listed, noun())} only.`));
   fill("event-rows", rows);
   byId("previous").disabled = !earlier.length;
   byId("next").disabled = !eventsAround(now() + 1, 1)[1].length;
 });
 
 byId("event-kind").onchange = (event) => change({ events: event.target.value });
-byId("event-rows").addEventListener("wheel", (event) => (event.preventDefault(), stepToEvent(Math.sign(event.deltaY))), { passive: false });
+byId("event-rows").addEventListener(
+  "wheel",
+  (event) => (event.preventDefault(), stepToEvent(Math.sign(event.deltaY))),
+  { passive: false },
+);

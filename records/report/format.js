@@ -3,7 +3,8 @@
 
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.max(Math.min(value, high), low);
-const range = (first, last) => new Array(Math.max(last - first + 1, 0)).fill(first).map((start, k) => start + k);
+const range = (first, last) =>
+  new Array(Math.max(last - first + 1, 0)).fill(first).map((start, k) => start + k);
 const thousands = (count) => count.toLocaleString("en");
 const counted = (count, noun) => `${thousands(count)} ${noun}${count === 1 ? "" : "s"}`;
 const noun = () => (run.road ? "car" : "agent");
@@ -47,8 +48,13 @@ function exact(value) {
 }
 
 function written(exponential, longest) {
-  const [digits, power] = exponential.replace(/(\.\d*?)0*e/, "$1e").replace(".e", "e").split("e");
-  return power < -4 || power >= longest ? `${digits}e${power[0]}${power.slice(1).padStart(2, "0")}` : `${Number(exponential)}`;
+  const [digits, power] = exponential
+    .replace(/(\.\d*?)0*e/, "$1e")
+    .replace(".e", "e")
+    .split("e");
+  return power < -4 || power >= longest
+    ? `${digits}e${power[0]}${power.slice(1).padStart(2, "0")}`
+    : `${Number(exponential)}`;
 }
 
 // Attributes that begin with "on" are listeners. Children are elements or text.
@@ -62,7 +68,10 @@ function element(tag, attributes = {}, ...children) {
   return node;
 }
 
-const classes = (flags) => Object.keys(flags).filter((name) => flags[name]).join(" ");
+const classes = (flags) =>
+  Object.keys(flags)
+    .filter((name) => flags[name])
+    .join(" ");
 const dot = (colour) => element("i", { class: "dot", style: `background: ${colour}` });
 
 function link(text, action) {
@@ -84,7 +93,10 @@ function fill(id, children) {
 // Options are [value, text]. A value that is not among them is shown all the same.
 function offer(id, options, value) {
   const all = options.some(([own]) => `${own}` === value) ? options : [...options, [value, value]];
-  fill(id, all.map(([own, text]) => new Option(text, own)));
+  fill(
+    id,
+    all.map(([own, text]) => new Option(text, own)),
+  );
   byId(id).value = value;
 }
 

@@ -5,7 +5,12 @@ const [POLL, MOST_WATCHED] = [150, 40];
 let neighbourhood = [];
 const COLUMNS = "time,agent,direction,peer,kind,id,tick,round,send_time,arrival_time,bytes,cause".split(",");
 
-const kindCodes = (test) => new Set(Object.keys(run.kinds).map(Number).filter((code) => test(run.kinds[code])));
+const kindCodes = (test) =>
+  new Set(
+    Object.keys(run.kinds)
+      .map(Number)
+      .filter((code) => test(run.kinds[code])),
+  );
 const isRequest = (kind) => kind?.name === "request" && !kind.decided; // users may have their own
 const directionOf = (event) => ["sent", "received"][event] ?? "dropped";
 const causeOf = (event) => run.causes[event]?.name ?? "";
@@ -21,13 +26,17 @@ function messageId(row) {
 // Each field of its kind that a row has, with its value.
 function fieldsOf(row) {
   const values = payloadValues(row);
-  const all = run.kinds[row.code].fields.map((field) => [field, field.path.reduce((list, k) => list?.[k], values)]);
+  const all = run.kinds[row.code].fields.map((field) => [
+    field,
+    field.path.reduce((list, k) => list?.[k], values),
+  ]);
   return all.filter(([, value]) => typeof value === "number" || typeof value === "bigint");
 }
 
 // To six digits, as the table of `logs` has it, or else with all.
 function payloadOf(row, whole = false) {
-  const text = ([field, value]) => `${field.name}=${whole || field.whole ? inFull(value) : rounded(Number(value))}`;
+  const text = ([field, value]) =>
+    `${field.name}=${whole || field.whole ? inFull(value) : rounded(Number(value))}`;
   return fieldsOf(row).map(text).join(" ");
 }
 
@@ -63,7 +72,12 @@ function watchedAgents() {
   if (run.agents <= MOST_WATCHED) return range(1, run.agents);
   // They stay while time moves, since each new one may have to be regenerated.
   if (neighbourhood[0] !== state.agent || !(state.playing || state.dragging))
-    neighbourhood = [state.agent, ...world().neighboursOf(state.agent).slice(0, MOST_WATCHED - 1)];
+    neighbourhood = [
+      state.agent,
+      ...world()
+        .neighboursOf(state.agent)
+        .slice(0, MOST_WATCHED - 1),
+    ];
   return neighbourhood;
 }
 
@@ -85,14 +99,25 @@ function readersFilter() {
 class Log {
   // It has the rows between two ticks for which `keeps(kind, peer, event)` holds.
   constructor(agent, { keeps, first = 0, last = Infinity }) {
-    Object.assign(this, { agent, keeps, first, last, index: indexOf(agent), parts: [], starts: [0], loaded: new Map() });
+    Object.assign(this, {
+      agent,
+      keeps,
+      first,
+      last,
+      index: indexOf(agent),
+      parts: [],
+      starts: [0],
+      loaded: new Map(),
+    });
     const cut = (part) => part.first < first || part.last > last;
     const touched = this.index.parts.filter((part) => part.last >= first && part.first <= last);
     allLoaded(touched.filter(cut), (part) => this.rowsOf(part));
     for (const part of touched) {
       let count = 0;
       if (cut(part)) count = this.rowsOf(part).places.length;
-      else for (let k = 0, c = part.counts; k < c.length; k += 4) if (keeps(c[k], c[k + 1], c[k + 2])) count += c[k + 3];
+      else
+        for (let k = 0, c = part.counts; k < c.length; k += 4)
+          if (keeps(c[k], c[k + 1], c[k + 2])) count += c[k + 3];
       if (count) (this.parts.push(part), this.starts.push(this.starts.at(-1) + count));
     }
     this.length = this.starts.at(-1);
@@ -101,7 +126,12 @@ class Log {
   kept({ table, places }) {
     const { first, last, keeps } = this;
     const { tick, code, event } = table;
-    return { table, places: places.filter((k) => tick[k] >= first && tick[k] <= last && keeps(code[k], table.peer(k), event[k])) };
+    return {
+      table,
+      places: places.filter(
+        (k) => tick[k] >= first && tick[k] <= last && keeps(code[k], table.peer(k), event[k]),
+      ),
+    };
   }
 
   rowsOf(part) {
@@ -126,7 +156,10 @@ class Log {
   // Two places up to `reach` rows before and after a tick, but so near that few parts must be loaded.
   around(tick, reach) {
     const [k, place] = [below(this.parts.length, (n) => this.parts[n].last, tick), this.before(tick)];
-    return [Math.max(place - reach, this.starts[k - 2] ?? 0), Math.min(place + reach, this.starts[k + 3] ?? this.length)];
+    return [
+      Math.max(place - reach, this.starts[k - 2] ?? 0),
+      Math.min(place + reach, this.starts[k + 3] ?? this.length),
+    ];
   }
 
   // The rows from one place up to, but without, another.
@@ -165,8 +198,22 @@ function csvCells(row, fields) {
   const values = new Map(fieldsOf(row).map(([{ name }, value]) => [name, inFull(value)]));
   const time = exact(seconds(row.tick));
   return [
-    ...[time, row.agent, directionOf(event), row.peer, inert(kind.name), inert(messageId(row)), row.tick, row.round],
-    ...[exact(seconds(row.sendTick)), event === RECEIVED ? time : "", kind.radio ? row.bytes : "", causeOf(event)],
+    ...[
+      time,
+      row.agent,
+      directionOf(event),
+      row.peer,
+      inert(kind.name),
+      inert(messageId(row)),
+      row.tick,
+      row.round,
+    ],
+    ...[
+      exact(seconds(row.sendTick)),
+      event === RECEIVED ? time : "",
+      kind.radio ? row.bytes : "",
+      causeOf(event),
+    ],
     ...fields.map((name) => values.get(name) ?? ""),
   ];
 }

@@ -11,7 +11,10 @@ const lingering = () => Math.max((LINGER * byId("speed").value) / run.tick, 1);
 class Moment {
   constructor(frames, tick) {
     const { ticks } = (this.frames = frames);
-    this.next = Math.min(below(ticks.length, (k) => ticks[k], tick), ticks.length - 1);
+    this.next = Math.min(
+      below(ticks.length, (k) => ticks[k], tick),
+      ticks.length - 1,
+    );
     this.last = ticks[this.next] > tick ? Math.max(this.next - 1, 0) : this.next;
     this.part = this.next > this.last ? (tick - ticks[this.last]) / (ticks[this.next] - ticks[this.last]) : 0;
   }
@@ -29,7 +32,8 @@ function framesNow() {
   const length = run.stride * clamp(Math.floor(1e5 / run.agents), 1, FINE_FRAMES);
   const first = Math.min(now(), run.reached - 1) - (Math.min(now(), run.reached - 1) % length);
   const load = () => source.frames(first, first + length);
-  const fine = lingering() < length && ifLoaded(() => fineFrames.get(first, load, (e) => e.version !== version));
+  const fine =
+    lingering() < length && ifLoaded(() => fineFrames.get(first, load, (e) => e.version !== version));
   return fine || run.frames;
 }
 
@@ -62,11 +66,16 @@ function* flying(places) {
 // Where an update did not reach all agents on its tick, an agent's requests say when it did.
 function hasJustUpdated(agent) {
   const { tick, agents } = run.updates;
-  const [last, since] = [below(tick.length, (k) => tick[k], now() + 1) - 1, state.tick - Math.max(lingering() / 3, 1)];
+  const [last, since] = [
+    below(tick.length, (k) => tick[k], now() + 1) - 1,
+    state.tick - Math.max(lingering() / 3, 1),
+  ];
   if (last < 0 || agents[last] === run.agents) return tick[last] > since;
   const applied = new Map();
   ifLoaded(() => {
-    const log = new Log(agent, { keeps: (code, _, event) => isRequest(run.kinds[code]) && event <= RECEIVED });
+    const log = new Log(agent, {
+      keeps: (code, _, event) => isRequest(run.kinds[code]) && event <= RECEIVED,
+    });
     for (const row of log.slice(log.around(now(), 60)[0], log.before(now() + 1)).reverse())
       applied.set(fieldOf(row, "update"), Math.max(row.tick, fieldOf(row, "update_tick")));
   });
@@ -82,18 +91,26 @@ function drawKey(frames) {
     const onchange = (event) => change({ track: Number(event.target.value) });
     const [low, high] = run.frames.tracks[state.track].range.map((end) => stateText(end ?? NaN));
     const style = `background: linear-gradient(90deg, ${SCALE.map((colour) => `rgb(${colour})`)})`;
-    const name = tracks.length > 1 ? element("select", { onchange, "aria-label": "Colour by" }, ...options) : tracks[0]?.name;
+    const name =
+      tracks.length > 1
+        ? element("select", { onchange, "aria-label": "Colour by" }, ...options)
+        : tracks[0]?.name;
     if (name) entries.push(entry(name, ` ${low}`, element("i", { class: "scale", style }), high));
   }
   entries.push(...kinds.map((kind) => entry(dot(colourOf(kind)), kind.name)));
   if (kinds.length) entries.push(entry("✕ dropped"));
-  if (laterChanges("fail").length || world().failed.size) entries.push(entry(element("b", { style: `color: ${CRASH}` }, "⊘"), " radio has failed"));
-  if (!run.road && now() > run.changes.last) entries.push(entry(`There is no room for the links after ${seconds(run.changes.last + 1)} s.`));
+  if (laterChanges("fail").length || world().failed.size)
+    entries.push(entry(element("b", { style: `color: ${CRASH}` }, "⊘"), " radio has failed"));
+  if (!run.road && now() > run.changes.last)
+    entries.push(entry(`There is no room for the links after ${seconds(run.changes.last + 1)} s.`));
   if (run.updates.tick.length) entries.push(entry(dot(GLOW), "update"));
-  if (run.road && frames && run.agents > FEW_CARS) entries.push(entry(`The strip has all ${thousands(run.agents)} cars: click it.`));
+  if (run.road && frames && run.agents > FEW_CARS)
+    entries.push(entry(`The strip has all ${thousands(run.agents)} cars: click it.`));
   const unheld = watchedAgents().filter((one) => ifLoaded(() => isAtHand(one, now())) === false);
-  if (kinds.length && unheld.length) entries.push(entry(`Messages to ${counted(unheld.length, noun())} in view are not at hand.`));
-  else if (!run.road && run.agents > MOST_WATCHED) entries.push(entry(`Only messages around ${who(state.agent)} are drawn.`));
+  if (kinds.length && unheld.length)
+    entries.push(entry(`Messages to ${counted(unheld.length, noun())} in view are not at hand.`));
+  else if (!run.road && run.agents > MOST_WATCHED)
+    entries.push(entry(`Only messages around ${who(state.agent)} are drawn.`));
   else if (kinds.length) entries.push(entry("Messages are slowed and thinned."));
   if (frames?.step > 1) entries.push(entry(`States are ${seconds(frames.step)} s apart.`));
   fill("key", entries);
@@ -105,7 +122,9 @@ panels.set("playback", () => {
   if (!run.road) agentPlaces = drawGraph(canvas, moment);
   else if (moment) agentPlaces = drawRoad(canvas, moment);
   else {
-    const text = run.stride ? "No state is recorded yet." : "The run kept no states, so no car is drawn. log.states = 0.1 keeps them.";
+    const text = run.stride
+      ? "No state is recorded yet."
+      : "The run kept no states, so no car is drawn. log.states = 0.1 keeps them.";
     write(canvas[0], text, canvas[1] / 2, canvas[2] / 2, SOFT, "center", "13px");
   }
   drawKey(frames);

@@ -24,7 +24,9 @@ function roadInView(cars) {
 // Return the places of the cars in view.
 function drawRoad([pen, width, height], moment) {
   const { lengths, tracks } = run.frames;
-  const cars = carsInView().filter((car) => world().present.has(car) && Number.isFinite(moment.value("position", car)));
+  const cars = carsInView().filter(
+    (car) => world().present.has(car) && Number.isFinite(moment.value("position", car)),
+  );
   const fronts = cars.map((car) => moment.value("position", car));
   const [back, front] = [Math.min(...fronts) - lengths[0], Math.max(...fronts)];
   const metres = Math.max(roadInView(carsInView()), 1.06 * (front - back));
@@ -41,12 +43,14 @@ function drawRoad([pen, width, height], moment) {
     const [[x], chosen] = [places.get(car), car === state.agent];
     const long = Math.max(lengths[car - 1] * scale, 16); // a car without a length is drawn round its point
     const [speed, gap] = ["speed", "gap"].map((name) => moment.value(name, car));
-    if (hasJustUpdated(car)) stroke(pen, GLOW, 3, () => pen.roundRect(x - long / 2 - 3, lane - 10, long + 6, 20, 7));
+    if (hasJustUpdated(car))
+      stroke(pen, GLOW, 3, () => pen.roundRect(x - long / 2 - 3, lane - 10, long + 6, 20, 7));
     pen.fillStyle = shade(moment.value(tracks[state.track].name, car), tracks[state.track].range);
     stroke(pen, INK, 1, () => (pen.roundRect(x - long / 2, lane - 7, long, 14, [2, 6, 6, 2]), pen.fill()));
     box(pen, INK, x + long * 0.12, lane - 5, long * 0.12, 10);
     if (world().failed.has(car)) drawFailure(pen, x, lane - 16);
-    const free = (half, y) => labels.every((l) => l.y !== y || Math.abs(l.x - x) >= l.half + half) && labels.push({ x, y, half });
+    const free = (half, y) =>
+      labels.every((l) => l.y !== y || Math.abs(l.x - x) >= l.half + half) && labels.push({ x, y, half });
     if (free(4 * `${car}`.length + 2, 0)) drawNumber(pen, car, x, lane + 26, chosen);
     const texts = [`${speed.toFixed(1)} m/s`];
     if (car > cars[0] || firstInView > 1) texts.unshift(`${texts[0]}, gap ${gap.toFixed(1)} m`);
@@ -54,7 +58,11 @@ function drawRoad([pen, width, height], moment) {
     if (text) write(pen, text, x, lane + 45, texts.length > 1 && gap <= 0 ? RED : SOFT);
   }
   for (const { tick, agent } of run.events.filter(({ kind }) => kind === "collision"))
-    if (places.has(agent) && tick <= state.tick && (state.tick < tick + lingering() || moment.value("gap", agent) <= 0))
+    if (
+      places.has(agent) &&
+      tick <= state.tick &&
+      (state.tick < tick + lingering() || moment.value("gap", agent) <= 0)
+    )
       drawCrash(pen, places.get(agent)[0] + Math.max(lengths[agent - 1] * scale, 16) / 2, lane);
 
   const arcs = new Set();
@@ -63,7 +71,10 @@ function drawRoad([pen, width, height], moment) {
     const [[x], [toX]] = [places.get(from), places.get(to)];
     const rise = Math.min((from < to ? 0.35 : 0.7) + 0.1 * Math.abs(from - to), 0.9) * (lane - 17);
     const path = (part) => [x + part * (toX - x), lane - 17 - 4 * rise * part * (1 - part)];
-    const arc = () => (pen.moveTo(...path(0)), pen.quadraticCurveTo((x + toX) / 2, lane - 17 - 2 * rise, ...path(1)));
+    const arc = () => (
+      pen.moveTo(...path(0)),
+      pen.quadraticCurveTo((x + toX) / 2, lane - 17 - 2 * rise, ...path(1))
+    );
     if (!arcs.has(`${from} ${to}`)) stroke(pen, "#dde3e9", 1, arc);
     arcs.add(`${from} ${to}`);
     drawMessage(pen, message, path);
@@ -80,7 +91,8 @@ function drawNumber(pen, car, x, y, chosen) {
 }
 
 function drawCrash(pen, x, y) {
-  const point = (k, radius) => pen.lineTo(x + radius * Math.cos(k * 0.3927), y + radius * Math.sin(k * 0.3927));
+  const point = (k, radius) =>
+    pen.lineTo(x + radius * Math.cos(k * 0.3927), y + radius * Math.sin(k * 0.3927));
   pen.fillStyle = CRASH;
   stroke(pen, "#ffe14d", 1.5, () => (range(0, 16).forEach((k) => point(k, k % 2 ? 5 : 13)), pen.fill()));
 }

@@ -7,11 +7,13 @@ function lanesAround(width) {
   const most = Math.max(Math.floor((width - LEFT) / NARROWEST), 3);
   const lanes = state.peer ? [state.agent, Number(state.peer)] : [state.agent];
   const [, from, to] = state.message.match(/^[^.]*\.\d+\.(\d+)\.(\d+)/) ?? [];
-  if (from && !state.peer) lanes.push(...[Number(from), Number(to) || state.agent].filter((end) => end !== state.agent));
+  if (from && !state.peer)
+    lanes.push(...[Number(from), Number(to) || state.agent].filter((end) => end !== state.agent));
   for (const agent of state.peer ? [] : lanes) {
     const near = agent && watchedAgents().includes(agent) && lanes.length < most ? peersOf(agent) : [];
     const linked = near.filter((peer) => world().neighboursOf(agent).includes(peer));
-    for (const peer of [...linked, ...near]) if (peer && !lanes.includes(peer) && lanes.length < most) lanes.push(peer);
+    for (const peer of [...linked, ...near])
+      if (peer && !lanes.includes(peer) && lanes.length < most) lanes.push(peer);
   }
   return lanes.sort((a, b) => a - b);
 }
@@ -78,7 +80,10 @@ function arrow(m, [x1, x2], bands, taken) {
   const arrival = late ? to.top + ((m.y - from.top) * (to.bottom - to.top)) / (from.bottom - from.top) : m.y;
   const reach = !m.end ? 0.25 : dropped ? 0.75 : 1;
   const [x, y] = [x1 + (x2 - x1) * reach, m.y + (arrival - m.y) * reach];
-  const row = m.end && (dropped || m.source !== state.agent) ? m.end : { ...m, event: SENT, tick: m.sendTick, agent: m.source };
+  const row =
+    m.end && (dropped || m.source !== state.agent)
+      ? m.end
+      : { ...m, event: SENT, tick: m.sendTick, agent: m.source };
   const group = element(
     "svg:g",
     {
@@ -92,7 +97,10 @@ function arrow(m, [x1, x2], bands, taken) {
     ...["grip", "shaft"].map((name) => element("svg:path", { class: name, d: `M${x1} ${m.y}L${x} ${y}` })),
   );
   const transform = `translate(${x} ${y}) rotate(${(Math.atan2(y - m.y, x - x1) * 180) / Math.PI})`;
-  if (m.end) group.append(element("svg:path", { class: "tip", transform, d: dropped ? "M-3-3L3 3M-3 3L3-3" : "M-6-3L0 0L-6 3" }));
+  if (m.end)
+    group.append(
+      element("svg:path", { class: "tip", transform, d: dropped ? "M-3-3L3 3M-3 3L3-3" : "M-6-3L0 0L-6 3" }),
+    );
 
   const text = isRequest(m.kind) ? `request ${fieldOf(m, "update")}` : m.kind.name.slice(0, 14);
   const half = 3.2 * text.length;
@@ -110,7 +118,8 @@ panels.set("sequence", () => {
   const lanes = lanesAround(width);
   const messages = messagesAmong(lanes);
   const bands = arrange(messages, lanes);
-  const across = (agent) => LEFT + 12 + ((width - LEFT - 28) * lanes.indexOf(agent)) / Math.max(lanes.length - 1, 1);
+  const across = (agent) =>
+    LEFT + 12 + ((width - LEFT - 28) * lanes.indexOf(agent)) / Math.max(lanes.length - 1, 1);
   const chosen = messages.find((m) => m.id === state.message.slice(2));
   const lowest = [...bands.values()].at(-1).bottom + TOP - height;
   const hidden = Math.min(bands.get(now()).top - height / 5, (chosen?.y ?? Infinity) - 2 * LINE, lowest);
@@ -119,28 +128,46 @@ panels.set("sequence", () => {
   const [body, taken] = [element("svg:g", { transform: `translate(0 ${shift})` }), []];
   [...bands].forEach(([tick, { top, bottom }], k) => {
     if (!inView(top, bottom)) return;
-    const [flags, onclick] = [{ band: true, odd: k % 2, now: tick === now() }, () => change({ tick, message: "" })];
-    const updated = run.updates.tick[below(run.updates.tick.length, (n) => run.updates.tick[n], tick)] === tick;
+    const [flags, onclick] = [
+      { band: true, odd: k % 2, now: tick === now() },
+      () => change({ tick, message: "" }),
+    ];
+    const updated =
+      run.updates.tick[below(run.updates.tick.length, (n) => run.updates.tick[n], tick)] === tick;
     body.append(
       element("svg:rect", { class: classes(flags), y: top, width, height: bottom - top, onclick }),
       element("svg:text", { class: "time", x: 2, y: top + 11 }, clock(tick)),
-      updated && bottom - top > 2 * LINE ? element("svg:text", { class: "time update", x: 2, y: top + 24 }, "update") : "",
+      updated && bottom - top > 2 * LINE
+        ? element("svg:text", { class: "time update", x: 2, y: top + 24 }, "update")
+        : "",
     );
   });
   for (const m of messages)
-    if (inView(m.y, bands.get(m.end?.tick ?? m.sendTick).bottom)) body.append(arrow(m, [m.source, m.target].map(across), bands, taken));
+    if (inView(m.y, bands.get(m.end?.tick ?? m.sendTick).bottom))
+      body.append(arrow(m, [m.source, m.target].map(across), bands, taken));
   const heads = lanes.flatMap((agent) => [
     element("svg:line", { class: "lane", x1: across(agent), x2: across(agent), y1: TOP - 3, y2: height }),
     element(
       "svg:text",
-      { class: classes({ name: true, chosen: agent === state.agent }), x: across(agent), y: 12, onclick: () => agent && change({ agent }) },
+      {
+        class: classes({ name: true, chosen: agent === state.agent }),
+        x: across(agent),
+        y: 12,
+        onclick: () => agent && change({ agent }),
+      },
       agent || "–",
     ),
   ]);
   fill("diagram", [body, element("svg:rect", { width, height: TOP, fill: "#fff" }), ...heads]);
   const peers = peersOf(state.agent).filter(Boolean);
   const more = peers.filter((peer) => !lanes.includes(peer)).length;
-  const hint = more && !state.peer ? `${peers.length - more} of ${peers.length} peers` : "Click an arrow.";
+  const stubs = messages.some((m) => !m.end && m.sendTick === now());
+  const hint =
+    more && !state.peer
+      ? `${peers.length - more} of ${peers.length} peers`
+      : stubs
+        ? "A stub ends further on."
+        : "Click an arrow.";
   byId("sequence-hint").textContent = messages.length ? hint : "No message is at hand.";
   byId("diagram").ticks = [...bands.keys()];
 });

@@ -9,7 +9,18 @@
 // and only the server answers status(), frames(first, last) and why(question).
 
 const TYPES = { u1: Uint8Array, i4: Int32Array, f4: Float32Array, f8: Float64Array };
-const HEADS = ["event", "tick", "round", "bytes", "code", "source", "target", "sendTick", "sendRound", "length"];
+const HEADS = [
+  "event",
+  "tick",
+  "round",
+  "bytes",
+  "code",
+  "source",
+  "target",
+  "sendTick",
+  "sendRound",
+  "length",
+];
 const [SENT, RECEIVED] = [0, 1];
 const PART_ROWS = 1000;
 
@@ -78,7 +89,8 @@ function payloadValues({ data, start, length }) {
     if (marker < 0xa0) return list(marker - 0x90);
     if (marker < 0xc0) return ((at += marker - 0xa0), null);
     if (marker === 0xcb) return get("Float64", 8);
-    if (marker === 0xdc || marker === 0xdd) return list(marker === 0xdc ? get("Uint16", 2) : get("Uint32", 4));
+    if (marker === 0xdc || marker === 0xdd)
+      return list(marker === 0xdc ? get("Uint16", 2) : get("Uint32", 4));
     return marker < 0xcc ? BigInt(marker === 0xc3) : BigInt(get(readers[marker - 0xcc], 1 << (marker & 3)));
   }
   const values = [];
@@ -133,7 +145,8 @@ class EmbeddedSource {
 }
 
 class ServerGone extends Error {
-  message = "The viewer has stopped, so this page can load nothing more. Run `motorcade view` again, and open the address that it prints.";
+  message =
+    "The viewer has stopped, so this page can load nothing more. Run `motorcade view` again, and open the address that it prints.";
 }
 
 class ServedSource {

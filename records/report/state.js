@@ -70,7 +70,10 @@ function redraw() {
 function drawPanels() {
   drawing = false;
   let waiting = false;
-  const [moving, waited] = [state.playing || state.dragging || state.following, byId("log").matches(".waiting")];
+  const [moving, waited] = [
+    state.playing || state.dragging || state.following,
+    byId("log").matches(".waiting"),
+  ];
   const logWaits = () => !moving && (waited || byId("log").matches(".waiting"));
   for (const id of new Set(["log", ...panels.keys()])) {
     try {
@@ -100,14 +103,19 @@ function change(changes, leap = false) {
 }
 
 function address() {
-  const filter = Object.keys(ADDRESSED).filter((key) => state[key]).map((key) => [key, state[key]]);
+  const filter = Object.keys(ADDRESSED)
+    .filter((key) => state[key])
+    .map((key) => [key, state[key]]);
   const time = state.following ? [] : [["t", seconds(now())]];
   return `#${new URLSearchParams([...time, ["agent", state.agent], ...filter])}`;
 }
 
 // Browsers refuse more than a few changes of the address in a second.
 function keepAddress() {
-  const [write, wait] = [() => history.replaceState(null, "", address()), keepAddress.due - performance.now()];
+  const [write, wait] = [
+    () => history.replaceState(null, "", address()),
+    keepAddress.due - performance.now(),
+  ];
   clearTimeout(keepAddress.timer);
   if (wait > 0) return (keepAddress.timer = setTimeout(keepAddress, wait));
   keepAddress.due = performance.now() + (state.playing || state.dragging ? 400 : 0);

@@ -9,18 +9,32 @@ function drawSummary() {
   byId("inspector").classList.toggle("road", run.road);
   byId("inspector").classList.toggle("plane", !run.road && !run.places);
   const tile = ([name, value, detail, mood]) =>
-    element("div", { class: `tile ${mood}`, title: detail }, element("span", {}, name), element("strong", {}, value));
+    element(
+      "div",
+      { class: `tile ${mood}`, title: detail },
+      element("span", {}, name),
+      element("strong", {}, value),
+    );
   fill("tiles", run.tiles.map(tile));
-  fill("notes", run.notes.map((note) => element("li", {}, ...prose(note))));
+  fill(
+    "notes",
+    run.notes.map((note) => element("li", {}, ...prose(note))),
+  );
   byId("to-notes").textContent = run.notes.length ? counted(run.notes.length, "note") : "";
-  const results = Object.fromEntries(run.tiles.map(([name, value, detail]) => [name, `${value} (${detail})`]));
+  const results = Object.fromEntries(
+    run.tiles.map(([name, value, detail]) => [name, `${value} (${detail})`]),
+  );
   const line = ([name, value]) => element("tr", {}, element("th", {}, name), element("td", {}, value));
-  const table = ([title, rows]) => element("section", {}, element("h2", {}, title), element("table", {}, ...Object.entries(rows).map(line)));
+  const table = ([title, rows]) =>
+    element("section", {}, element("h2", {}, title), element("table", {}, ...Object.entries(rows).map(line)));
   fill("tables", Object.entries({ Results: results, ...run.tables }).map(table));
 
   const first = (kind) => run.events.find((event) => event.kind === kind);
   const shortcut = (event) => {
-    const onclick = () => (goToEvent(event), change({ why: event.note ? { text: `${event.text}. ${event.note}` } : null }));
+    const onclick = () => (
+      goToEvent(event),
+      change({ why: event.note ? { text: `${event.text}. ${event.note}` } : null })
+    );
     return element("button", { onclick }, `${event.text}, ${seconds(event.tick)} s`);
   };
   fill("shortcuts", ["bound", "collision"].map(first).filter(Boolean).map(shortcut));
@@ -39,15 +53,25 @@ function figureElement({ name, title, caption, files, panels: timed }) {
     for (const cursor of buttons === 1 ? cursors : []) {
       const [{ left, right, top, bottom }, [from, to]] = [cursor.getBoundingClientRect(), cursor.span];
       if (clientX < left || clientX > right || clientY < top || clientY > bottom) continue;
-      change({ tick: Math.round((from + ((clientX - left) / (right - left)) * (to - from)) / run.tick), message: "" });
+      change({
+        tick: Math.round((from + ((clientX - left) / (right - left)) * (to - from)) / run.tick),
+        message: "",
+      });
     }
   };
-  const links = ["png", "pdf"].map((form) => element("a", { href: address(form), download: `${name}.${form}` }, form.toUpperCase()));
+  const links = ["png", "pdf"].map((form) =>
+    element("a", { href: address(form), download: `${name}.${form}` }, form.toUpperCase()),
+  );
   return element(
     "figure",
     { id: `figure-${name}` },
     element("div", { class: "heading" }, element("h2", {}, title), ...links),
-    element("div", { class: "plot", onpointerdown: seek }, element("img", { alt: title, src: address("png") }), ...cursors),
+    element(
+      "div",
+      { class: "plot", onpointerdown: seek },
+      element("img", { alt: title, src: address("png") }),
+      ...cursors,
+    ),
     element("figcaption", {}, ...prose(caption)),
   );
 }
@@ -63,7 +87,8 @@ async function loadFigures() {
       byId("figures").append(figureElement(figure));
       redraw();
     }
-    if (own === figuresOf) tell(...(going ? ["The run was still going. ", link("Draw them again", loadFigures)] : []));
+    if (own === figuresOf)
+      tell(...(going ? ["The run was still going. ", link("Draw them again", loadFigures)] : []));
   } catch (error) {
     tell(...prose(error.message));
   }
@@ -76,7 +101,10 @@ function startFigures() {
 }
 
 panels.set("figures", () => {
-  for (const { span: [from, to], firstChild: line } of document.querySelectorAll(".cursor")) {
+  for (const {
+    span: [from, to],
+    firstChild: line,
+  } of document.querySelectorAll(".cursor")) {
     const part = (state.tick * run.tick - from) / (to - from);
     line.style.cssText = part >= 0 && part <= 1 ? `left: ${100 * part}%` : "display: none";
   }
