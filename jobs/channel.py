@@ -6,11 +6,14 @@ import numpy as np
 
 from ..agents.medium import BUSY, FRAMES
 from ..network.channel.access import OUTCOME, STATION
-from ..network.channel.timing import SECOND
+from ..network.channel.timing import LARGEST_PAYLOAD, SECOND
+from ..network.messages import ESTIMATE, GRANT, INPUT
 from ..runtime.hosts.contract import Report, State
 from ..scenarios.plan import Plan
+from ..wording import counted
 
 CROWDED = 0.1  # the share of messages that the channel may drop without a note
+ROOMY = 0.3  # a busy share below which frames collide only because they come together
 
 
 def channel_columns(
@@ -51,4 +54,45 @@ def channel_summary(plan: Plan, state: State) -> dict[str, Any]:
 
 
 def channel_notes(plan: Plan, state: State) -> list[str]:
-    return []
+    (stations, outcomes), channel = _records(state), channel_summary(plan, state)
+    notes, dropped = [], channel["collided"] + channel["expired"]
+    if channel["expired"] or dropped > CROWDED * (dropped + outcomes["through"].sum()):
+        worst = (outcomes["collided"] + outcomes["expired"]).argmax()
+        notes.append(
+            f"The shared channel is crowded. It was busy for up to {100 * channel['busy']:.0f} % "
+            f"of the time, and dropped {100 * dropped / (dropped + outcomes['through'].sum()):.0f} "
+            f"% of the messages: {channel['collided']:,} collided and {channel['expired']:,} "
+            f"expired, the most for agent {worst + 1}. {_remedy(plan, channel['busy'])}"
+        )
+    if (largest := stations["largest"].max()) > LARGEST_PAYLOAD:
+        notes.append(
+            f"Agent {stations['largest'].argmax() + 1} sent a frame of "
+            f"{counted(int(largest), 'byte')}, and a real 802.11p radio takes at most "
+            f"{LARGEST_PAYLOAD:,}. Split the message, or lower network.overhead."
+        )
+    return notes
+
+
+def _remedy(plan: Plan, busy: float) -> str:
+    """For whatever sends the most."""
+    keys, kinds = plan.scenario.broadcast, {flow.kind for flow in plan.setup.flows}
+    if kinds & {ESTIMATE, GRANT} and plan.rule.c_beta and not plan.graph.directed:
+        return 'These estimators speak on every tick. Set trigger.estimator = "quiet".'
+    if INPUT in kinds:
+        return (
+            'Each car sends its input on every tick. Set broadcast.kind = "periodic" and '
+            "broadcast.random_phase = true."
+        )
+    if plan.broadcast_rule and keys.kind == "periodic":
+        if not keys.random_phase and keys.period > plan.scenario.tick:
+            return "All agents send on the same ticks. Set broadcast.random_phase = true."
+        return "Raise broadcast.period."
+    if plan.broadcast_rule and keys.kind == "cam" and keys.check_period > plan.scenario.tick:
+        return f"All cars check on the same ticks. Set broadcast.check_period = {plan.setup.dt:g}."
+    if plan.rule.flooding and not plan.broadcast_rule:
+        return "Each update floods it with requests. Space them out with trigger.min_interval."
+    if busy < ROOMY:
+        return "Many agents send on the same tick. Let them send at times of their own."
+    if plan.broadcast_rule:
+        return "Let the agents send less often, as broadcast.min_interval does."
+    return "Let the agents send fewer messages, or shorter ones."

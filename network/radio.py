@@ -40,7 +40,7 @@ class Radio:
     located: bool = False  # the agents' positions are needed
     range: float = np.inf
     roaming: bool = False  # links follow the range; see agents/roaming.py
-    access: float = 0.0  # the ticks that a shared channel takes while it is not crowded
+    access: float = 0.0  # the ticks that a shared channel takes on average, unless it is crowded
     lifetime: float = 0.0  # and those for which a frame may wait when it is
 
     @property

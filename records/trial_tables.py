@@ -26,6 +26,7 @@ def traffic_of(summary: Mapping[str, Any]) -> dict[str, Any]:
         "broadcasts": counts and sum(counts),
         "min_broadcast_interval": min(known(summary["min_broadcast_intervals"]), default=None),
         "max_load": max(known(link["load"] for link in summary["links"] or ()), default=None),
+        **{f"channel_{name}": value for name, value in (summary.get("channel") or {}).items()},
     }
 
 

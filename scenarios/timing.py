@@ -22,6 +22,7 @@ def time_requests(
     floods = rule.flooding is not None
     independent = bool((links["loss"] > 0.0)[links["burst"] == 0.0].any())
     independent |= scenario.network.loss_by_law
+    independent &= not radio.shared  # there each copy takes time from everyone
     repeats = choices.choose(
         "network.repeats", 3 if independent else 1, tell=independent and floods
     )
@@ -44,6 +45,9 @@ def _crossing(graph: Graph, radio: Radio, repeats: int) -> tuple[int, int]:
     """The ticks that a request needs for the slowest path, and those that losses add."""
     working = radio.links[(radio.links["loss"] > 0.0) & (radio.links["loss"] < 1.0)]
     retries = _retries(int(graph.diameter()), working, repeats) if len(working) else 0
+    if radio.shared:  # few frames cross the end of a tick, so a path takes their mean
+        hops = np.ceil(radio.links["latency"] + radio.links["jitter"]) + radio.access
+        return int(np.ceil(graph.diameter(hops))), int(retries)
     return int(graph.diameter(radio.waits + 1e-7)), int(retries)
 
 

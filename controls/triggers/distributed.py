@@ -86,6 +86,8 @@ class Distributed(TriggerRule):
     def _choose_estimator(self) -> Estimator:
         faulty, directed = self.network.radio.faulty, self.network.graph.directed
         default = "grants" if faulty and not directed else "plain"
+        if self.network.radio.shared and self.c_beta and not directed:
+            default = "quiet"  # the others speak on every tick, and soon fill the channel
         return ESTIMATORS[self._choices.choose("trigger.estimator", default, faulty)](
             self._choices, self
         )

@@ -62,6 +62,7 @@ class QuietEstimator(Estimator):
         radio = self.network.radio
         links, rate = radio.links, radio.links["rate"]
         sending = (NOTE_BYTES + radio.overhead) / np.where(rate > 0.0, rate, np.inf)
+        sending += round(radio.access)
         hop = np.ceil(links["latency"] + links["jitter"] + sending).astype(np.int64) + 1
         ends = links["source"], links["target"]
         return hop + hop[places(keys_of(*ends), keys_of(*ends[::-1]))]
