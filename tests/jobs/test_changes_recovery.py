@@ -38,6 +38,11 @@ SCENARIOS = {
         "events": [EVENTS[1], EVENTS[4]],
     },
 }
+CROWDED = {"medium": "802.11p", "overhead": 2000}  # so that a checkpoint holds a backlog
+SCENARIOS["walkers on a channel"] = SCENARIOS["walkers"] | {
+    "network": RADIO | CROWDED | {"topology": "range", "range": 5.0}
+}
+SCENARIOS["grants on a channel"] = {"trigger": {"estimator": "grants"}, "network": CROWDED}
 
 
 @pytest.fixture(autouse=True)
@@ -78,6 +83,7 @@ def test_resume_on_other_hosts(tmp_path, name):
     assert run.summary["digest"] == calm.summary["digest"]
     assert raw_logs(run.path) == raw_logs(calm.path)
     assert np.array_equal(run.timeline("changes"), calm.timeline("changes"))
+    assert np.array_equal(run.timeline("channel"), calm.timeline("channel"))
     assert run.states().tobytes() == calm.states().tobytes()
 
 
@@ -88,8 +94,9 @@ def test_seeded_schedules_with_events_do_not_depend_on_the_placement():
         assert not schedules.differences(plan, placement), scenario
 
 
-def test_recovery():
-    plan = schedules.plan_of(SCENARIOS["walkers"], {"duration": 6.0}, 9)
+@pytest.mark.parametrize("name", ["walkers", "grants on a channel"])
+def test_recovery(name):
+    plan = schedules.plan_of(SCENARIOS[name], {"duration": 6.0}, 9)
     with pytest.warns(MotorcadeWarning, match=r"Going on from t = [1-5]"):
         recovered = schedules.outcome(plan, schedules.Placement(2), Unlucky)
     assert recovered == schedules.outcome(plan)
