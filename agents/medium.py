@@ -44,6 +44,8 @@ class Medium(Memory):
         channel.present = world.present if world else np.ones(agents, np.int64)
         channel.failed = world.failed if world else np.zeros(agents, np.int64)
         channel.everyone, channel.heap = np.arange(agents), np.zeros((agents, 2), np.int64)
+        channel.settled = np.full(agents, -1)
+        channel.delayed = b.inlets["latency"].any() or b.inlets["jitter"].any()
         if world and setup.radio.range < np.inf:
             channel.ranged, channel.space = True, world.space
         self.busy = builder.per_agent("channel_busy", 0)

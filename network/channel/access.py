@@ -32,7 +32,6 @@ from ..messages import (
     SLOT,
     STEP,
     TARGET,
-    TICK,
     WHEN,
 )
 from ..space import Space, in_range, sort_into_cells, within
@@ -61,6 +60,8 @@ class Channel(Memory):
     space: Space
     sorted_at: int  # the tick for which it has been sorted into cells
     everyone: Ints
+    delayed: bool  # some link has a latency or jitter
+    settled: Ints  # by sender: the first of its messages whose fate this tick has decided, or -1
 
     heap: Ints2  # rows (event, agent). An event is twice its time, and one more unless it is an end
     pending: int
@@ -86,6 +87,13 @@ class Channel(Memory):
                 self.pending -= 1
                 event, a = heap[self.pending, 0], heap[self.pending, 1]
             _sink(self, 0, event, a)
+        # In the order of the senders, neighbours' memory is still at hand when they are delivered.
+        for a in range(len(self.settled)):
+            r, self.settled[a] = self.settled[a], -1
+            while r >= 0:
+                following = b.following[r]
+                mail.queue(b, r, int(b.rows[r, WHEN]) if self.delayed else b.tick + 1)
+                r = following
 
 
 @inline
@@ -172,7 +180,7 @@ def _transmit(channel: Channel, b: Mailroom, a: int, now: int) -> None:
             channel.sorted_at = b.tick
             sort_into_cells(channel.space, channel.present)
         hearers, r = channel.space.found[: within(channel.space, a)], frame.rows
-        while r >= 0:
+        while r >= 0 and frame.tick < b.tick:  # its targets may have moved since it was sent
             row, r = b.rows[r], b.following[r]
             if row[EVENT] == RECEIVED and not in_range(channel.space, a, int(row[TARGET]) - 1):
                 row[EVENT] = FAR if channel.present[int(row[TARGET]) - 1] else ABSENT
@@ -195,12 +203,12 @@ def _hear(station: Any, sender: int, now: int, end: int) -> None:
 
 @inline
 def _settle(channel: Channel, b: Mailroom, a: int, fate: int, now: int) -> None:
-    """An agent's first frame has ended, or will never begin. Put its messages in their queue."""
+    """An agent's first frame has ended, or will never begin. That is its messages' fate."""
     frame = channel.queues.frames[channel.queues.frames[a].next]
     r, held = frame.rows, (now - opening(frame.tick, channel.dt)) / (channel.dt * SECOND)
     while r >= 0:
         row = b.rows[np.uintp(r)]
-        target, event, k = int(row[TARGET]), int(row[EVENT]), int(row[SLOT])
+        target, event, due = int(row[TARGET]), int(row[EVENT]), b.tick + 1
         outcome = channel.outcomes[target - b.first]
         if fate != RECEIVED:
             event = fate if event in (RECEIVED, LOST) else event
@@ -210,9 +218,10 @@ def _settle(channel: Channel, b: Mailroom, a: int, fate: int, now: int) -> None:
             outcome.through, outcome.delay = outcome.through + 1, outcome.delay + now - frame.ready
         outcome.collided += event == COLLIDED
         outcome.expired += event == EXPIRED
-        serial = mail.serial_of(row, b.forms[int(row[KIND])])
-        due = max(int(row[TICK]) + radio.delay(b.inlets[k], frame.tick, serial, held), b.tick + 1)
+        if channel.delayed:
+            link, serial = b.inlets[int(row[SLOT])], mail.serial_of(row, b.forms[int(row[KIND])])
+            due = max(frame.tick + radio.delay(link, frame.tick, serial, held), due)
         row[EVENT], row[WHEN], row[STEP] = event, due, 0
         following = b.following[r]
-        mail.queue(b, r, due)
+        b.following[r], channel.settled[a] = channel.settled[a], r
         r = following

@@ -13,8 +13,8 @@ import numpy as np
 
 from ...compiler.kernels import Ints, Ints2, Memory, inline, kernel
 from .. import radio
-from ..mail import Mailroom, grown, record
-from ..messages import KIND, KINDS, MOST_KINDS, PAYLOAD, ROUND, SLOT, SOURCE, TARGET, TICK
+from ..mail import OUTLET, Mailroom, grown, record
+from ..messages import KIND, KINDS, MOST_KINDS, PAYLOAD, ROUND, SOURCE, TARGET, TICK
 from ..wire import message_size
 from .timing import opening
 
@@ -35,6 +35,7 @@ class FrameQueues(Memory):
     overhead: int
     moments: Ints  # of one agent's new frames
     listed: Ints2
+    ends: Annotated[np.ndarray, OUTLET, 1]  # of one message. Its inlet is far away in memory
 
     def __init__(self, agents: int, seed: int, overhead: int) -> None:
         self.frames, self.moments = np.full(agents, -1, FRAME), np.empty(agents, np.int64)
@@ -42,7 +43,7 @@ class FrameQueues(Memory):
         self.streams = radio.streams(seed, np.zeros(agents, np.int64), np.arange(1, agents + 1))
         self.per_link = np.zeros(MOST_KINDS, np.int64)
         self.per_link[[code for code, kind in KINDS.items() if kind.per_link]] = True
-        self.listed = np.empty((0, COLUMNS), np.int64)
+        self.listed, self.ends = np.empty((0, COLUMNS), np.int64), np.zeros(1, OUTLET)
 
     def make_room(self, count: int) -> None:
         """For so many more frames."""
@@ -81,14 +82,15 @@ class FrameQueues(Memory):
     @kernel
     def collect(self, b: Mailroom) -> None:
         """Hang the messages that are `offered` on their frames. A checkpoint's are older."""
-        r, b.offered = b.offered, -1
+        r, b.offered, ends = b.offered, -1, self.ends[0]
         while r >= 0:
             row = b.rows[np.uintp(r)]
             kind, tick, a = int(row[KIND]), int(row[TICK]), int(row[SOURCE]) - 1
             form, tag = b.forms[kind], int(row[TARGET]) * self.per_link[kind]
             if form.copies:
                 tag = int(row[PAYLOAD + form.whole - 1])
-            size = message_size(row, form, b.inlets[int(row[SLOT])], tick, int(row[ROUND]))
+            ends.source, ends.target = a + 1, int(row[TARGET])
+            size = message_size(row, form, ends, tick, int(row[ROUND]))
             start = self.last[a] if tick == b.tick else a
             frame = self.frames[_frame(self, start, tick, kind << 32 | tag, size + self.overhead)]
             following = b.following[r]
