@@ -62,7 +62,7 @@ def channel_notes(plan: Plan, state: State) -> list[str]:
             f"The shared channel is crowded. It was busy for up to {100 * channel['busy']:.0f} % "
             f"of the time, and dropped {100 * dropped / (dropped + outcomes['through'].sum()):.0f} "
             f"% of the messages: {channel['collided']:,} collided and {channel['expired']:,} "
-            f"expired, the most for agent {worst + 1}. {_remedy(plan, channel['busy'])}"
+            f"expired, the most for agent {worst + 1}. {_remedy(plan, state, channel['busy'])}"
         )
     if (largest := stations["largest"].max()) > LARGEST_PAYLOAD:
         notes.append(
@@ -73,7 +73,7 @@ def channel_notes(plan: Plan, state: State) -> list[str]:
     return notes
 
 
-def _remedy(plan: Plan, busy: float) -> str:
+def _remedy(plan: Plan, state: State, busy: float) -> str:
     """For whatever sends the most."""
     keys, kinds = plan.scenario.broadcast, {flow.kind for flow in plan.setup.flows}
     if kinds & {ESTIMATE, GRANT} and plan.rule.c_beta and not plan.graph.directed:
@@ -83,14 +83,15 @@ def _remedy(plan: Plan, busy: float) -> str:
             'Each car sends its input on every tick. Set broadcast.kind = "periodic" and '
             "broadcast.random_phase = true."
         )
-    if plan.broadcast_rule and keys.kind == "periodic":
-        if not keys.random_phase and keys.period > plan.scenario.tick:
-            return "All agents send on the same ticks. Set broadcast.random_phase = true."
-        return "Raise broadcast.period."
-    if plan.broadcast_rule and keys.kind == "cam" and keys.check_period > plan.scenario.tick:
-        return f"All cars check on the same ticks. Set broadcast.check_period = {plan.setup.dt:g}."
-    if plan.rule.flooding and not plan.broadcast_rule:
+    rule = plan.broadcast_rule and keys.kind
+    in_step = rule == "cam" or (rule == "periodic" and keys.period > plan.scenario.tick)
+    if in_step and not keys.random_phase:
+        return "All agents send on the same ticks. Set broadcast.random_phase = true."
+    sent, requests = state["sent"].sum(axis=0)
+    if plan.rule.flooding and (not rule or requests > sent / 4):
         return "Each update floods it with requests. Space them out with trigger.min_interval."
+    if rule == "periodic":
+        return "Raise broadcast.period."
     if busy < ROOMY:
         return "Many agents send on the same tick. Let them send at times of their own."
     if plan.broadcast_rule:

@@ -40,6 +40,7 @@ TITLES = {
     "broadcasts": "Broadcasts",
     "min_broadcast_interval": "Shortest time between broadcasts (s)",
     "max_load": "Load of the busiest link",
+    "channel_busy": "Busy share of the channel",
     "disagreement": "Disagreement at the end",
 }
 UNITS = {  # of the scenario's keys, by the last part of their names

@@ -14,7 +14,7 @@ from .sweep_tables import SweepTables
 
 PANELS = (
     *("updates", "max_ratio", "min_interval", "messages_sent", "broadcasts", "disagreement"),
-    *("max_load", "min_gap", "peak_spacing_error"),
+    *("max_load", "channel_busy", "min_gap", "peak_spacing_error"),
 )
 MOST_NAMED = 12  # lines in the legend, and words along the axis
 

@@ -27,6 +27,7 @@ NUMBERS = (
     *("min_gap", "peak_spacing_error", "collision_count", "string_gain"),
     *("messages_sent", "messages_dropped", "bytes"),
     *("broadcasts", "min_broadcast_interval", "max_load", "disagreement"),
+    *(f"channel_{name}" for name in ("busy", "frames", "mean_delay", "collided", "expired")),
 )
 TEXTS = ("digest", "warnings", "error")
 COLUMNS = ("met", *NUMBERS, *TEXTS)

@@ -8,23 +8,28 @@ A car checks now and then, once the shortest interval has passed since its last 
    returns to the longest, 1 s, which is also its first value.
 
 The road is straight, so the rule on the heading never holds. There is no congestion control.
+With random phases each car has its own checks, and starts some way from its last message.
 """
 
 from functools import partial
 from typing import Annotated, Any
 
+import numpy as np
+
 from ...agents.block import NEVER, Block
 from ...agents.broadcaster import Broadcaster
 from ...agents.builder import Builder
 from ...agents.setup import Part
-from ...choices import Choices
-from ...compiler.kernels import Floats, Floats2, Memory, inline, kernel
+from ...choices import Choices, UnusedKeys
+from ...compiler.kernels import Floats, Floats2, Ints, Memory, inline, kernel
 from ...errors import InputError
 from ...keys import Positive, Section
-from ...ticks import Rounded
+from ...network import radio
+from ...ticks import DRAWN, Rounded
 from ..triggers.clocks import CLOCK_KEYS, whole_ticks
 from .advice import BroadcastAdvice
 from .base import BroadcastRule
+from .periodic import PHASES
 
 REPEATS = 3  # the standard's N_GenCam
 DISTANCE, SPEED, INTERVAL, QUIET, KEPT = range(5)  # what a car keeps of its last message
@@ -40,15 +45,23 @@ class Awareness(Memory):
     check: int  # these three are in ticks
     shortest: float
     longest: float
+    phases: Ints  # of each car's checks
 
     def __init__(
-        self, builder: Builder, changes: tuple[float, float], ticks: tuple[int, ...]
+        self, builder: Builder, changes: tuple[float, float], ticks: tuple[int, ...], phased: bool
     ) -> None:
         air = self.air = Broadcaster.of(builder)
         self.distance, self.speed = air.extra("distance"), air.extra("speed")
         (self.far, self.faster), (self.check, self.shortest, self.longest) = changes, ticks
         self.kept = builder.per_agent("cam", rows=KEPT)
         self.kept[INTERVAL] = self.longest
+        self.phases = np.zeros(builder.block.size, np.int64)
+        if phased:
+            cars = np.arange(builder.own.start, builder.own.stop) + 1
+            draws = radio.streams(builder.setup.seed, cars, PHASES - np.arange(3)[:, None])
+            self.phases, (moved, waited) = draws[0] % self.check, draws[1:] % 2**32 / 2**32
+            self.kept[DISTANCE], self.kept[QUIET] = -self.far * moved, REPEATS
+            self.kept[INTERVAL] *= 1.0 - waited
         air.offer.add(self.begin)
         air.test.add(self.test)
         air.on_send.add(self.note)
@@ -56,14 +69,16 @@ class Awareness(Memory):
     @kernel
     def begin(self, b: Block) -> None:
         for i in range(b.size * (b.tick == 0)):
-            self.kept[DISTANCE, i], self.kept[SPEED, i] = self.distance[i], self.speed[i]
+            self.kept[DISTANCE, i] += self.distance[i]
+            self.kept[SPEED, i] = self.speed[i]
 
     @kernel
     def test(self, b: Block) -> None:
-        air, checks = self.air, b.tick % self.check == 0
+        air, phase = self.air, b.tick % self.check
         for i in range(b.size):
-            air.due[i] = 0.0
-        for i in range(b.size * (checks or air.watched)):
+            air.due[i], checks = 0.0, self.phases[i] == phase
+            if not (checks or air.watched):
+                continue
             waited, change = b.tick - air.sent_tick[i], _change(self, i)
             aged = waited / self.kept[INTERVAL, i]
             air.due[i] = checks and waited >= self.shortest and (change > 1.0 or aged >= 1.0)
@@ -91,6 +106,13 @@ def _change(cam: Awareness, i: int) -> float:
 class CamAdvice(BroadcastAdvice):
     zeno_remedy = None
 
+    def unused_keys(self) -> UnusedKeys:
+        if self.scenario.network.medium == "links":
+            yield "broadcast", "random_phase", "for CAM on private links, where frames never meet"
+
+    def uses_seed(self) -> bool:
+        return self.scenario.broadcast.random_phase and self.scenario.network.medium != "links"
+
 
 class Cam(BroadcastRule):
     kind = "cam"
@@ -106,6 +128,7 @@ class Cam(BroadcastRule):
         longest: Annotated[Positive, Rounded("whole")] = 1.0
         position_change: Positive = 4.0
         speed_change: Positive = 0.5
+        random_phase: Annotated[bool, DRAWN] = False
 
     def __init__(self, choices: Choices, *settled: Any) -> None:
         super().__init__(choices, *settled)
@@ -125,7 +148,10 @@ class Cam(BroadcastRule):
         else:  # `longest` ends at the check after it, and not at the one before
             self.intervals = self.intervals._replace(longest=NEVER)
         self._ticks = check, self.own_wait, longest
+        self._phased = keys.random_phase and self.scenario.network.medium != "links"
+        if self._phased:  # the checks are each car's own, and not the gate's
+            self.intervals = self.intervals._replace(check=1)
 
     def parts(self) -> list[Part]:
         changes = self.scenario.broadcast.position_change, self.scenario.broadcast.speed_change
-        return [partial(Awareness, changes=changes, ticks=self._ticks)]
+        return [partial(Awareness, changes=changes, ticks=self._ticks, phased=self._phased)]

@@ -11,20 +11,16 @@ import motorcade
 
 CARS, SEEDS = (5, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500), range(3)
 ROAD = {"duration": 80.0, "network.medium": "802.11p", "network.overhead": 200}
-SENT = {"network.feedforward": True, "trigger.kind": "continuous"}
-BEACONS = SENT | {"broadcast.kind": "periodic", "broadcast.random_phase": True}
+BEACONS = {"network.feedforward": True, "trigger.kind": "continuous"}
+BEACONS |= {"broadcast.kind": "periodic", "broadcast.random_phase": True}
 QUIET = {"trigger.kind": "distributed", "trigger.estimator": "quiet"}
 METHODS = {  # each with the most cars that are worth the time
-    "the paper's estimators": ({"trigger.estimator": "plain"}, 200),
+    "the paper's": ({"trigger.estimator": "plain"}, 200),
     "grants": ({"trigger.estimator": "grants"}, 100),
-    "quiet": (QUIET, 500),
-    "quiet with beacons": (BEACONS | QUIET, 500),
+    "quiet": (QUIET, 300),
+    "quiet with beacons": (BEACONS | QUIET, 100),
     "beacons": (BEACONS, 500),
-    "CAM": (SENT | {"broadcast.kind": "cam"}, 500),
-    "CAM, checked on every tick": (
-        SENT | {"broadcast.kind": "cam", "broadcast.check_period": 0.01},
-        500,
-    ),
+    "CAM": (BEACONS | {"broadcast.kind": "cam"}, 500),
 }
 PANELS = {
     "time busy (%)": lambda s: 100 * s["channel"]["busy"],
@@ -57,13 +53,15 @@ def main():
         for axes, column in zip(panels, rows.T, strict=False):
             axes.plot(cars, column, "o-", ms=3, lw=1.2, label=name)
     for axes, label in zip(panels, PANELS, strict=True):
-        axes.set(xscale="log", ylabel=label, xticks=[5, 10, 20, 50, 100, 200, 500], ylim=(0, None))
+        axes.set(xscale="log", ylabel=label, xticks=[5, 10, 20, 50, 100, 200, 500])
         axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#e6eaee")
+    panels[2].set(yscale="log", ylim=(0.05, 20.0))
+    panels[3].set(yscale="log")
     figure.supxlabel("cars on the channel", fontsize="medium")
     handles = panels[0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside upper center", ncols=4, frameon=False, fontsize=9)
+    figure.legend(*handles, loc="outside upper center", ncols=6, frameon=False, fontsize=9)
     figure.savefig(Path(__file__).with_suffix(".png"), dpi=110)
 
 

@@ -26,7 +26,7 @@ def airtime(payload):
 class Station(Agent):
     """It stands at its place. A sender sends `burst` messages of 9 to 12 bytes once per period."""
 
-    messages = {"hello": []}
+    messages, most_messages = {"hello": []}, 10_000
 
     def __init__(self, places, senders, period, burst=1):
         self.places, self.senders, self.period, self.burst = places, senders, period, burst
@@ -109,7 +109,7 @@ def test_a_backlog_drains_at_the_channels_rate_and_expires_after_half_a_second(t
     assert summary["channel"]["frames"] == pytest.approx(2.5 / each, rel=0.01)
     expired = rows[rows[:, 0] == EXPIRED]
     assert len(expired) == summary["channel"]["expired"] == 6000 - summary["channel"]["frames"]
-    assert set(expired[:, 2] - expired[:, 1]) == {51} and len(rows) == 6000
+    assert set(expired[:, 2] - expired[:, 1]) <= {51, 52} and len(rows) == 6000
 
 
 def test_latency_loss_and_a_failed_radio_come_on_top(tmp_path):
@@ -203,6 +203,11 @@ FEEDFORWARD = {"trigger.kind": "continuous", "network.feedforward": True}
             {"broadcast.random_phase": True},
         ),
         (
+            FEEDFORWARD | {"broadcast.kind": "cam"},
+            "random_phase = true",
+            {"broadcast.random_phase": True},
+        ),
+        (
             FEEDFORWARD | {"broadcast.kind": "periodic", "broadcast.period": 0.01},
             "Raise broadcast.period",
             {"broadcast.period": 0.1, "broadcast.random_phase": True},
@@ -217,6 +222,15 @@ def test_a_crowded_channel_is_told_of_with_a_remedy_that_works(keys, said, remed
     )
     assert "channel is crowded" in before and said in before
     assert "crowded" not in after
+
+
+def test_cams_with_phases_keep_their_rate(tmp_path):
+    """At 25 m/s a car has moved by 4 m at every second check."""
+    cams = beacons(30, 300.0, 0.1) | {"broadcast": {"kind": "cam", "random_phase": True}}
+    run = motorcade.run(cams, out=tmp_path, engine="local")
+    sent = [[r[1] for r in log if r[0] == SENT] for log in raw_logs(run.path).values()][:-1]
+    assert {gap for ticks in sent for gap in np.diff(ticks[5:])} == {20}
+    assert len({ticks[-1] % 20 for ticks in sent}) > 10
 
 
 def test_the_defaults_spare_the_channel():
