@@ -62,7 +62,7 @@ def channel_notes(plan: Plan, state: State) -> list[str]:
             f"The shared channel is crowded. It was busy for up to {100 * channel['busy']:.0f} % "
             f"of the time, and dropped {100 * dropped / (dropped + outcomes['through'].sum()):.0f} "
             f"% of the messages: {channel['collided']:,} collided and {channel['expired']:,} "
-            f"expired, the most for agent {worst + 1}. {_remedy(plan, state, channel['busy'])}"
+            f"expired, the most for agent {worst + 1}. {_remedy(plan, state, channel)}"
         )
     if (largest := stations["largest"].max()) > LARGEST_PAYLOAD:
         notes.append(
@@ -73,7 +73,7 @@ def channel_notes(plan: Plan, state: State) -> list[str]:
     return notes
 
 
-def _remedy(plan: Plan, state: State, busy: float) -> str:
+def _remedy(plan: Plan, state: State, channel: dict[str, Any]) -> str:
     """For whatever sends the most."""
     keys, kinds = plan.scenario.broadcast, {flow.kind for flow in plan.setup.flows}
     if kinds & {ESTIMATE, GRANT} and plan.rule.c_beta and not plan.graph.directed:
@@ -87,13 +87,11 @@ def _remedy(plan: Plan, state: State, busy: float) -> str:
     in_step = rule == "cam" or (rule == "periodic" and keys.period > plan.scenario.tick)
     if in_step and not keys.random_phase:
         return "All agents send on the same ticks. Set broadcast.random_phase = true."
-    sent, requests = state["sent"].sum(axis=0)
-    if plan.rule.flooding and (not rule or requests > sent / 4):
-        return "Each update floods it with requests. Space them out with trigger.min_interval."
+    if plan.rule.flooding and 2 * np.sum(state.get("broadcasts", 0)) < channel["frames"]:
+        alone = "per-car" if plan.plant.on_road else "periodic"
+        return f'All agents must hear of each update. With trigger.kind = "{alone}" they need not.'
     if rule == "periodic":
         return "Raise broadcast.period."
-    if busy < ROOMY:
+    if channel["busy"] < ROOMY:
         return "Many agents send on the same tick. Let them send at times of their own."
-    if plan.broadcast_rule:
-        return "Let the agents send less often, as broadcast.min_interval does."
-    return "Let the agents send fewer messages, or shorter ones."
+    return "Let the agents send less often, or shorter frames: see network.overhead."

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ..pictures import rendered
 from ..recording import Recording
-from . import motion, traffic, triggering, world
+from . import channel, motion, traffic, triggering, world
 from .drawing import STYLE, ReportFigure, unremarked
 from .headlines import totals_of
 from .reduction import reduced_states
@@ -37,6 +37,7 @@ def figures(
     yield triggering.estimates(recording, seen)
     yield triggering.intervals(recording)
     yield from of_messages
+    yield channel.channel(recording, totals)
     yield world.plane(recording)
     yield world.changes(recording)
     if seen:
@@ -62,4 +63,5 @@ def _time_panels(figure: Figure) -> list[dict[str, Any]]:
     """Where each panel lies that runs along time, so that the page can move a line in it."""
     panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
     timed = any(axes.get_xlabel() == "time (s)" for axes in panels)
+    panels = [axes for axes in panels if axes.get_xlabel() != "agent"]
     return [{"box": a.get_position().bounds, "span": a.get_xlim()} for a in panels * timed]
