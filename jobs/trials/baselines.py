@@ -181,6 +181,9 @@ def _designs(scenario: Scenario) -> list[Baseline]:
     band = own.dead_band or 0.05  # as in the experiment of Dolk, Ploeg and Heemels
     phased = own.random_phase or own.kind != "periodic"
     beacons = sent_by("periodic") | {"broadcast.random_phase": phased}
+    cam = sent_by("cam")
+    if scenario.network.medium != "links" and own.kind != "cam":
+        cam["broadcast.random_phase"] = True
     return [
         *_without_radio(scenario, silent),
         Baseline("beacons", f"Each car sends its input at {rate}.", beacons),
@@ -189,7 +192,7 @@ def _designs(scenario: Scenario) -> list[Baseline]:
             f"Each car sends its input, and updates its driveline, at {rate}.",
             beacons | {"trigger.kind": "periodic", "trigger.period": period},
         ),
-        Baseline("cam", "Each car sends its input by the ETSI rules.", sent_by("cam")),
+        Baseline("cam", "Each car sends its input by the ETSI rules.", cam),
         Baseline(
             "dynamic",
             "Each car sends its input by the rule of Dolk, Ploeg and Heemels.",
