@@ -96,6 +96,10 @@ def _copied(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
+def _largest(own: np.ndarray, others: Near) -> float:
+    return np.abs(np.concatenate([own, *others.values()])).max()
+
+
 def _further(function: Any, count: int, known: tuple[str, ...]) -> tuple[str, ...]:
     """A parameter whose default is neither 0 nor None is a constant of the user's, and stays."""
     try:
@@ -146,9 +150,8 @@ class AgentCalls:
         """Without `w` it is the derivative that the agent expects."""
         if w is None and self._methods.takes_w:
             w = np.zeros(self._disturbances or 0)
-        return self._call(
-            "dynamics", self._states, x, u, near, t=t, w=_copied(w), **self._broadcasts(t)
-        )
+        w = w if w is None else _copied(w)
+        return self._call("dynamics", self._states, x, u, near, t=t, w=w, **self._broadcasts(t))
 
     def control(self, t: Any, x: Any, near: Near) -> np.ndarray:
         t = self._decided_at("control", t)
@@ -193,10 +196,10 @@ class AgentCalls:
     def _slope(self, t: float, x: np.ndarray, near: Near, motion: Motion) -> float:
         """The derivative of V_i along a motion, by a central difference that scales with x."""
         own, others = motion
-        speed = max(np.abs(v).max() for v in (own, *others.values()))
+        speed = _largest(own, others)
         if speed == 0.0:
             return 0.0
-        step = self.step * (max(np.abs(v).max() for v in (x, *near.values())) or 1.0) / speed
+        step = self.step * (_largest(x, near) or 1.0) / speed
         ahead, behind = (
             self.certificate(t, x + h * own, {j: near[j] + h * others[j] for j in near})
             for h in (step, -step)
@@ -220,9 +223,10 @@ class AgentCalls:
             offered["weights"] = dict(methods.weights[self._number - 1])
             if self.radio and self.radio.weights is not None:
                 offered["weights"] = self.radio.weights
-        taken = {k: offered[k] for k in methods.takes.get(method, ()) if k in offered}
+        names = methods.takes.get(method)
+        taken = {k: offered[k] for k in names if k in offered} if names else {}
         if methods.sparing:
-            given = tuple(map(_copied, arguments))
+            given = tuple([v.copy() if type(v) is np.ndarray else _copied(v) for v in arguments])
         number, given, taken = self._given(given, taken)
         result = getattr(self._model, method)(number, *given, **taken)
         if result is None:
