@@ -95,6 +95,7 @@ def test_resume_across_changes(tmp_path, monkeypatch, radio):
     assert (tmp_path / "cut/checkpoint.msgpack").exists()
     assert motorcade.resume(tmp_path / "cut", actors=3).summary["digest"] == whole.summary["digest"]
     assert raw_logs(tmp_path / "cut") == raw_logs(tmp_path / "whole")
+    assert motorcade.replay(tmp_path / "cut", agent=[3, 4], trust=True)["match"]
 
 
 def test_why_tells_of_a_programs_message_and_command_and_of_another_cars_beacon(run):

@@ -14,14 +14,11 @@ from ...agents.builder import Builder
 from ...agents.car_signals import BEACON_SERIAL, CarSignals
 from ...errors import RunError
 from ...network.messages import NOBODY
-from ...ticks import times
-from ..agent import Message
-from ..exceptions import FAILURES
 from .attributes import own_name
 from .classes import OwnKind, Program
 from .context import Context
 from .interpreted import InterpretedPrograms
-from .mistakes import Mistake, blamed
+from .mistakes import Mistake
 
 LARGEST_COMMAND = 1e12  # m/s^2, so that no state overflows before the run is stopped
 
@@ -93,31 +90,8 @@ class InterpretedCars(InterpretedPrograms):
             commands[number - first] = value
 
     def _on_beacons(self) -> None:
-        """The newest that has come from each sender on this tick."""
-        air: Any = self.air
-        b, fresh = self.block, np.flatnonzero(air.heard_tick > self._delivered)
-        if not len(fresh) or b.tick == b.last_tick:
-            return
-        self._delivered[fresh] = air.heard_tick[fresh]
-        ends = b.inlets[["target", "source"]][fresh].tolist()
-        ages = times(b.tick - air.heard_tick[fresh], b.dt).tolist()
-        heard = sorted(zip(ends, ages, air.heard.T[fresh].tolist(), strict=True))
-        try:
-            for (to, sender), age, (u, *motion) in heard:
-                if (car := self._present.get(to)) is None:
-                    continue
-                message: Any = Message()
-                message.kind, message.sender, message.age, message.u = "beacon", sender, age, u
-                if motion:
-                    message.speed = self.signals.cruising + motion[0]
-                    message.acceleration = motion[1]
-                if to in self.watchers:
-                    self.watchers[to].enters("on_message", message)
-                car.on_message(message)
-        except FAILURES as error:
-            raise blamed(car, "on_message", error) from None
-        self.outbox.flush(leaving=False)
-        self._take_commands()
+        """Deliver the newest that has come from each sender on this tick."""
+        raise NotImplementedError
 
 
 def _checked(car: Any, value: Any) -> float:

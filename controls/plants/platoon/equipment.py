@@ -56,9 +56,10 @@ def choose_radio(choices: Choices) -> None:
 def link_to_leader(choices: Choices, pairs: np.ndarray) -> None:
     """A line gets the links that it lacks. Any other graph is the user's, and must have them."""
     network = choices.scenario.network
+    choices.defaults["network.edges"] = edges = pairs.astype(float).tolist()
     if network.edges is None and network.topology == "line" and not network.directed:
         shown = "the line, and a link from the leader to each car"
-        choices.impose("network.edges", pairs.astype(float).tolist(), shown)
+        choices.impose("network.edges", edges, shown)
 
 
 def listening(scenario: Scenario) -> np.ndarray:

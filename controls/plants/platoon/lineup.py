@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ....agents.block import NEVER
 from ....choices import Choices
 from ....network.changes import LEAVE, TICK, WHAT, Timetable
 from ....usercode.car import Car
@@ -24,7 +25,6 @@ from .equipment import Equipment
 from .keys import LAWS, per_car
 
 PLOEG, ACC, PATH, IDM, OWN, ABSENT = range(6)  # IDM and OWN are programs
-NEVER = 2**62
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Order:
     leader: np.ndarray  # of a PATH car that has not fallen back
     law: np.ndarray  # that it drives by, or ABSENT
     hears: np.ndarray  # whether it gets the input of the car in front
-    constants: np.ndarray  # a row of car_equations.py
+    time_gap: np.ndarray
 
     @property
     def present(self) -> np.ndarray:
@@ -82,15 +82,19 @@ class Lineup:
         hears = (front > 0) & self.radio & self.radio[front - 1]
         head[there] = np.maximum.accumulate(np.where(hears[there], 0, there + 1))
         law = np.where((front > 0) & ~hears & (self.kinds <= PATH), ACC, self.kinds)
-        law, every = np.where(present, law, ABSENT), np.arange(len(law))
-        constants = self.laws[1 * (law == PATH), 1 * (front == 0), every]
-        return Order(front, behind, head * (hears & (law == PATH)), law, hears, constants)
+        law = np.where(present, law, ABSENT)
+        time_gap = np.where(law == PATH, 0.0, self.laws[0, 0, :, TIME_GAP])
+        return Order(front, behind, head * (hears & (law == PATH)), law, hears, time_gap)
+
+    def constants(self, order: Order) -> np.ndarray:
+        """A row per car, as car_equations.py reads it."""
+        return self.laws[1 * (order.law == PATH), 1 * (order.front == 0), np.arange(len(order.law))]
 
     def listening(self, tick: int) -> np.ndarray:
         return self.order(tick).listening
 
     def desired_gap(self, order: Order, car: int, speed: float) -> float:
-        gap = float(self.standstill + order.constants[car - 1, TIME_GAP] * speed)
+        gap = float(self.standstill + order.time_gap[car - 1] * speed)
         if self.kinds[car - 1] != IDM:
             return gap
         return idm.equilibrium_gap(gap, speed, *self.free_road[car - 1].tolist())

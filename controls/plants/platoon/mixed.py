@@ -97,7 +97,7 @@ class MixedPlatoon(Plant):
     def _choose_start(self, choices: Choices) -> None:
         """A human starts at their own equilibrium, unless the start is given car by car."""
         lineup, order, speed = self.lineup, self.orders[0], self.lineup.speed
-        time_gap = order.constants[:, TIME_GAP]
+        time_gap = order.time_gap
         tuning.choose_start(choices, time_gap.min())
         x = self.fitted.possible(initial_state(choices, len(time_gap), 4)).copy()
         self.settled = np.zeros_like(x)

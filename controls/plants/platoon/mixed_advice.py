@@ -1,6 +1,7 @@
 """The trigger that a mixed platoon can have, and what `check` and a run's notes say of it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,8 @@ class MixedAdvice(PlantAdvice):
             yield "model", IDM_KEYS, 'unless model.controller is "idm" for some car'
         if OWN not in has:
             yield "model", "options", "unless model.controller is a class of your own for some car"
+        if not plant.lineup.radio.any():
+            yield "broadcast", "kind", "on cars that have no radio"
         if not noises(self.scenario.model):
             yield "model", "noise_hold", "without noise"
         if all(order.law[order.present.argmax()] >= IDM for order in plant.orders):
@@ -73,8 +76,9 @@ class MixedAdvice(PlantAdvice):
 
     def explanations(self, notes: Notes, summary: dict[str, Any]) -> list[str]:
         plant, crashes = self.plant, summary["collisions"]
-        cause, start = crashes and self._cause(crashes[0], summary), plant.initial - plant.settled
-        told = [*road.explanations(self.scenario, start, notes, summary, cause or None)]
+        if crashes:
+            notes = replace(notes, collision_cause=self._cause(crashes[0], notes, summary))
+        told = road.explanations(self.scenario, plant.initial - plant.settled, notes, summary, None)
         told += [*self._tight_cut_ins(summary), *self._fallbacks()]
         if len(plant.orders) > 1:
             told.append(
@@ -88,11 +92,13 @@ class MixedAdvice(PlantAdvice):
         limits = road.at_limits(summary).strip()
         return told + [limits] * bool(limits)
 
-    def _cause(self, crash: dict[str, Any], summary: dict[str, Any]) -> str:
+    def _cause(self, crash: dict[str, Any], notes: Notes, summary: dict[str, Any]) -> str:
         lineup, i = self.plant.lineup, crash["cars"][1] - 1
         tick = round(crash["time"] / self.scenario.tick)
         if any(i + 1 in (*joining, behind) for _, joining, behind in lineup.openings(tick)):
             return "The cut-in had no room. Move its time, or widen the gaps."
+        if notes.collision_cause:
+            return notes.collision_cause
         law, braked = lineup.order(tick).law[i], summary["seconds_at_limits"]
         if braked and (seconds := braked["braking"][i]):
             return road.hard_braking(seconds, "Widen its gap")

@@ -73,7 +73,7 @@ class Ordering(Memory):
         front, numbers = order.front[own], np.arange(own.start, own.stop) + 1
         followed = np.where(order.present[own], front, -1)
         cars.since[followed != self._followed], self._followed[:] = b.tick, followed
-        cars.law[:], cars.constants[:] = order.law[own], order.constants[own]
+        cars.law[:], cars.constants[:] = order.law[own], lineup.constants(order)[own]
         cars.hears[:], cars.held_ahead[:] = order.hears[own], lineup.kinds[front - 1] >= IDM
         cars.column[:] = np.where(front, places(b.sensor_keys, keys_of(front, numbers)), -1)
         cars.front_length[:] = np.append(0.0, lineup.length)[front]

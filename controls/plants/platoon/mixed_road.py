@@ -16,7 +16,6 @@ from ....compiler.kernels import Floats2, Ints, Memory, kernel
 from ....keys import Scenario
 from ....ticks import times
 from . import road
-from .car_equations import TIME_GAP
 from .lineup import ABSENT, IDM, Lineup
 from .mixed_cars import PLACE, POSITION, MixedCars, Q
 from .road import CLEAR_TICKS, ENERGY, FAINT, MIN_GAP, PEAK_ERROR
@@ -90,7 +89,7 @@ def derived(lineup: Lineup, ticks: np.ndarray, virtual: np.ndarray, x: np.ndarra
     for span in np.unique(spans):
         order = lineup.order(lineup.moments[span - 1])
         rows, cars = np.flatnonzero(spans == span)[:, None], np.flatnonzero(order.present)
-        desired = lineup.standstill + order.constants[cars, TIME_GAP] * speed[rows, cars]
+        desired = lineup.standstill + order.time_gap[cars] * speed[rows, cars]
         gap[rows, cars] = desired + x[rows, 0, cars]
         ahead = np.append(0.0, lineup.length)[order.front[cars]]
         position[rows, cars] = virtual[rows] - np.cumsum(gap[rows, cars] + ahead, axis=1)

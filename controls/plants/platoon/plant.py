@@ -15,7 +15,6 @@ from ....network.messages import INPUT, SENSOR, Flow
 from ....usercode.model import Constants
 from ....wording import listed
 from ...theory.intervals import LinearLoop
-from ..advice import PlantDefaults
 from ..base import LARGEST_LOOP, Plant, Supplier, initial_state, keep_coefficients
 from ..graph import choose_graph
 from . import advice, car_equations, equipment, ideal_cars, real_cars, road, tuning
@@ -27,33 +26,10 @@ from .linear import LinearCars, ahead
 from .positions import CarPositions
 
 
-class PlatoonDefaults(PlantDefaults):
-    plant: "Platoon"
-    c_beta = 10.0
-
-    def rate(self, fastest: float | None) -> float:
-        plant = self.plant
-        if plant.certificate.unproven:
-            alike = plant.scenario.changed({"model.lag": float(plant._cars.lag.max())})
-            return tuning.cautious_rate(Platoon(Choices(alike, plant._choices.context)).certificate)
-        if not plant._ploeg:  # ask of it what suits Ploeg's
-            fastest = 0.75 * plant.certificate.decay_rate
-        return tuning.rate_within(fastest, plant._restless)
-
-    def choose_floor(self, choices: Choices) -> None:
-        tuning.choose_floor(choices, self.plant.certificate, self.plant._restless)
-
-    def needs_leak(self) -> bool:
-        plant = self.plant
-        return plant._restless or (
-            plant.certificate.kind == "string" and plant.agents > tuning.SHORT
-        )
-
-
 class Platoon(Plant):
     kind = "platoon"
     Keys = PlatoonKeys
-    Defaults, Advice = PlatoonDefaults, advice.PlatoonAdvice
+    Defaults, Advice = tuning.PlatoonDefaults, advice.PlatoonAdvice
     on_road = True
     state_names, input_names, derived_names = road.STATES, road.INPUTS, road.DERIVED
 

@@ -162,8 +162,6 @@ def _for_collision(
         return "They overlap from the start. Raise model.standstill, or change model.initial."
     if notes.collision_cause:
         return notes.collision_cause
-    if summary["met"] is None and cause:  # a mixed platoon knows the car's own controller
-        return cause
     behind, seconds = summary["collisions"][0]["cars"][1], summary["seconds_at_limits"]
     if seconds and (braked := seconds["braking"][behind - 1]):
         return hard_braking(braked, wider)

@@ -3,7 +3,7 @@
 from ....choices import Choices, tidy
 from ....errors import InputError
 from ....keys import Scenario
-from ..advice import unknown_rate
+from ..advice import PlantDefaults, unknown_rate
 from .certificate import Certificate
 from .equipment import noises
 from .keys import per_car
@@ -15,6 +15,26 @@ LONG_RATE = 0.05
 RESIDUE = 0.01  # metres: the root mean square spacing error at which a long platoon's bound rests
 TOLERANCE = 1.0  # metres of spacing error, under a lasting disturbance
 ROOM = 8.0  # metres: a smaller gap leaves no room for a start that is drawn at random
+
+
+class PlatoonDefaults(PlantDefaults):
+    c_beta = 10.0
+
+    def rate(self, fastest: float | None) -> float:
+        plant = self.plant
+        if plant.certificate.unproven:
+            alike = plant.scenario.changed({"model.lag": float(plant._cars.lag.max())})
+            return cautious_rate(type(plant)(Choices(alike, plant._choices.context)).certificate)
+        if not plant._ploeg:  # ask of it what suits Ploeg's
+            fastest = 0.75 * plant.certificate.decay_rate
+        return rate_within(fastest, plant._restless)
+
+    def choose_floor(self, choices: Choices) -> None:
+        choose_floor(choices, self.plant.certificate, self.plant._restless)
+
+    def needs_leak(self) -> bool:
+        plant = self.plant
+        return plant._restless or (plant.certificate.kind == "string" and plant.agents > SHORT)
 
 
 def choose_agents(choices: Choices) -> int:
