@@ -97,18 +97,19 @@ class MixedAdvice(PlantAdvice):
         tick = round(crash["time"] / self.scenario.tick)
         if any(i + 1 in (*joining, behind) for _, joining, behind in lineup.openings(tick)):
             return "The cut-in had no room. Move its time, or widen the gaps."
-        if notes.collision_cause:
-            return notes.collision_cause
         law, braked = lineup.order(tick).law[i], summary["seconds_at_limits"]
-        if braked and (seconds := braked["braking"][i]):
-            return road.hard_braking(seconds, "Widen its gap")
+        outside = f" {notes.collision_cause}" if notes.collision_cause else ""
+        if law == OWN:
+            return f"{self.plant.programs[i].cls.__name__} drove it.{outside}"
         if law == ACC:
             why = "It has" if lineup.kinds[i] == ACC else "Behind a car with no radio it had"
-            return f"{why} only ACC, which needs a long time gap. Raise its model.time_gap."
+            return f"{why} only ACC, which needs a long model.time_gap.{outside}"
+        if notes.collision_cause:
+            return notes.collision_cause
+        if braked and (seconds := braked["braking"][i]):
+            return road.hard_braking(seconds, "Widen its gap")
         if law == IDM:
             return "Raise model.idm_time_gap, or model.standstill."
-        if law == OWN:
-            return f"{self.plant.programs[i].cls.__name__} drove it."
         wider = "Raise model.standstill" + " or model.time_gap" * int(law == PLOEG)
         return wider + ", or let beacons come more often" * self.plant.beacons + "."
 
