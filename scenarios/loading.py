@@ -75,10 +75,20 @@ def load(
         scenario = Scenario.model_validate(data)
     except ValidationError as error:
         raise InputError(explain(error, label, text, changes)) from None
+    if scenario.events and "events" not in changes and folder == locate("paper").parent:
+        scenario = _without_late_events(scenario)
     scenario._name, scenario._files = name, files
     if scenario.events and "events" not in changes:
         scenario._event_lines = tuple(f"{label}, line {n}" for n in table_lines("events", text))
     return scenario
+
+
+def _without_late_events(scenario: Loaded) -> Loaded:
+    """A built-in scenario may be cut short. An agent that was yet to join stays away."""
+    events, last = scenario.events or [], (scenario.duration or np.inf) - scenario.tick
+    kept = [event for event in events if event.time <= last]
+    away = [type(e)(time=0.0, leave=e.join) for e in events if e.join and e.time > last]
+    return scenario.changed({"events": kept + away}) if len(kept) < len(events) else scenario
 
 
 def parse_value(text: str) -> Any:

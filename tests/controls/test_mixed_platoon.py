@@ -143,6 +143,14 @@ def test_what_a_run_tells_of_a_cut_in_with_no_room_and_of_a_fallback():
     assert "its gap was -1.00 m" in notes and "Car 3 fell back to ACC" in notes
 
 
+@pytest.mark.parametrize("duration", [2.0, 10.0, 11.0])
+def test_the_built_in_cut_in_may_be_cut_short(duration):
+    summary = motorcade.simulate("cut-in", set={"duration": duration}).summary
+    assert summary["absent"] == [4] * (duration <= 10) and not summary["collisions"]
+    midway = pytest.approx((2.0 + 1.2 * 22.0 - 4.5) / 2, abs=0.5)
+    assert [cut["gap"] for cut in summary["cut_ins"]] == [midway] * (duration > 10)
+
+
 def test_a_shared_bound_gives_way_to_programs_and_refuses_absences():
     shared = {"trigger.kind": "distributed"}
     with pytest.warns(MotorcadeWarning, match="no theory for cars that differ"):
