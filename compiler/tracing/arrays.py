@@ -10,7 +10,7 @@ import numpy as np
 from .kinds import INTEGER, cast, common, in_python, outcome, promoted
 from .listed import EXACT, VIEWS
 from .obstacles import ALIAS, FLOAT, KIND, SCIPY, Untraceable
-from .symbols import ACTIVE, REAL, Kinds, Symbol, is_exact, kinds_of, where
+from .symbols import ACTIVE, REAL, Kinds, Symbol, is_exact, where
 from .ufuncs import RULES
 
 # NumPy's own loops over objects do these with Python's operators.
@@ -39,7 +39,12 @@ def plain(value: Any) -> Any:
 def uniform(value: Any) -> Any:
     """As `plain`, with the one type for all numbers that NumPy would give them."""
     array = plain(value)
-    if not is_exact() or all(type(x) is float or kinds_of(x) == REAL for x in array.flat):
+    for x in array.flat:
+        if type(x) is not float and (type(x) is not Symbol or x.kinds is not REAL):
+            break
+    else:
+        return array
+    if not is_exact():
         return array
     if len(kinds := common(array.flat)) > 1:
         return plain(promoted(ACTIVE.get(), list(array.flat))).reshape(array.shape)
@@ -121,7 +126,10 @@ def call_ufunc(_: Any, ufunc: np.ufunc, method: str, *operands: Any, **options: 
         if options.pop("where", True) is not True or method == "at":
             raise Untraceable("It applies a function to a part of an array. Use np.where.")
     if exact:
-        _require_wide(operands)
+        if any(
+            isinstance(a, np.ndarray | np.generic) and a.dtype.char not in "dO" for a in operands
+        ):
+            _require_wide(operands)
         if ufunc in (np.add, np.multiply) and method in ("reduce", "accumulate"):  # truths count
             terms = plain(operands[0])
             operands = (_cast(terms, outcome(np.add, common(terms.flat), INTEGER)),)
@@ -135,6 +143,8 @@ def call_ufunc(_: Any, ufunc: np.ufunc, method: str, *operands: Any, **options: 
         return result
     if out.dtype != object and is_symbolic(result):
         raise Untraceable("It writes into an array of plain numbers. Write a = a + b for a += b.")
+    if exact and common(plain(out).flat) != REAL and REAL & common(plain(result).flat):
+        raise Untraceable(KIND)
     out[...] = result
     return out
 

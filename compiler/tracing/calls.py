@@ -32,7 +32,8 @@ _DECIDING = (
     "RAISE_VARARGS",
     "TO_BOOL",
 )
-_TYPED = {"dtype", "int", "round", "floor", "ceil"}  # the last four may make an index
+# With these names code is run from its source though it has no branch. Most can make an index.
+_TYPED = {"dtype", "any", "all", "int", "round", "floor", "ceil"}
 _UNREAD = "its source cannot be found, or has `yield`, `global`, `class` or a name like __x"
 
 

@@ -140,7 +140,7 @@ class Either:
         raise Untraceable(MIXED)
 
     __bool__ = __array__ = __float__ = __index__ = __iter__ = __len__ = __hash__ = _refuse
-    __call__ = __setitem__ = __repr__ = __getattr__ = _refuse
+    __setitem__ = __repr__ = __getattr__ = _refuse
 
 
 def _in_place(function: Callable) -> Callable:

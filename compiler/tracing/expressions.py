@@ -154,8 +154,13 @@ def _when(test: Any, pairs: Callable[[], Pairs]) -> Pairs:
 
 
 def _for(items: Any, body: Callable[[Any], list[Pairs]]) -> Pairs:
+    record = ACTIVE.get()
+    mask = record.mask
+
     def pairs(given: Pairs) -> Iterator[tuple[Any, Any]]:
         for there, item in given:
+            if record.mask is not mask:  # the item is asked for under a condition
+                there = both(there, record.mask)
             yield from _when(there, lambda item=item: body(item)[0])  # type: ignore[misc]
 
     return pairs(pairs_of(items))

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import plain
+from .arrays import uniform
 from .conditions import UNSET, Either, Some, assuming, fail, merge, negated
 from .obstacles import GROWS, Untraceable
 from .raising import MIRRORED
@@ -89,7 +89,7 @@ class Heap:
                 continue
             if isinstance(place, np.ndarray) and place.dtype == object:
                 merged = [*map(partial(merge, condition), yes.flat, no.flat)]
-                _fill(place, plain(merged).reshape(place.shape))
+                _fill(place, uniform(merged).reshape(place.shape))
             elif isinstance(place, list | deque) and len(yes) == len(no):
                 _fill(place, [*map(partial(merge, condition), yes, no)])
             elif hasattr(type(whose), "grows"):  # an object whose attributes may be set late
@@ -111,11 +111,11 @@ def _holds(value: Any) -> bool:
 def _reached(function: FunctionType) -> Iterator[Any]:
     cells = function.__closure__ or ()
     yield from (cell.cell_contents for cell in cells if cell != CellType())
-    if EXIT in (
-        scope := function.__globals__
-    ):  # it was made by traced code, whose locals these are
+    scope = function.__globals__
+    if EXIT in scope:  # it was made by traced code, whose locals these are
         names = set(names_in(function.__code__))
-        yield from (scope[name] for name in scope if name in names or NESTED in names)
+        every = (name for name in scope if not name.startswith("__"))
+        yield from map(scope.get, every if NESTED in names else names)
         yield function.__defaults__
 
 

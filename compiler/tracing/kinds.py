@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .obstacles import KIND, Untraceable
-from .symbols import REAL, SCALARS, Kinds, Record, Symbol, apply, kinds_of, where
+from .symbols import ACTIVE, REAL, SCALARS, Kinds, Record, Symbol, apply, kinds_of, where
 
 FLOAT, INTEGER, BOOL = frozenset({float}), frozenset({int}), frozenset({bool})
 _IN_ARRAYS: dict[type, type] = {float: np.float64, int: np.int64, bool: np.bool_}
@@ -38,7 +38,7 @@ def outcome(function: Callable, *operands: Kinds) -> Kinds:
     trials = ([kind(1) for kind in kinds] for kinds in product(*operands))
     if not (found := frozenset(type(function(*trial)) for trial in trials)) <= _KNOWN:
         raise Untraceable(KIND)
-    return found
+    return REAL if found == REAL else found
 
 
 def as_kinds(value: Any, kinds: Kinds) -> Any:
@@ -87,6 +87,7 @@ def cast(value: Any, kinds: Kinds) -> Any:
     if kinds <= _TRUTHS and not given <= _TRUTHS:
         value = value != 0
     elif kinds <= _INTEGERS and given & _FLOATS:
+        ACTIVE.get().fail(~np.isfinite(as_kinds(value, REAL)), "ValueError")
         value = np.trunc(as_kinds(value, REAL)) + 0.0
     value = as_kinds(value, kinds)
     return value.item() if isinstance(value, np.generic) else value  # as arrays of objects do
@@ -147,6 +148,9 @@ def _operate(
         if whole and not kinds <= _INTEGERS:
             record.fail(b == 0, "ZeroDivisionError")
         result = where(b == 0, 0.0 if whole else a / b if quotient else np.nan, result)
+        if quotient and not whole:
+            endless = np.isinf(b) & np.isfinite(a)
+            result = where(endless, where(a * b < 0, -1.0, 0.0 * a / b), result)
     if function in _DIVIDING and python:
         record.fail(b == 0, "ZeroDivisionError")
     if function is operator.pow and kinds & FLOAT:

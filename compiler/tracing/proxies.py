@@ -7,6 +7,7 @@ state is found at its line, and the user's own objects stay as they were.
 """
 
 import builtins
+import operator
 import random
 import sys
 from collections import Counter, OrderedDict, defaultdict, deque
@@ -222,6 +223,8 @@ class Mirror:
         package = module.partition(".")[0]
         if value is np.isscalar:
             return standins.asking(value)
+        if value in (operator.is_, operator.is_not):
+            return foreign(value)
         if package == "math":
             return of_math(value.__name__)
         if package == "builtins":

@@ -115,6 +115,12 @@ def _type(value: Any) -> Any:
     return TYPES.get(kind, getattr(kind, "stands_for", kind))
 
 
+def _getattr(value: Any, name: str, *default: Any) -> Any:
+    if type(value) in (Symbol, Traced):
+        raise Untraceable(KIND)
+    return getattr(value, name, *default)
+
+
 def _round(value: Any, digits: Any = None) -> Any:
     if type(value) is not Symbol:
         return round(value, digits)
@@ -176,6 +182,7 @@ def _len(items: Any) -> Any:
 BUILTINS: dict[str, Any] = {kind.__name__: TYPES[kind] for kind in (float, int, bool)} | {
     "type": asking(_type),
     "hasattr": asking(hasattr),
+    "getattr": _getattr,
     "round": over_either(_round),
     "divmod": lambda a, b: (a // b, a % b),
     "max": _extreme(operator.gt),

@@ -7,14 +7,14 @@ still None. So every statement is recorded once for each time that a loop reache
 
 import ast
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
 
-from .conditions import UNSET, Either, gathered, merge, pairs_of, truth
+from .conditions import UNSET, Either, assuming, gathered, merge, options_of, pairs_of, truth
 from .expressions import CALLS
 from .forks import EXIT, VALUE, Raised, fork
 from .obstacles import HANDLER, LOOP, Untraceable
@@ -33,8 +33,7 @@ def _set(scope: Scope, value: Any) -> None:
 
 def _resume(scope: Scope, exit: str) -> None:
     """Go on where this was the reason to stop."""
-    now = scope[EXIT]
-    options = now.options if type(now) is Either else [(True, now)]
+    options = options_of(scope[EXIT])
     scope[EXIT] = gathered((c, None if value == exit else value) for c, value in options)
 
 
@@ -52,6 +51,16 @@ def _going(scope: Scope, names: set[str], step: Step) -> None:
             step(scope)
 
         _branch(scope, names, going[0], go, lambda scope: _set(scope, gone))
+
+
+def _while_going(scope: Scope, pairs: Iterable[Any]) -> Iterator[Any]:
+    """A generator's next item is computed only where the loop goes on."""
+    pairs = iter(pairs)
+    while True:
+        with assuming(next(c for c, exit in options_of(scope[EXIT]) if exit is None)):
+            if (pair := next(pairs, None)) is None:
+                return
+        yield pair
 
 
 def _branch(scope: Scope, names: set[str], condition: Any, yes: Step, no: Step) -> None:
@@ -159,7 +168,7 @@ class Statements:
         body, otherwise = self._block(node.body), self._block(node.orelse)
 
         def run(scope: Scope) -> None:
-            for there, item in pairs_of(eval(items, scope)):
+            for there, item in _while_going(scope, pairs_of(eval(items, scope))):
 
                 def turn(scope: Scope, there: Any = there, item: Any = item) -> None:
                     _branch(scope, names, there, lambda s: (assign(s, item), body(s)), _nothing)
@@ -168,7 +177,7 @@ class Statements:
                 _going(scope, names, turn)
                 _resume(scope, "continue")
                 scope.pop(_TURN, None)
-                if type(scope[EXIT]) is str:
+                if all(exit is not None for _, exit in options_of(scope[EXIT])):
                     break
             otherwise(scope)
             _resume(scope, "break")

@@ -132,12 +132,14 @@ def _operator(
     function: Callable, rule: str | Callable, ufunc: np.ufunc, swapped: bool = False
 ) -> Any:
     general = partial(apply, rule) if isinstance(rule, str) else rule
+    arithmetic = rule in ("add", "subtract", "multiply", "divide")
 
     def method(self: "Symbol", other: Any) -> Any:
         a, b = (other, self) if swapped else (self, other)
         if type(other) is not Symbol and not isinstance(other, SCALARS):
             return ufunc(a, b) if isinstance(other, np.ndarray | list | tuple) else NotImplemented
-        if (record := self.record).exact:
+        usual = arithmetic and self.kinds is REAL and type(other) in (Symbol, float, int)
+        if (record := self.record).exact and not usual:
             return record.operate(function, general, a, b)
         if not isinstance(rule, str):
             return rule(a, b)

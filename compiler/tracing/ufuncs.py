@@ -48,7 +48,7 @@ def _arctanh(x: Any) -> Any:
 
 def _logaddexp(a: Any, b: Any) -> Any:
     high, low = where(a > b, a, b), where(a > b, b, a)
-    return where(abs(high) == np.inf, high, high + np.log1p(np.exp(low - high)))
+    return where((abs(high) == np.inf) & (low == low), high, high + np.log1p(np.exp(low - high)))
 
 
 RULES: dict[str, Callable[..., Any]] = {name: partial(apply, name) for name in DIRECT.split()} | {

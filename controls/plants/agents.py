@@ -11,7 +11,6 @@ from ...errors import InputError
 from ...keys import MAX_AGENTS, Code, Options, Section
 from ...network.messages import PROGRAM, Flow
 from ...usercode.programs.classes import load_programs
-from ...usercode.programs.compiled.runner import CompiledPrograms
 from .advice import PlantAdvice
 from .base import Plant, choose_duration
 from .consensus import highest_agent
@@ -64,6 +63,8 @@ class Agents(Plant):
         self.programs, self.initial = programs * (count // len(given)), np.zeros((count, 0))
 
     def parts(self, choices: Choices, sigma: float) -> list[Part]:
+        from ...usercode.programs.compiled.runner import CompiledPrograms  # slow to import
+
         choices.interpreted = True
         return [partial(CompiledPrograms, programs=self.programs, kinds=self.own_kinds)]
 

@@ -154,6 +154,21 @@ def shapes_differ(x):
     return -x[1:] if x[1] > 0 else (x[2], 1.0)
 
 
+def counted(x):
+    calls, ones = np.zeros(1), np.ones(1)
+
+    def positive(v):
+        calls[0] += 1
+        return v > 0
+
+    found = any(positive(v) for v in x)
+    for big in (positive(v - 2) for v in x):
+        if big:
+            ones[:] = 0
+            break
+    return found, calls[0], 1 / ones[0]
+
+
 @dataclass
 class Point:
     x: float
@@ -163,7 +178,7 @@ class Point:
         return self.x if abs(self.x) > abs(self.y) else self.y
 
 
-BRANCHING = [chain, loops, in_place, pulls, nearest, unset, raising, nested, shapes_differ]
+BRANCHING = [chain, loops, in_place, pulls, nearest, unset, raising, nested, shapes_differ, counted]
 EXPRESSIONS = [
     lambda x: Point(x[0], x[1]).further(),
     lambda x: [x[0] and x[1], x[0] or x[1], not x[2], (x[0] > 0 or 5) + 1],
@@ -193,6 +208,7 @@ EXPRESSIONS = [
     lambda x: [(x[0] > 0) is True, bool(x[0]) is True, x[1] is None, x.dtype == float],
     lambda x: [x[0] in (0, 1), (4.0, 5.0, 6.0)[int(x[1])]],
     lambda x: np.nan_to_num(x) + np.isclose(x, 0.5) + np.zeros(3, dtype=x.dtype),
+    lambda x: [*(x // x[::-1]), *np.logaddexp(x, x[::-1])],
     lambda x: np.interp(x, [0, 9.5, 10], TABLE),
     lambda x: [*np.sign(x), *np.clip(x, -1, 1), x.max(), np.fmin(x[0], x[1]), *np.round(x)],
     lambda x: np.linalg.solve(np.diag([1.0, saturated(np.nan_to_num(x[0]))]), [1.0, 2.0]),
@@ -307,6 +323,8 @@ def counting(x):
         (lambda x: int(x[0]) & 2, "& 2", "bits of integers"),
         (lambda x: float(x[0]) * np.ones(2, np.float32), "float32", "exact type"),
         (lambda x: np.real_if_close(x), "real_if_close", "np.real_if_close is not compiled"),
+        (lambda x: np.add(x, 1, out=np.where(x > 0, 1, 0)), "np.add", "exact type"),
+        (lambda x: getattr(x[0], "dtype", None), "getattr", "exact type"),
         (lambda x: math.erf(x[0]), "erf", "math.erf is not compiled"),
         (lambda x: scipy.stats.norm.rvs(), "rvs", "random numbers"),
         (lambda x: len(str(x[0])), "str(", "makes text"),
