@@ -303,6 +303,25 @@ def test_a_folder_replays_and_says_why(tmp_path):
     assert "moved" in str(motorcade.why(run, agent=2, time=0.1, trust=True))
 
 
+def test_on_end_sees_the_compiled_state_also_after_a_mistake():
+    seen = []
+
+    class Ending(Agent):
+        def start(self):
+            self.x = 0
+
+        def on_tick(self):
+            self.x += 1
+            assert self.id < 6 or self.x < 50
+
+        def on_end(self):
+            seen.append(self.x)
+
+    with pytest.raises(RunError, match="AssertionError"):
+        motorcade.simulate(keys(Ending))
+    assert seen == [50] * 6
+
+
 class Cooperative(motorcade.Car):
     """Ploeg's law on what it hears, with beacons of its own timing."""
 

@@ -113,6 +113,11 @@ class CompiledPrograms(InterpretedPrograms):
         self._show_all()
         return super().pack()
 
+    def end(self) -> None:
+        if self._open:
+            self._show_all()
+        super().end()
+
     def _enrol(self) -> None:
         for number, agent in self._present.items():
             if not self._links.present(number):
