@@ -12,6 +12,11 @@ def listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
+def entry_name(name: str, at: tuple[int, ...]) -> str:
+    """The column of an array's entry: x[0], x[1], ... or P[0,0], P[0,1], ..."""
+    return f"{name}[{','.join(map(str, at))}]" if at else name
+
+
 def size(count: float) -> str:
     for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
         if count >= 0.9995 * scale:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..network.messages import FIRST_OWN
+from ..wording import entry_name
 from .recording import Recording
 
 
@@ -18,11 +19,6 @@ class Column(NamedTuple):
     name: str
     whole: bool
     read: Callable[[list[Any]], Any]  # from a message
-
-
-def entry_name(name: str, at: tuple[int, ...]) -> str:
-    """The column of an array's entry: x[0], x[1], ... or P[0,0], P[0,1], ..."""
-    return f"{name}[{','.join(map(str, at))}]" if at else name
 
 
 def fields_of(recording: Recording, code: int) -> list[str]:

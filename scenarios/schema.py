@@ -16,13 +16,13 @@ from ..keys import CODE, FILE, MATRIX, Section
 PLANTS, TRIGGER_RULES, BROADCAST_RULES = kinds(Plant), kinds(TriggerRule), kinds(BroadcastRule)
 
 
-def _table(common: type[Section], members: Mapping[str, Any]) -> Any:
+def _table(common: type[Section], members: Mapping[str, Any], *shared: type[Section]) -> Any:
     """The field of a table whose `kind` picks one of some members, each with its own `Keys`."""
     own = dict.fromkeys(member.Keys for member in members.values() if member.Keys is not Section)
     names: Any = Literal[tuple(members)]
     default = common.model_fields["kind"].default
     kind: Any = (names if default else names | None, default)
-    table = create_model(common.__name__, __base__=(*own, common), kind=kind)
+    table = create_model(common.__name__, __base__=(*own, *shared, common), kind=kind)
     return table, Field(default_factory=table)
 
 
@@ -32,8 +32,8 @@ Scenario = create_model(
     __base__=keys.Scenario,
     __module__=__name__,
     model=_table(keys.ModelKeys, PLANTS),
-    trigger=_table(keys.TriggerKeys, TRIGGER_RULES),
-    broadcast=_table(keys.BroadcastKeys, BROADCAST_RULES),
+    trigger=_table(keys.TriggerKeys, TRIGGER_RULES, keys.ClockKeys),
+    broadcast=_table(keys.BroadcastKeys, BROADCAST_RULES, keys.ClockKeys),
 )
 
 

@@ -262,6 +262,9 @@ VALUES = {
 CROSSED = {"format", "model.kind", "trigger.kind", "broadcast.kind", "metrics"}
 SHORT = {"duration": 3.0, "tick": 0.05}
 TOLD = ("seconds", "choices", "warnings", "notes", "files", "seed")
+IDLE_CHANNEL = {"mean_delay": None} | dict.fromkeys(
+    ("busy", "mean_busy", "frames", "collided", "expired"), 0
+)
 
 
 class Records(list):
@@ -290,6 +293,8 @@ def outcome(plan):
             return str(error)
     summary = {key: value for key, value in driver.summary(engine).items() if key not in TOLD}
     summary["links"] = [link for link in summary["links"] if link["sent"]]
+    if summary["channel"] == IDLE_CHANNEL:
+        summary["channel"] = None
     states = np.concatenate([part.samples[:, :-3] for part in records])
     bound = np.vstack([part.timeline["samples"] for part in records])[:, 2] * plan.plant.certified
     logs = [log[-1] for part in records for log in part.logs]

@@ -14,7 +14,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ...records.own_kinds import entry_name
+from ...wording import entry_name
 
 LARGEST_ARRAY = 1000  # entries, up to which one is recorded among the states
 DEEPEST = 50

@@ -16,14 +16,14 @@ from ...errors import RunError
 from ...network.messages import NOBODY
 from .attributes import own_name
 from .classes import OwnKind, Program
-from .context import Context
+from .context import AgentContext
 from .interpreted import InterpretedPrograms
 from .mistakes import Mistake
 
 LARGEST_COMMAND = 1e12  # m/s^2, so that no state overflows before the run is stopped
 
 
-class CarContext(Context):
+class CarContext(AgentContext):
     _runner: "InterpretedCars"
 
     def __init__(self, runner: "InterpretedCars", number: int, program: Program) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from math import floor, inf
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from ..agent import Weights
 from .classes import Program
 from .mistakes import Mistake
 from .seeding import generator
-
-if TYPE_CHECKING:
-    from .interpreted import InterpretedPrograms
 
 WHOLE = (int, np.integer)
 FEW = 8  # listeners, among which looking through all is as quick as a set
@@ -40,13 +37,13 @@ class Clock(dict[float, bool]):
         return due
 
 
-class Context:
+class AgentContext:
     """What an agent is given, and what is kept of it apart from its own attributes."""
 
     sent = 0  # messages that will leave on one tick
     watcher: Any = None  # for `why`: it is told of the agent's terms and messages
 
-    def __init__(self, runner: "InterpretedPrograms", number: int, program: Program) -> None:
+    def __init__(self, runner: Any, number: int, program: Program) -> None:
         self.id, self.program, self._runner = number, program, runner
         self.clock, self.outbox = runner.clock, runner.outbox
         self.checked = runner.checked.setdefault(program.cls, {})  # see Outbox

@@ -15,7 +15,7 @@ from ..agent import Agent, Message
 from ..exceptions import FAILURES, CodeFault
 from . import attributes, flowing, seeding
 from .classes import OwnKind, Program
-from .context import Clock, Context
+from .context import AgentContext, Clock
 from .mistakes import blamed
 from .outbox import Outbox, received
 from .presence import Neighbourhoods, relink, write_positions
@@ -23,7 +23,7 @@ from .sharing import class_attributes, sharing_warnings
 
 
 class InterpretedPrograms(Programs):
-    context: type[Context] = Context
+    context: type[AgentContext] = AgentContext
 
     def __init__(
         self, builder: Builder, programs: Sequence[Program | None], kinds: Sequence[OwnKind]

@@ -9,7 +9,7 @@ from ...network.post import COLUMNS, FROM, LENGTH, OF_KIND, TO, Post
 from .mistakes import Mistake
 
 if TYPE_CHECKING:
-    from .context import Context
+    from .context import AgentContext
 
 PLAIN = (float, np.float64, int, bool)
 
@@ -20,11 +20,11 @@ class Outbox:
         self._post, self._note, self._pack = post, note, msgpack.Packer().pack
         self._heads: list[int] = []
         self._bodies: list[bytes] = []
-        self._senders: list[Context] = []
+        self._senders: list[AgentContext] = []
         self._seen: set[tuple] = set()
         self.closed = False  # while states flow, and in `on_end`
 
-    def add(self, context: "Context", to: int, kind: str, fields: dict[str, Any]) -> None:
+    def add(self, context: "AgentContext", to: int, kind: str, fields: dict[str, Any]) -> None:
         values = [*fields.values()]
         try:
             code = context.checked[kind, *fields, *map(type, values)]
@@ -40,7 +40,7 @@ class Outbox:
         if context.watcher:
             context.watcher.sends(to, context.sent - 1)
 
-    def counts(self, context: "Context") -> None:
+    def counts(self, context: "AgentContext") -> None:
         """For an agent that may have sent on this tick in another way."""
         self._senders.append(context)
 
@@ -55,7 +55,7 @@ class Outbox:
         while leaving and self._senders:
             self._senders.pop().sent = 0
 
-    def _too_many(self, context: "Context", kind: str) -> str:
+    def _too_many(self, context: "AgentContext", kind: str) -> str:
         if self.closed:
             return f"sends {kind!r}, but it may only return rates or clean up. Send from on_tick."
         return (
@@ -64,7 +64,9 @@ class Outbox:
             "is meant, raise the class's `most_messages`."
         )
 
-    def _check(self, context: "Context", kind: str, fields: dict[str, Any]) -> tuple[int, list]:
+    def _check(
+        self, context: "AgentContext", kind: str, fields: dict[str, Any]
+    ) -> tuple[int, list]:
         """The kind's code and its values in order. Plain numbers need checking only once."""
         program = context.program
         declaration = f"{program.cls.__name__}.messages"
