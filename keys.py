@@ -67,7 +67,7 @@ class Performance(Section):
     h: Code = None
 
 
-class ClockKeys(Extended):
+class ClockKeys(Section):
     """Those of every rule, for updates or for broadcasts; see agents/timer.py."""
 
     check_every: Annotated[Positive | None, Rounded("whole")] = None
@@ -75,7 +75,7 @@ class ClockKeys(Extended):
     max_interval: Annotated[Positive | None, Rounded("down")] = None
 
 
-class TriggerKeys(ClockKeys):
+class TriggerKeys(Extended):
     kind: str = "distributed"
     sigma: NonNegative | None = None
     g: Literal["lie", "iss"] = "lie"
@@ -83,7 +83,7 @@ class TriggerKeys(ClockKeys):
     shares: Literal["equal", "weighted", "tapered"] | None = None
 
 
-class BroadcastKeys(ClockKeys):
+class BroadcastKeys(Extended):
     kind: str | None = None
     dead_band: NonNegative | None = None
 

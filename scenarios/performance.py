@@ -132,8 +132,9 @@ def unused_performance_keys(
     """`given` is the scenario as the user wrote it."""
     keys, plant, settled = given.performance, rule.plant, rule.performance
     if not plant.certified:
+        per_car = type(rule).car_program
         yield "performance", "kind rate floor headroom power h", "without a certificate"
-        yield "trigger", "g shares" + " c_beta" * (not rule.car_program), "without a certificate"
+        yield "trigger", "g shares" + " c_beta" * (not per_car), "without a certificate"
     elif (1.0 + keys.headroom) * settled.values.sum() <= settled.specification.floor:
         yield "performance", "headroom", "where the bound starts at its floor"
     if not _rate_matters(rule) and settled.rate != _default_rate(

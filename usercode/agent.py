@@ -6,9 +6,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from .programs.context import Context
-
 
 class Message:
     """What `on_message` is given: `kind`, `sender`, `age` in seconds, and each field by name."""
@@ -52,7 +49,7 @@ class Agent:
     """
 
     __slots__ = ("__dict__", "__weakref__", "_motorcade")
-    _motorcade: "Context"
+    _motorcade: Any  # an AgentContext
 
     messages: ClassVar[Mapping[str, Sequence[str]]] = {}
     compiled: ClassVar[bool] = True  # False keeps the class in Python
