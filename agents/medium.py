@@ -14,6 +14,7 @@ from ..network import mail
 from ..network.channel.access import OUTCOME, STATION, Channel
 from ..network.channel.queues import COLUMNS, FrameQueues
 from ..network.channel.timing import opening
+from ..network.messages import EVENT
 from . import tick
 from .block import Block, now
 from .builder import Builder
@@ -22,6 +23,7 @@ from .world import World
 
 # Columns of a block's totals up to a tick. BUSY is in whole microseconds, added up over agents.
 BUSY, FRAMES, THROUGH, COLLISIONS, EXPIRIES, TOTALS = range(6)
+TIDY_EVERY = 8  # ticks
 
 
 class Medium(Memory):
@@ -52,7 +54,8 @@ class Medium(Memory):
         self.totals = np.zeros((builder.window, TOTALS), np.int64)
         self.reserved_rows, self.reserved_journal = len(b.rows), len(b.journal)
         self.grow.add(lambda: self.make_room(0))
-        b.act.add(self.add_up, self.watch_room, channel.queues.collect, self.tell, channel.contend)
+        b.act.add(self.add_up, self.watch_room, self.tidy)
+        b.act.add(channel.queues.collect, self.tell, channel.contend)
         builder.closing.append(self._empty)
 
     def share_by(self, swap: Callable[[bytes], list[bytes]]) -> None:
@@ -112,6 +115,15 @@ class Medium(Memory):
         short |= len(b.journal) < self.reserved_journal + b.used
         if short or len(queues.moments) < queues.used + b.used:
             self.grow(b)
+
+    @kernel
+    def tidy(self, b: Block) -> None:
+        """Frames end in no order, which scatters the free rows. In order they are far quicker."""
+        if b.tick % TIDY_EVERY == 0:
+            b.spare = -1
+            for r in range(b.used - 1, -1, -1):
+                if b.rows[r, EVENT] == mail.FREE:
+                    b.following[r], b.spare = b.spare, r
 
     @kernel
     def tell(self, b: Block) -> None:

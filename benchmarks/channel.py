@@ -32,15 +32,19 @@ def main():
         (seconds,) = medians(timed(shared(cars, topology=topology)))
         title = f"200 cars with 10 Hz beacons for {whom}, against real time"
         show(title, seconds, cars["duration"], "s", cars["duration"] / seconds, at_least=100)
-    for place in (moving.road, moving.plane):
-        timed(shared(place(30)))()
-        scenarios = [shared(place(agents)) for agents in moving.SIZES]
+    for name, place, topology in (
+        ("On the road, for the car behind", moving.road, "line"),
+        ("On the road, for all in range", moving.road, "range"),
+        ("In the plane", moving.plane, "range"),
+    ):
+        timed(shared(place(30), topology=topology))()
+        scenarios = [shared(place(agents), topology=topology) for agents in moving.SIZES]
         ticks = scenarios[0]["duration"] / 0.01
         few, many = (
             1e6 * timed(scenario)() / (agents * ticks)
             for scenario, agents in zip(scenarios, moving.SIZES, strict=True)
         )
-        title = f"{place.__name__.title()}: 10,000 agents against 1,000"
+        title = f"{name}: 10,000 agents against 1,000"
         show(title, many, few, "us per agent and tick", many / few, at_most=2)
 
 

@@ -51,11 +51,13 @@ class Distributed(TriggerRule):
             raise InputError(
                 'Unequal shares need an undirected graph. Set trigger.shares = "equal".'
             )
-        self._is_consensus = ESTIMATORS[self.scenario.trigger.estimator or "plain"].is_consensus
+        usual = self._usual_estimator()
+        self._is_consensus = ESTIMATORS[self.scenario.trigger.estimator or usual].is_consensus
         self.gains = self._choose_gain("rho_a"), self._choose_gain("rho_z")
         if choices.context.clocked and self._is_consensus:
             self._require_stable()
-        self.estimator = self._choose_estimator()
+        name = choices.choose("trigger.estimator", usual, self.network.radio.faulty)
+        self.estimator = ESTIMATORS[name](choices, self)
         self.flooding = self.estimator.flooding
         long, rate = (
             self.plant.defaults.needs_leak() or self.network.chose_wave,
@@ -83,14 +85,13 @@ class Distributed(TriggerRule):
                 f"or shorten the tick to {tidy(0.999 * limit / gain):g}."
             )
 
-    def _choose_estimator(self) -> Estimator:
-        faulty, directed = self.network.radio.faulty, self.network.graph.directed
-        default = "grants" if faulty and not directed else "plain"
-        if self.network.radio.shared and self.c_beta and not directed:
-            default = "quiet"  # the others speak on every tick, and soon fill the channel
-        return ESTIMATORS[self._choices.choose("trigger.estimator", default, faulty)](
-            self._choices, self
-        )
+    def _usual_estimator(self) -> str:
+        """Those with gains speak on every tick, and soon fill a shared channel."""
+        radio, keys = self.network.radio, self.scenario.trigger
+        if not radio.faulty or self.network.graph.directed:
+            return "plain"
+        gains = keys.rho_a or keys.rho_z or keys.leak
+        return "quiet" if radio.shared and self.c_beta and not gains else "grants"
 
     @property
     def estimator_name(self) -> str:

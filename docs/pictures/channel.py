@@ -9,18 +9,18 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 import motorcade
 
-CARS, SEEDS = (5, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500), range(3)
+CARS, SEEDS = (5, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 400), range(3)
 ROAD = {"duration": 80.0, "network.medium": "802.11p", "network.overhead": 200}
 BEACONS = {"network.feedforward": True, "trigger.kind": "continuous"}
 BEACONS |= {"broadcast.kind": "periodic", "broadcast.random_phase": True}
 QUIET = {"trigger.kind": "distributed", "trigger.estimator": "quiet"}
 METHODS = {  # each with the most cars that are worth the time
-    "the paper's": ({"trigger.estimator": "plain"}, 200),
-    "grants": ({"trigger.estimator": "grants"}, 100),
-    "quiet": (QUIET, 300),
-    "quiet with beacons": (BEACONS | QUIET, 100),
-    "beacons": (BEACONS, 500),
-    "CAM": (BEACONS | {"broadcast.kind": "cam"}, 500),
+    "the paper's": ({"trigger.estimator": "plain"}, 100),
+    "grants": ({"trigger.estimator": "grants"}, 50),
+    "quiet": (QUIET, 200),
+    "quiet with beacons": (BEACONS | QUIET, 70),
+    "beacons": (BEACONS, 400),
+    "CAM": (BEACONS | {"broadcast.kind": "cam"}, 400),
 }
 PANELS = {
     "time busy (%)": lambda s: 100 * s["channel"]["busy"],
@@ -53,7 +53,7 @@ def main():
         for axes, column in zip(panels, rows.T, strict=False):
             axes.plot(cars, column, "o-", ms=3, lw=1.2, label=name)
     for axes, label in zip(panels, PANELS, strict=True):
-        axes.set(xscale="log", ylabel=label, xticks=[5, 10, 20, 50, 100, 200, 500])
+        axes.set(xscale="log", ylabel=label, xticks=[5, 10, 20, 50, 100, 200, 400])
         axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="#e6eaee")

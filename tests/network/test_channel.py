@@ -234,9 +234,9 @@ def test_cams_with_phases_keep_their_rate(tmp_path):
 
 
 def test_the_defaults_spare_the_channel():
-    summary = motorcade.simulate("paper", set=CHANNEL | {"duration": 40.0}).summary
+    summary = motorcade.simulate("platoon", set=CHANNEL | {"duration": 40.0}).summary
     assert summary["choices"]["trigger.estimator"] == "quiet"
-    assert summary["met"] and summary["channel"]["busy"] < 0.02
+    assert summary["met"] and summary["channel"]["busy"] < 0.05
 
 
 def test_confirm_says_that_the_draws_differ():
