@@ -114,7 +114,11 @@ def test_a_key_without_effect_is_pointed_out():
 
 def test_the_reference_gives_every_key_with_its_default():
     page = (Path(__file__).parents[2] / "docs/reference/scenarios.md").read_text("utf-8")
-    rows = dict(re.findall(r"^\| `([\w.]+)` \| ([^|]*) \|", page, re.MULTILINE))
+    rows = {}
+    for names, given in re.findall(r"^\| `([^|]+)` \| ([^|]*) \|", page, re.MULTILINE):
+        keys, defaults = names.split("`, `"), given.split(", ")  # one for each, or one for all
+        each = defaults if len(defaults) == len(keys) else [given] * len(keys)
+        rows.update(zip(keys, each, strict=True))
     expected = set()
     for key in all_keys():
         *tables, name = key.split(".")
