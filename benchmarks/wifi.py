@@ -54,7 +54,6 @@ def main():
         printed = head("cluster", "start", before=head.pinned)[0]
         join = shlex.split(re.search(r"motorcade (cluster join .*)", printed)[1])
         second(*join, before=second.pinned)
-        rows = []
         for cars in options.cars:
             alone = run(head, join[3], cars, 1, options.set)[0]
             for trip in options.trips:
@@ -68,11 +67,6 @@ def main():
                 show(title, ours, theirs, "ticks per second", ours / theirs, at_least=target)
                 seconds = ", ".join(f"{k} {v:.1f}" for k, v in both["seconds"].items())
                 print(f"    {both['updates']} updates; seconds: {seconds}", *said, sep="\n    ")
-                cells = [f"{cars:,}", f"{trip} ms", f"{ours:,.0f}", f"{theirs:,.0f}"]
-                rows.append([*cells, f"{ours / theirs:.2f}", f"≥ {target}" if target else ""])
-    print("\nThe rows of the table in docs/topics/cluster.md:")
-    for cells in rows:
-        print("|", " | ".join(cells), "|")
 
 
 if __name__ == "__main__":
