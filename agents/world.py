@@ -13,6 +13,7 @@ import numpy as np
 
 from ..compiler.kernels import Floats2, Hook, Ints, Ints2, Memory, inline, kernel
 from ..errors import RunError
+from ..network import messages
 from ..network.changes import AGENT, DOWN, FAIL, JOIN, LEAVE, PEER, TICK, UP, WHAT
 from ..network.mail import keys_of
 from ..network.messages import ABSENT, CUT, EVENT, FAILED, FAR, RECEIVED, SLOT
@@ -165,8 +166,10 @@ class World(Memory):
 
     @kernel
     def recheck(self, b: Block, r: int) -> None:
-        k = int(b.rows[r, SLOT])
-        b.rows[r, EVENT] = _verdict(self, b, k, self.failed[b.inlets[k].target - 1])
+        row = b.rows[r]
+        if row[EVENT] == RECEIVED and row[messages.TICK] < row[messages.WHEN]:
+            k = int(row[SLOT])
+            row[EVENT] = _verdict(self, b, k, self.failed[b.inlets[k].target - 1])
 
     @kernel
     def freeze(self, b: Block) -> None:

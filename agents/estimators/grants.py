@@ -78,7 +78,7 @@ class Grants(Memory):
         source, target = b.outlets["source"], b.outlets["target"]
         direct = (b.outlets["inlet"] >= 0) & (builder.setup.radio.waits[builder.outlet_ids] == 0)
         direct &= (levels[source - 1] != LOG_ALL) & (levels[target - 1] != LOG_ALL)
-        direct &= not b.changing
+        direct &= not b.recheck  # which has to see each message
         self.posted, links = np.flatnonzero(~direct), b.outlets[direct]
         table = self.direct = np.zeros(len(links), DIRECT)
         table["outlet"], table["sender"] = np.flatnonzero(direct), links["source"] - b.first
