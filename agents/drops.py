@@ -31,7 +31,6 @@ class Drops(Memory):
     entry: Ints  # of the message in hand
     listed: Ints2  # a ring
     count: int  # of all that were listed
-    unlinked: int  # drops of rule 3
     until: int  # the last tick whose drops count
     full_wait: Floats  # by inlet, in ticks
 
@@ -61,12 +60,12 @@ class Drops(Memory):
 
     @kernel
     def recheck(self, b: Block, r: int) -> None:
-        event, counts = int(b.rows[r, EVENT]), b.rows[r, messages.WHEN] <= self.until
+        event = int(b.rows[r, EVENT])
         if event not in (LOST, CUT, FULL, COLLIDED, EXPIRED):
-            self.unlinked += counts and event != RECEIVED
-        elif _is_chosen(self, b, r):
+            return
+        if _is_chosen(self, b, r):
             b.rows[r, EVENT] = RECEIVED
-        elif counts:
+        elif b.rows[r, messages.WHEN] <= self.until:
             self.entry[CAUSE], self.entry[WHEN] = event, b.rows[r, messages.WHEN]
             for column in range(COLUMNS):
                 self.listed[self.count % len(self.listed), column] = self.entry[column]

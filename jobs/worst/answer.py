@@ -13,7 +13,6 @@ from ...errors import RunError
 from ...records import folder
 from ...records.logs import CAUSES, kinds_of, message_id
 from ...records.recording import Recording
-from ...wording import counted
 from ..arithmetic import other_rounding
 from ..messages import plan_of
 from ..regenerate import ends_alike
@@ -122,10 +121,10 @@ class Inquiry:
                 f"The messages to try were found by delivering{among} the lost ones in groups, and "
                 "halving the groups that helped most. One that was not tried may matter more."
             )
-        if found.unlinked:
+        if self._plan.setup.radio.changing:
             notes.append(
-                f"Not counted, and never delivered: {counted(found.unlinked, 'message')} with no "
-                "link to take, because of the range, a failed radio or an absent agent."
+                "A message that is dropped for the range, a failed radio or an absent agent has no "
+                "link to take. It is neither counted nor delivered."
             )
         return notes
 

@@ -14,14 +14,14 @@ from motorcade.jobs.worst.search import search
 pytestmark = pytest.mark.filterwarnings("ignore::motorcade.MotorcadeWarning")
 
 BEACONS = {"duration": 14.0, "trigger.kind": "continuous", "broadcast.kind": "periodic"}
-BEACONS |= {"broadcast.period": 0.5, "model.agents": 4}
+BEACONS |= {"broadcast.period": 0.5, "model.agents": 4, "network.feedforward": True}
 
 COUNTERS = """
 import motorcade
 
 class Counter(motorcade.Agent):
     '''Its error is the sum of the amounts that it has missed.'''
-    messages = {"pay": ["amount"]}
+    messages, compiled = {"pay": ["amount"]}, False
 
     def start(self):
         self.got, self.error = 0.0, 0.0
@@ -35,6 +35,9 @@ class Counter(motorcade.Agent):
 
     def on_message(self, message):
         self.got += message.amount
+
+class Compiled(Counter):
+    compiled = True
 
 class Opaque(Counter):
     def start(self):
@@ -75,8 +78,8 @@ def counters(tmp_path, name, **network):
 )
 def test_lost_beacons_are_ranked_by_the_runs_without_each_outage(tmp_path, more):
     if more == "Car":
-        more = {"model.controller": ["ploeg", *[own_code(tmp_path, "Follower")] * 3]}
-    outages, keys = [outage(3.0, 1, 2), outage(10.5, 2, 3), outage(11.0, 2, 3)], BEACONS | more
+        more = {"model.controller": ["ploeg", "ploeg", own_code(tmp_path, "Follower"), "ploeg"]}
+    outages, keys = [outage(3.0, 1, 2), outage(10.5, 1, 2), outage(11.0, 2, 3)], BEACONS | more
 
     def peak(outages):
         changed = keys | {"network.outages": outages}
@@ -103,30 +106,37 @@ def test_the_moment_is_the_tick_of_the_peak(tmp_path):
 
 
 def test_the_beacon_that_would_have_prevented_a_collision(tmp_path, cli):
-    keys = BEACONS | {"duration": 20.0, "model.time_gap": 0.3, "model.standstill": 1.0}
-    keys |= {"broadcast.period": 0.2, "leader.acceleration": 8.0, "model.standstill": 3.0}
+    keys = BEACONS | {"duration": 20.0, "model.time_gap": 0.3, "model.standstill": 4.0}
+    keys |= {"leader.acceleration": 8.0}
     assert not motorcade.simulate("brake", set=keys).summary["collisions"]
-    run = ran(tmp_path, "brake", keys | {"network.outages": [outage(10.2, 2, 3)]})
+    run = ran(tmp_path, "brake", keys | {"network.outages": [outage(11.0, 2, 3)]})
     answer, crash = cli.json("why", run.path, "--worst"), run.summary["collisions"][0]
     assert (answer["worst"]["time"], answer["worst"]["agents"]) == (crash["time"], crash["cars"])
     [beacon] = answer["messages"]
     assert beacon["collision_time"] is None and answer["worst"]["value"] < 0.0 < beacon["value"]
-    assert "broadcast 2 -> 3 at 10.2 s (outage" in in_words(answer, run.path)
+    assert "broadcast 2 -> 3 at 11 s (outage" in in_words(answer, run.path)
 
 
-def test_a_lost_estimate_on_a_link_that_needs_no_real_message(tmp_path):
-    keys = {"duration": 3.0, "trigger.estimator": "grants", "log.messages": "none"}
-    run = ran(tmp_path, "paper", keys | {"network.loss": 0.002, "model.initial": "equilibrium"})
-    assert run.summary["messages"]["dropped"]
-    from motorcade.agents.drops import Drops
-
-    assert Drops
+def test_a_broken_bound_with_estimates_that_need_no_real_message(tmp_path):
+    """Grants on an unlogged link without latency are handed over directly."""
+    keys = {
+        "duration": 13.0,
+        "model.agents": 3,
+        "trigger.estimator": "grants",
+        "log.messages": "none",
+    }
+    run = ran(tmp_path, "brake", keys | {"network.outages": [{"start": 10.0, "end": 12.0}]})
+    answer, whole = motorcade.why(run, worst=True), motorcade.simulate("brake", set=keys).summary
+    assert answer["worst"]["time"] == run.summary["violation"]["worst_time"]
+    assert answer["worst"]["value"] == pytest.approx(run.summary["max_ratio"], rel=1e-11)
+    assert answer["all_delivered"]["value"] == pytest.approx(whole["max_ratio"], rel=1e-11)
+    assert answer["tried"] < answer["lost"] == run.summary["messages"]["dropped"]
 
 
 @pytest.mark.parametrize(
     ("program", "network", "cause"),
     [
-        ("Counter", {"loss": 0.3}, "loss"),
+        ("Compiled", {"loss": 0.2}, "loss"),
         ("Opaque", {"loss": 0.3, "latency": 0.02}, "loss"),
         ("Counter", {"loss": 0.9, "burst": 0.2}, "loss"),
         ("Counter", {"bit_rate": 8000, "queue": 100}, "queue"),
