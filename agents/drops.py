@@ -20,7 +20,7 @@ from .builder import Builder
 from .setup import Setup
 
 # Columns of the list. Those before CAUSE are the key. A user's own kind has its own code.
-TARGET, SOURCE, TICK, ROUND, KIND, COPY, CAUSE, WHEN, COLUMNS = range(9)
+KIND, TARGET, SOURCE, TICK, ROUND, COPY, CAUSE, WHEN, COLUMNS = range(9)
 EVERY = np.array([[0] * CAUSE, [2**62] * CAUSE])  # two keys that have all others between them
 
 

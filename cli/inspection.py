@@ -106,6 +106,9 @@ def why(
     agent: Annotated[
         int | None, Option(metavar="I", help="This agent's last update or message.")
     ] = None,
+    worst: Annotated[
+        bool, Option("--worst", help="Rank lost messages by their part in the worst moment.")
+    ] = False,
     trust: Trust = False,
     as_json: AsJson = False,
 ) -> None:
@@ -114,7 +117,7 @@ def why(
     from ..records.export import finite
 
     with redirect_stdout(sys.stderr):  # the user's code may print
-        cause = why(run, update, time=time, agent=agent, trust=trust)
+        cause = why(run, update, time=time, agent=agent, worst=worst, trust=trust)
     print(json.dumps(finite(cause)) if as_json else in_words(cause, run))
 
 
@@ -123,7 +126,10 @@ def in_words(cause: dict[str, Any], run: Path) -> str:
     from .explaining import explained
     from .sending import explained_sending
     from .traffic import explained_broadcast
+    from .worst import explained_worst
 
+    if "worst" in cause:
+        return explained_worst(cause, run)
     explain = explained_broadcast if "broadcast" in cause else explained
     return (explained_sending if "sent" in cause else explain)(cause, run)
 

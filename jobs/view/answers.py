@@ -16,6 +16,7 @@ from ...records.report.overview import overview
 from ...records.report.rows import LogIndex
 from ..why import why
 from .regeneration import Regeneration
+from .worst import WorstJob
 
 Explain = Callable[[dict[str, Any], Path], str]
 
@@ -26,7 +27,7 @@ READ = {folder.MANIFEST, folder.LOCK, folder.LOGS, folder.INPUTS, *folder.OWN_FI
 class Answers:
     """Each method that is named in QUESTIONS takes whole numbers, and returns data for JSON."""
 
-    QUESTIONS = ("status", "overview", "frames", "index", "rows", "why", "figure")
+    QUESTIONS = ("status", "overview", "frames", "index", "rows", "why", "worst", "figure")
 
     def __init__(self, path: Path, trust: bool, explain: Explain) -> None:
         """`explain` puts the answer of `why` into words."""
@@ -36,6 +37,7 @@ class Answers:
         self._stored = lru_cache(MOST_INDEXES)(self._new_index)
         self._snapshot = lru_cache(1)(lambda stamp: self._open())
         self._figures = lru_cache(1)(self._new_figures)
+        self._worst = lru_cache(1)(self._new_worst)
         self._started = self._figures_status = ""
         self._recording()
 
@@ -94,6 +96,14 @@ class Answers:
         cause = why(self.path, update, time=when, agent=agent, trust=self._trust)
         return self._explain(cause, self.path)
 
+    def worst(self) -> dict[str, Any]:
+        """`why --worst`. The page asks until it gets the `text`."""
+        self._require_inside()
+        with self._jobs_lock:
+            if (job := self._worst(repr(self.status()))).abandoned:
+                self._worst.cache_clear()
+            return job.state()
+
     def figure(self, number: int) -> dict[str, Any] | None:
         """They count from 0, and None follows the last. Asking for 0 brings them up to date."""
         from ...records.report.figures import render_next
@@ -138,6 +148,9 @@ class Answers:
 
     def _new_index(self, agent: int, stamp: Any) -> LogIndex:
         return LogIndex(self._open(), self.path / folder.log_name(agent))
+
+    def _new_worst(self, status: str) -> WorstJob:
+        return WorstJob(self._open(), self._trust, lambda found: self._explain(found, self.path))
 
     def _new_figures(self, status: str) -> tuple[Iterator[Any], list[dict[str, Any]]]:
         from ..report import figures_of

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
+from itertools import pairwise
 from math import inf, isnan
 from typing import Any
 
@@ -36,7 +37,8 @@ class Inquiry:
         self._measure = choose_measure(recording, self._plan)
         self._done, self._tried = 0, list[dict[str, Any]]()
         plan, setup = self._plan, self._plan.setup
-        ticks = min((self._measure.tick or plan.ticks) + plan.scenario.ticks(AFTER), plan.ticks)
+        self._after = round(AFTER / plan.scenario.tick)
+        ticks = min((self._measure.tick or plan.ticks) + self._after, plan.ticks)
         work = ticks * (setup.agents + len(setup.radio.links)) * IN_PYTHON**setup.interpreted
         self.reruns = int(np.clip(WORK / work, *RERUNS))
 
@@ -44,12 +46,13 @@ class Inquiry:
         recording, plan, measure = self._recording, self._plan, self._measure
         self._runs = Reruns(plan, measure, lambda: advance(min(self._done, self.reruns)))
         tick = self._moment()
-        self._last = min(tick + plan.scenario.ticks(AFTER), plan.ticks)
+        self._last = min(tick + self._after, plan.ticks)
         found = Drops(room=MOST_LISTED, until=tick)
         self._actual = actual = self._runs.up_to(self._last, found, departs=0)
         lost = found.listed[: found.count]
         self._lost = lost[np.lexsort(lost[:, :CAUSE].T[::-1])]
-        search(len(lost), self.reruns, self._improvement)
+        ends = np.unique(lost[:, KIND], return_counts=True)[1].cumsum().tolist()
+        search([range(*span) for span in pairwise([0, *ends])], self.reruns, self._improvement)
         everything = self._delivering(drops.EVERY, 0) if found.count else None
         advance(self.reruns)
         self._tried.sort(key=lambda one: (-_rank(one), -one["send_time"]))
@@ -114,7 +117,7 @@ class Inquiry:
         }
 
     def _notes(self, found: Drops) -> list[str]:
-        notes = []
+        notes = [self._measure.note] * bool(self._measure.note)
         if found.count > len(self._tried):
             among = f" the last {MOST_LISTED:,} of" * (found.count > MOST_LISTED)
             notes.append(

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...agents.setup import SUM_V
 from ...errors import InputError
 from ...records.recording import Recording
 from ...records.states import final_values
+from ...records.timeline import TOLERANCE
 from ...runtime.hosts.contract import Report, State, Window
 from ...scenarios.plan import Plan
 from ...usercode.programs.outcome import Outcome
-from ..tally import Tally
+from ..tally import bound_of
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Measure:
     name: str
     sign = 1.0  # negative if less is worse
     tick: int | None = None  # of the moment; unset, the first at which the run's peak is reached
+    note = ""
     stride = 0  # between the samples that it needs
 
     def __init__(self, plan: Plan) -> None:
@@ -62,14 +65,27 @@ class SpacingError(Measure):
 
 
 class Ratio(Measure):
-    """Of V to S."""
+    """Of V to S. A peak at the start is by design, and so the fall from it is left out."""
 
     name = "max_ratio"
 
+    def __init__(self, plan: Plan, recording: Recording) -> None:
+        self._plan, self._first, samples = plan, 0, recording.timeline["samples"]
+        with np.errstate(all="ignore"):
+            ratio = samples["V"] / samples["S"]
+        rises = np.flatnonzero(np.diff(ratio) > 0.0)
+        if len(rises) and ratio[0] >= recording.summary["max_ratio"] * (1.0 - TOLERANCE):
+            self._first = int(samples["tick"][rises[0]])
+            self.note = (
+                f"V/S is highest at the start, at {ratio[0]:.4g}, and falls until t = "
+                f"{recording.time(self._first):g} s. Its peak is taken from then on."
+            )
+
     def follow(self, so_far: Reading, window: Window, report: Report) -> Reading:
-        tally = Tally(self._plan)
-        tally.add(window, [replace(report, samples=report.samples[:0])])
-        return Reading(max(so_far.value, tally.totals["max_ratio"]))
+        with np.errstate(all="ignore"):
+            ratio = report.trace[:, SUM_V] / bound_of(self._plan, window, report.trace)
+        counted = ratio[max(self._first - window.start, 0) :]
+        return Reading(float(np.fmax.reduce(counted, initial=so_far.value)))
 
 
 class OwnError(Measure):
@@ -110,10 +126,11 @@ def choose_measure(recording: Recording, plan: Plan) -> Measure:
     if summary.get("collisions"):
         first = summary["collisions"][0]
         return FirstCollision(plan, first["time"], first["cars"])
-    if "peak_spacing_error" in summary and not summary.get("violation"):
+    # Cars that only settle have their peak error at the start, where no message has a part in it.
+    if "peak_spacing_error" in summary and (plan.scenario.driven or not plan.plant.certified):
         return SpacingError(plan)
     if plan.plant.certified:
-        return Ratio(plan)
+        return Ratio(plan, recording)
     own = {} if plan.plant.state_names else final_values(recording)
     if "error" in own:
         return OwnError(plan)

@@ -1,6 +1,7 @@
 // Where a message or an event leads: to its other end, to the cause of its drop, and to `why`.
 
 const [reasons, LONGEST_WAY] = [new Cache(20), 400]; // rows of a link in which a message's end is sought
+let worstTimer = null;
 
 function describeMessage(row) {
   const sent = `${capital(who(row.source))} sent this ${row.kind.name} to ${who(row.target)} at ${seconds(row.sendTick)} s.`;
@@ -110,9 +111,21 @@ function reasonInFile({ update, agent, tick }) {
   return `Update ${update} came at t = ${seconds(updates.tick[k])} s, ${cause}.\n${rest}`;
 }
 
+// The server takes a while over this one, and tells how far it is.
+function reasonOfWorst() {
+  const command = `motorcade why ${run.folder} --worst`;
+  if (!source.served)
+    return `Finding the lost messages that did most harm takes running the scenario again.\n\`${command}\` does so, and so does this page under \`motorcade view ${run.folder}\`.`;
+  const stale = ({ value, time }) => !value.text && performance.now() - time > 250;
+  const { text, progress } = reasons.get(`worst ${version}`, source.worst, stale);
+  if (!text) worstTimer ??= setTimeout(() => ((worstTimer = null), redraw()), 300);
+  return text ?? `Finding out… ${Math.round(100 * progress)} %`;
+}
+
 function reasonOf(question) {
-  if (question.text || !source.served) return question.text ?? reasonInFile(question);
   try {
+    if (question.worst) return reasonOfWorst();
+    if (question.text || !source.served) return question.text ?? reasonInFile(question);
     return reasons.get(JSON.stringify(question), () => source.why(question));
   } catch (error) {
     return error === WAITING ? "Finding out…" : error.message;

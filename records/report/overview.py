@@ -52,6 +52,7 @@ def overview(recording: Recording) -> dict[str, Any]:
         "ticks": recording.ticks,
         "reached": max(recording.reached, 0),
         "going": not summary and folder.is_running(recording.path),
+        "dropped": summary["messages"]["dropped"] if summary else 0,
         "road": bool(design["road"]),
         "stride": design["stride"],
         "kinds": kinds_in(recording),

@@ -6,7 +6,7 @@
 //   rows(agent, part)        the rows of one part, as their `places` in a `table`
 //   figure(number)           a figure, or null after the last
 //
-// and only the server answers status(), frames(first, last) and why(question).
+// and only the server answers status(), frames(first, last), why(question) and worst().
 
 const TYPES = { u1: Uint8Array, i4: Int32Array, f4: Float32Array, f8: Float64Array };
 const HEADS = [
@@ -165,6 +165,7 @@ class ServedSource {
   frames = (first, last) => this.ask("frames", { first, last }).then(unpacked);
   index = (agent, together) => this.ask("index", { agent, together });
   why = (question) => this.ask("why", question);
+  worst = () => this.ask("worst");
   figure = (number) => this.ask("figure", { number });
 
   async rows(agent, { first, last }) {

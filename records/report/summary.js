@@ -37,7 +37,8 @@ function drawSummary() {
     );
     return element("button", { onclick }, `${event.text}, ${seconds(event.tick)} s`);
   };
-  fill("shortcuts", ["bound", "collision"].map(first).filter(Boolean).map(shortcut));
+  const worst = element("button", { id: "worst", onclick: () => change({ why: { worst: true } }) }, "Which loss did most harm?");
+  fill("shortcuts", [...["bound", "collision"].map(first).filter(Boolean).map(shortcut), ...(run.dropped ? [worst] : [])]);
 }
 
 function figureElement({ name, title, caption, files, panels: timed }) {

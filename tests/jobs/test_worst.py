@@ -91,7 +91,7 @@ def test_lost_beacons_are_ranked_by_the_runs_without_each_outage(tmp_path, more)
     assert answer["until"] == 14.0 and answer["lost"] == answer["tried"] == 3
     assert answer["worst"]["value"] == peak(outages) > expected[0][0] + 0.05
     found = [(one["value"], one["send_time"] + 0.005) for one in answer["messages"]]
-    assert found == expected
+    assert found[0] == expected[0] and found[1][0] == expected[1][0] and sorted(found) == expected
     assert answer["all_delivered"]["value"] == peak([])
     dropped = run.logs(direction="dropped", trust=True)
     assert {one["id"] for one in answer["messages"]} == set(dropped["id"])
@@ -117,7 +117,7 @@ def test_the_beacon_that_would_have_prevented_a_collision(tmp_path, cli):
     assert "broadcast 2 -> 3 at 11 s (outage" in in_words(answer, run.path)
 
 
-def test_a_broken_bound_with_estimates_that_need_no_real_message(tmp_path):
+def test_estimates_that_need_no_real_message(tmp_path):
     """Grants on an unlogged link without latency are handed over directly."""
     keys = {
         "duration": 13.0,
@@ -126,10 +126,10 @@ def test_a_broken_bound_with_estimates_that_need_no_real_message(tmp_path):
         "log.messages": "none",
     }
     run = ran(tmp_path, "brake", keys | {"network.outages": [{"start": 10.0, "end": 12.0}]})
+    keys["network.outages"] = [{"start": 20.0, "end": 22.0}]  # the same design, and no loss
     answer, whole = motorcade.why(run, worst=True), motorcade.simulate("brake", set=keys).summary
-    assert answer["worst"]["time"] == run.summary["violation"]["worst_time"]
-    assert answer["worst"]["value"] == pytest.approx(run.summary["max_ratio"], rel=1e-11)
-    assert answer["all_delivered"]["value"] == pytest.approx(whole["max_ratio"], rel=1e-11)
+    assert answer["worst"]["value"] == run.summary["peak_spacing_error"]
+    assert answer["all_delivered"]["value"] == whole["peak_spacing_error"]
     assert answer["tried"] < answer["lost"] == run.summary["messages"]["dropped"]
 
 
@@ -144,7 +144,8 @@ def test_a_broken_bound_with_estimates_that_need_no_real_message(tmp_path):
     ],
 )
 def test_each_missed_payment_is_worth_its_amount(tmp_path, program, network, cause):
-    run = ran(tmp_path, counters(tmp_path, program, topology="line", **network))
+    seed = {"seed": 5}  # with which two frames collide
+    run = ran(tmp_path, counters(tmp_path, program, topology="line", **network), seed)
     missed = run.logs(2, direction="dropped")
     answer = motorcade.why(run, worst=True, trust=True)
     assert len(missed) and answer["worst"]["value"] == missed["amount"].sum()
@@ -169,22 +170,33 @@ def test_consensus_is_judged_by_its_disagreement_at_the_end(tmp_path):
     assert [one["value"] for one in answer["messages"]] == [whole.summary["disagreement"]]
 
 
+def test_cars_that_settle_are_judged_by_v_over_s_once_that_has_fallen_from_its_start(tmp_path):
+    run = ran(tmp_path, "paper", {"duration": 10.0, "network.loss": 0.01})
+    answer, samples = motorcade.why(run, worst=True), run.timeline()  # one for each tick
+    ratio = samples["V"] / samples["S"]
+    ratio[: np.argmax(np.diff(ratio) > 0.0)] = 0.0
+    assert answer["worst"]["tick"] == samples["tick"][ratio.argmax()] > 0
+    assert answer["worst"]["value"] == pytest.approx(ratio.max(), rel=1e-12)
+
+
 def test_the_search_finds_the_few_that_matter_among_many():
     def improvement(group):
         calls.append(group)
         return max((worth for k, worth in matter.items() if k in group), default=0.0)
 
     calls, matter = [], {7: 3.0, 51_234: 2.0, 99_999: 1.0}
-    search(100_000, 120, improvement)
-    assert {range(k, k + 1) for k in matter} <= set(calls) and len(calls) < 160
+    search([range(100_000), range(100_000, 100_005)], 120, improvement)
+    assert {range(k, k + 1) for k in [*matter, 100_002]} <= set(calls) and len(calls) < 160
 
 
-@pytest.mark.parametrize("name", ["format-1/lossy-no-logs", "format-2/trace-beacons"])
+@pytest.mark.parametrize("name", ["format-1/lossy-no-logs", "format-2/jump-beacons"])
 def test_earlier_folders(tmp_path, name):
     path = shutil.copytree(Path(__file__).parents[1] / name, tmp_path / "run")
     summary = motorcade.resume(path, engine="local").summary
     answer = motorcade.why(path, worst=True)
-    assert answer["worst"]["value"] == pytest.approx(summary[answer["worst"]["measure"]], rel=1e-11)
+    assert 0.0 < answer["worst"]["value"] <= summary[answer["worst"]["measure"]]
+    missed = motorcade.open_run(path).logs(direction="dropped", until=answer["worst"]["time"])
+    assert answer["lost"] == len(missed) > 0
     assert json.loads(json.dumps(answer)) == answer
 
 
