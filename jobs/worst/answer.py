@@ -24,8 +24,8 @@ from .search import search
 AFTER = 3.0  # seconds past the moment at which a rerun stops
 MOST_LISTED = 2_000_000  # lost messages
 RERUNS = (40, 400)  # at least and at most
-WORK = 3e8  # of all reruns: their ticks, times their agents and links
-IN_PYTHON = 30  # times the work of a compiled tick
+WORK = 2e9  # of all reruns: their ticks, times their agents and links
+IN_PYTHON = 200  # times the work of a compiled tick
 
 
 class Inquiry:

@@ -31,13 +31,22 @@ def _each(group: range, improvement: Improvement) -> None:
 
 
 def _by_halving(whole: range, budget: int, improvement: Improvement) -> None:
-    waiting = [(-inf, 0, whole)]  # of two that help alike, the later comes first
+    waiting = [(_promise(inf), 0, whole)]  # of two that are alike, the later comes first
     while waiting and budget > 0:
-        group = heapq.heappop(waiting)[2]
+        promise, _, group = heapq.heappop(waiting)
         while len(group) > FEW:
             halves = group[: len(group) // 2], group[len(group) // 2 :]
-            better, other = sorted((-improvement(half), -half.start, half) for half in halves)
+            better, other = sorted((_promise(improvement(h)), -h.start, h) for h in halves)
             heapq.heappush(waiting, other)
             group, budget = better[2], budget - 2
-        _each(group, improvement)
-        budget -= len(group)
+            if better[0] == _promise(0.0) != promise:  # its messages help only together
+                heapq.heappush(waiting, better)
+                break
+        else:
+            _each(group, improvement)
+            budget -= len(group)
+
+
+def _promise(improvement: float) -> tuple[bool, float]:
+    """The least is the best. A group that does harm may hold help, unlike one that does nothing."""
+    return improvement <= 0.0, -abs(improvement)

@@ -400,3 +400,14 @@ def test_the_user_s_words_stay_text_and_their_code_is_not_run(browser, tmp_path)
         assert reader.text("h1") == "<i>$x</script>" and "--trust" in reader.text("#lacks")
         assert "<!--<script>" in reader.text("#origin") and r"$\bad{$<b>" in reader.text("#key")
     assert not executed.exists()
+
+
+def test_the_page_leads_to_the_worst_moment(browser, tmp_path, address):
+    run = made(tmp_path, "consensus", **{"duration": 3.0, "network.loss": 0.3})
+    with address(run) as url, opened(browser, url) as reader:
+        reader.click("#worst")
+        if url.startswith("file:"):
+            assert "--worst" in reader.text("#reason")
+        else:
+            reader.page.wait_for_selector("#reason:has-text('The worst moment')")
+            assert reader.text("#reason") == in_words(motorcade.why(run, worst=True), run.path)
