@@ -24,6 +24,13 @@ def sample_stride(plan: Plan) -> int:
     return max(min(usual, plan.ticks // fewest), plan.ticks // most, 1)
 
 
+def bound_of(plan: Plan, window: Window, trace: np.ndarray) -> np.ndarray:
+    """S for each tick, from the trace of all agents."""
+    if plan.scenario.performance.kind == "online":
+        return np.maximum(trace[:, SUM_V] + trace[:, MEMORY], plan.specification.floor)
+    return window.schedule["bound"]
+
+
 class Tally:
     def __init__(self, plan: Plan, saved: dict[str, Any] | None = None) -> None:
         self._plan = plan
@@ -50,9 +57,7 @@ class Tally:
                 traces[:, :, NEWEST].max(axis=0),
                 traces[0, :, MEMORY],
             )
-        value, bound = trace[:, SUM_V], window.schedule["bound"]
-        if plan.scenario.performance.kind == "online":
-            bound = np.maximum(value + trace[:, MEMORY], plan.specification.floor)
+        value, bound = trace[:, SUM_V], bound_of(plan, window, trace)
         with np.errstate(all="ignore"):
             self._watch(ticks, np.minimum(value / bound, 1e300))
         for report in reports:

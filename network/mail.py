@@ -77,7 +77,7 @@ class Mailroom(Memory):
     changing: bool  # agents or links change, or distance matters; see agents/world.py
     screen: Hook  # then this gives the `verdict` on a message for an inlet, (b, inlet)
     verdict: int
-    recheck: Hook  # and this may drop a row that has been on its way since an earlier tick, (b, r)
+    recheck: Hook  # and this may change the fate of a row that is due, if late or dropped, (b, r)
     roaming: bool  # inlets and outlets change their peers, and so are not sorted by those
 
     rows: Floats2  # the messages on their way to this block
@@ -197,7 +197,7 @@ def deliver(b: Mailroom, tick: int) -> None:
         k = np.uintp(r)
         row = b.rows[k]
         kind = int(row[KIND])
-        if b.changing and row[EVENT] == RECEIVED and row[TICK] < row[WHEN]:
+        if row[EVENT] != RECEIVED or (b.changing and row[TICK] < row[WHEN]):
             b.recheck(b, r)
         log(b, int(row[TARGET]), kind, row)
         if row[EVENT] == RECEIVED:
