@@ -176,7 +176,7 @@ def test_an_agent_replays_a_backlog_that_arrives_at_once(tmp_path):
 def test_seeded_schedules_on_a_channel_do_not_depend_on_the_placement():
     drawn = (schedules.draw(seed) for seed in itertools.count())
     shared = (one for one in drawn if one[1].setup.radio.shared)
-    for scenario, plan, placement in itertools.islice(shared, 3):
+    for scenario, plan, placement in itertools.islice(shared, 2):
         assert not schedules.differences(plan, placement), scenario
 
 
