@@ -22,6 +22,7 @@ Summary = dict[str, Any]
 NOT_FIGURES = {
     *("format", "seed", "agents", "actors", "nodes", "ticks", "tick", "duration", "seconds"),
     *("recoveries", "choices", "integration", "update_times", "absent", "confirmation", "pace"),
+    "tolerance",
 }
 
 
@@ -58,6 +59,8 @@ def _summary_of(plan: Plan, placement: Placement) -> Summary:
 
 def _with_attributes(plan: Plan, summary: Summary, finals: dict[str, np.ndarray]) -> Summary:
     """The results of users' programs are their last attributes."""
+    if plan.rule.car_program and plan.scenario.model.controller == "ploeg":
+        return summary
     own = (name for name in finals if name not in plan.state_columns)
     return summary | {"final": {name: finals[name].astype(float).tolist() for name in own}}
 

@@ -7,6 +7,8 @@ from ..scenarios.plan import Plan
 from ..wording import counted, listed
 from .diagnosis import Diagnosis, Summary, Symptom
 
+HURRIED = 0.1  # of a car's updates. A few follow any message that comes late
+
 
 def tolerance_notes(plan: Plan, summary: Summary, diagnosis: Diagnosis) -> Iterator[str]:
     advice: Any = plan.rule.advice
@@ -22,7 +24,7 @@ def tolerance_notes(plan: Plan, summary: Summary, diagnosis: Diagnosis) -> Itera
         )
     elif departures := advice.departures():
         yield f"The tolerance was kept in this run. The proof does not cover {listed(departures)}."
-    if count := summary["consecutive_updates"]:
+    if (count := summary["consecutive_updates"]) > HURRIED * summary["updates"]:
         yield (
             f"{counted(count, 'update')} of one car came on the tick after another, so the tick "
             "sets their pace. `run --confirm` shows whether that matters."

@@ -78,6 +78,13 @@ def asks_of_program(recording: Recording, update: int | None, agent: int | None)
     if recording.design["model"] != "agents":
         programmed = recording.design.get("programmed", ())
         others = "broadcast" in recording.manifest["payloads"] or len(recording.timeline["updates"])
+        if recording.design["trigger"] == "per-car" and (update is not None or agent is None):
+            if update is None:
+                return True
+            raise InputError(
+                f"The cars of {recording.path} update alone, so updates have no numbers. "
+                "Give --agent I and --time T."
+            )
         if programmed and agent is None and not others:
             raise InputError(f"The cars of {recording.path} update alone. Give --agent I.")
         return update is None and agent in programmed
@@ -148,7 +155,9 @@ def why_sent(
 
 
 def _last_sender(recording: Recording, tick: int) -> int:
-    own = frozenset(code for code in kinds_of(recording) if code >= FIRST_OWN)
+    kinds = {code: kind.name for code, kind in kinds_of(recording).items() if code >= FIRST_OWN}
+    replies = recording.design["trigger"] == "per-car"
+    own = frozenset(code for code, name in kinds.items() if not (replies and name == "ack"))
     wanted = Filter(recording.chosen(None), own, 0, tick, events=frozenset([SENT]))
     if not is_kept(recording, wanted):
         raise InputError(f"{recording.path} did not keep its logs. Give --agent I.")

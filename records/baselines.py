@@ -29,16 +29,17 @@ MEASURES = {
 STATISTICS: Row = {"mean": np.mean, "min": np.min, "max": np.max}
 FORMS = {"messages": ",.0f", "updates": ",.0f", "string_gain": ".3f"}
 
+FAILINGS = {"distributed": "broke its bound V <= S", "per-car": "passed its tolerance"}
 METHOD = (
     "Messages, bytes and updates are means over the seeds, and the other figures are the worst. "
     "A message counts once per link, and its bytes leave out the radio's own headers. "
     "A design that never holds its input counts an update on every tick, and cars with "
-    "programs count the changes of their command, per car."
+    "programs count the changes of their command: per-car in its busiest car, others on average."
 )
 FREE_INPUT = (
     "* As in its paper, the barrier senses the input of the car in front, at once and with no "
-    "message. A real car must send that input, as the designs with beacons do. Every barrier also "
-    "senses the acceleration and the applied input of that car."
+    "message. A real car must send that input, as the designs with beacons do. Every shared "
+    "barrier also senses the acceleration and the applied input of that car."
 )
 
 
@@ -51,9 +52,13 @@ class Baseline:
     free_input: bool = False  # it senses the front car's input
 
     @property
-    def bounded(self) -> bool:
-        """Whether it sets out to keep V <= S."""
+    def shares_bound(self) -> bool:
         return bool(self.keys["trigger.kind"] == "distributed")
+
+    @property
+    def failing(self) -> str | None:
+        """What a trial that is not `met` has done, if the design sets out to meet anything."""
+        return FAILINGS.get(self.keys["trigger.kind"])
 
     @property
     def label(self) -> str:
@@ -80,11 +85,11 @@ class Baselines:
         for trial in self._trials:
             cases.setdefault((trial["design"], trial["loss"]), []).append(trial)
         rows = [_row(case) for case in cases.values()]
-        bounded = {design.name for design in designs if design.bounded}
+        failings = {design.name: design.failing for design in designs}
         notes = [
             METHOD,
             FREE_INPUT if any(design.free_input for design in designs) else None,
-            *(_broken(row) for row in rows if row["design"] in bounded),
+            *(_broken(row, failings[row["design"]]) for row in rows),
             *map(_failure, cases.values()),
         ]
         self.summary: Row = {
@@ -205,11 +210,11 @@ def _shown(name: str, value: float | None) -> str:
     return size(value) if name == "bytes" else format(value, FORMS.get(name, ".2f"))
 
 
-def _broken(row: Row) -> str | None:
-    if row["met"] == (ran := row["trials"] - row["failed"]):
+def _broken(row: Row, failing: str | None) -> str | None:
+    if row["met"] == (ran := row["trials"] - row["failed"]) or not failing:
         return None
     return (
-        f"{row['design']} broke its bound V <= S in {ran - row['met']} of {counted(ran, 'trial')} "
+        f"{row['design']} {failing} in {ran - row['met']} of {counted(ran, 'trial')} "
         f"at a loss of {row['loss']:g}."
     )
 

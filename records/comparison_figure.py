@@ -14,7 +14,7 @@ LOWEST_RATIO = 1e-4  # that is shown: what happens near the bound matters
 
 
 def draw(designs: list[Design]) -> Figure:
-    certified = any(design.values("max_ratio") for design in designs)
+    certified = any(design.certified and design.curves for design in designs)
     heights = [3.8] * certified + [0.8 + 0.3 * len(designs)]
     figure = Picture(figsize=(10, sum(heights)), layout="constrained")
     rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
@@ -41,13 +41,13 @@ def draw(designs: list[Design]) -> Figure:
 
 def _bounds(panels: Iterable[Axes], designs: list[Design]) -> list[Axes]:
     first, spread = panels
-    drawn = [design for design in designs if design.curves]
+    drawn = [design for design in designs if design.certified and design.curves]
     # An online bound is each design's own, and then only the ratio shows it.
     time, _, bound = drawn[0].curves[0]
     if all(np.array_equal(d.curves[0][2], bound) for d in drawn if not d.trials[0]["error"]):
         first.plot(time, bound, "k--", linewidth=1.2, label="bound S", zorder=3)
     for k, design in enumerate(designs):
-        if design.curves:
+        if design.certified and design.curves:
             _curves(first, spread, design, COLOURS[k % len(COLOURS)])
     spread.axhline(1.0, color="k", linestyle="--", linewidth=1.2)
     first.set(title="The first trial", xlabel="time (s)", ylabel="V", yscale="log")

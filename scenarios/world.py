@@ -19,16 +19,20 @@ from ..usercode.loss import loss_part
 EVERYONE = 200  # up to so many agents, each has room for all the others as neighbours
 USUAL_ROOM = 64
 LOCAL_TRIGGERS = 'trigger.kind = "continuous" or "periodic"'
+PLATOON_TRIGGERS = (
+    'trigger.kind = "per-car", under which each car keeps a bound of its own; or '
+    f"{LOCAL_TRIGGERS}, with a [broadcast] rule for the beacons"
+)
 
 
 def refuse_impossible(choices: Choices, plant: Plant, rule: type[TriggerRule]) -> None:
     scenario, timetable = choices.scenario, plant.graph.timetable
     shared = f"The {rule.kind} trigger shares one bound among all agents, and has no theory for"
-    beacons = ", with a [broadcast] rule for the beacons" * plant.on_road
+    local = PLATOON_TRIGGERS if plant.on_road else LOCAL_TRIGGERS
     if rule.flooding and scenario.network.roaming:
         raise InputError(
             f'{shared} the links of network.topology = "range". Choose a fixed topology, on which '
-            f"network.range still applies, or use {LOCAL_TRIGGERS}{beacons}."
+            f"network.range still applies, or use {local}."
         )
     if timetable is None or not timetable.has_absences:
         return
@@ -36,7 +40,7 @@ def refuse_impossible(choices: Choices, plant: Plant, rule: type[TriggerRule]) -
     place = scenario.place_of_event(first)
     if rule.flooding:
         raise InputError(
-            f"{place}: {shared} agents that join or leave. Use {LOCAL_TRIGGERS}{beacons}. This "
+            f"{place}: {shared} agents that join or leave. Use {local}. This "
             "trigger does take fail and recover, as an outage."
         )
     if len(plant.couplings) and not plant.senses_the_present:

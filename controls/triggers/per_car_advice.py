@@ -46,7 +46,7 @@ class PerCarAdvice(TriggerAdvice):
         """All in the scenario that the proof does not cover."""
         scenario, plant, radio = self.scenario, self.plant, self.network.radio
         found = {
-            "a start away from equilibrium": plant.initial.any(),
+            "a start away from equilibrium": (plant.initial - plant.settled).any(),
             "cars that join or leave": len(plant.lineup.moments) > 1,
             "cars with another controller": not self.rule.cars.all(),
             "a radio that can lose a message": self.rule.lossy,
@@ -61,7 +61,7 @@ class PerCarAdvice(TriggerAdvice):
         """Of an error past the tolerance, whatever the radio does. The surest come first."""
         scenario, plant, broken = self.scenario, self.plant, summary["violation"]
         first, worst = broken["first_car"], broken["worst_car"]
-        if plant.initial[: max(first, worst)].any():
+        if (plant.initial - plant.settled)[: max(first, worst)].any():
             yield (
                 "The cars start away from equilibrium, and the tolerance is for what their holds "
                 'add to that. Set model.initial = "equilibrium".'

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...controls.triggers.distributed import ESTIMATORS
+from ...controls.triggers.per_car import TOLERANCE
 from ...errors import InputError, MotorcadeWarning, RunError
 from ...keys import Scenario
 from ...records.baselines import Baseline, Baselines, measured
@@ -43,7 +44,7 @@ def baselines(
     seed: int | None = None,
     set: Overrides = None,
 ) -> Baselines:
-    """Drive a platoon with ACC, beacons, CAM, the dynamic rule and the barrier's estimators.
+    """Drive a platoon with ACC, beacons, CAM, the dynamic rule, per-car and the shared barrier.
 
     Each design runs at each `loss`, from the seeds seed, seed + 1, ... Nothing is written until
     `save`.
@@ -153,7 +154,7 @@ def _chosen(scenario: Scenario, given: Designs) -> list[Baseline]:
         known[own.name] = own
     if given is None:  # a shared bound has no theory for cars that join or leave
         fixed = not any(event.join or event.leave for event in scenario.events or ())
-        return [d for d in known.values() if d.usual and (fixed or not d.bounded)]
+        return [d for d in known.values() if d.usual and (fixed or not d.shares_bound)]
     listed = given.split(",") if isinstance(given, str) else given
     names = []
     for entry in dict.fromkeys([listed] if isinstance(listed, type) else listed):
@@ -179,6 +180,7 @@ def _designs(scenario: Scenario) -> list[Baseline]:
         return common | {"network.feedforward": True, "broadcast.kind": rule}
 
     band = own.dead_band or 0.05  # as in the experiment of Dolk, Ploeg and Heemels
+    tolerance = scenario.performance.tolerance or TOLERANCE
     phased = own.random_phase or own.kind != "periodic"
     beacons = sent_by("periodic") | {"broadcast.random_phase": phased}
     cam = sent_by("cam")
@@ -215,6 +217,11 @@ def _designs(scenario: Scenario) -> list[Baseline]:
             "Each car sends its input by the rule of broadcast.source.",
             sent_by("python"),
             usual=own.source is not None,
+        ),
+        Baseline(
+            "per-car",
+            f"Each car has a barrier of its own for {tolerance:g} m, and sends when it updates.",
+            silent | {"trigger.kind": "per-car"},
         ),
         *_barriers(silent, beacons, rate),
     ]

@@ -24,6 +24,11 @@ from .published import published
 from .runner import TRIALS, Failure, Trial, require_trials, run_trials
 
 CENTRAL = ("derivative", "barrier", "dynamic", "dynamic:decay=0.05")
+PER_CAR = (
+    "per-car has no shared V: its V/S is the largest spacing error over its tolerance, and its "
+    "updates are the busiest car's. It sends the input that other triggers sense for free, unless "
+    "network.feedforward is set. `baselines` compares like with like."
+)
 
 
 def compare(
@@ -70,6 +75,8 @@ class ComparisonPlan:
         if trials > 1 and _alike(own, quiet_plan(scenario, set, agents, first + 1)):
             trials = 1
             self._notes.append("Nothing in this scenario is random, so each design was run once.")
+        if any(plan.rule.car_program for plan in self._plans.values()):
+            self._notes.append(PER_CAR)
         self._seeds = range(first, first + trials)
         self.total = len(self._plans) * trials
 

@@ -50,12 +50,15 @@ def tiles(recording: Recording, s: dict[str, Any]) -> Iterable[tuple[str, str, s
         yield "Specification", "none", "the model has no certificate", ""
     else:
         verdict = ("met", "good") if s.get("met") else ("broken", "bad")
-        yield "Specification", verdict[0], f"V/S at most {s['max_ratio']:.6g}", verdict[1]
+        detail = f"V/S at most {s['max_ratio']:.6g}"
+        if "tolerance" in s:
+            detail = f"errors up to {s['max_ratio']:.3g} times {s['tolerance']:g} m"
+        yield "Specification", verdict[0], detail, verdict[1]
     pace = f"one per {s['duration'] / s['updates']:.3g} s" if s["updates"] else "the input was held"
     if not s["updates"] and (own := sum(s.get("updates_by_agent", ()))):
         yield "Updates", f"{own:,}", "changes of a car's command", ""
     elif s["trigger"] not in ("continuous", "none"):
-        yield "Updates", f"{s['updates']:,}", pace, ""
+        yield "Updates", f"{s['updates']:,}", pace + " in the busiest car" * ("tolerance" in s), ""
     if counts := s.get("broadcasts"):
         yield "Broadcasts", f"{sum(counts):,}", f"{min(counts):,} to {max(counts):,} per agent", ""
     traffic = f"{size(s['bytes'])}, {s['messages']['dropped']:,} dropped"

@@ -31,6 +31,7 @@ def test_it_has_every_design_and_estimator_at_each_loss_and_seed(found):
             "cam",
             {"trigger.kind": "continuous", "network.feedforward": True, "broadcast.kind": "cam"},
         ),
+        ("per-car", {"trigger.kind": "per-car"}),
         ("barrier-grants", {"trigger.estimator": "grants"}),
         ("barrier-wave", {"trigger.estimator": "grants", "network.lead": 0}),
     ],

@@ -19,7 +19,7 @@ MEMORY = 0.5  # s: an input that was missed for much longer is left to the feedb
 
 
 class BarrierCar(Car):
-    """The attributes that begin with _ come from controls/triggers/per_car.py."""
+    """controls/triggers/per_car.py sets the attributes that are listed here."""
 
     messages = {"input": ["u", "recent", "lag", "tick"], "ack": ["tick"]}
 
@@ -43,16 +43,17 @@ class BarrierCar(Car):
         self.u = self.xi1 = self.xi2 = self.xi3 = 0.0
         self.ratio = self.peak_ratio = 0.0  # V / S
         self.recent = 0.0  # the command, averaged over MEMORY
-        self.updated = self.changed = self.sent = self.tick
-        self.follower, self.owing, self.wait = 0, False, 0
+        self._updated = self._changed = self._sent = self.tick
+        self._follower, self._wait = 0, 0
+        self._owing = False  # the follower may lack the command
         self.follow()
 
     def follow(self) -> None:
         """It knows nothing yet of the car in front."""
-        self.followed, self.heard_tick = self.front, -1
-        self.listening = self.front != 0 and self.front not in self._others
+        self._followed, self._heard_tick = self.front, -1
+        self._listening = self.front != 0 and self.front not in self._others
         self.heard = self.heard_recent = self.front_acceleration = 0.0
-        self.front_lag = self.lag
+        self._front_lag = self.lag
 
     def xi_rates(self) -> tuple[float, float, float]:
         h, tau, eps = self.time_gap, self.lag, self.command - self.u
@@ -63,8 +64,8 @@ class BarrierCar(Car):
         h, (rate1, rate2, rate3) = self.time_gap, self.xi_rates()
         error = self.gap - self.standstill - h * self.speed
         error_rate = self.front_speed - self.speed - h * self.acceleration
-        ahead = self.heard if self.listening else self.front_input
-        jerk = (ahead - self.front_acceleration) / self.front_lag
+        ahead = self.heard if self._listening else self.front_input
+        jerk = (ahead - self.front_acceleration) / self._front_lag
         feedforward = self.front_acceleration + self.lag * jerk  # with equal lags, `ahead`
         return {
             "u": (self.kp * error + self.kd * error_rate + feedforward - self.u) / h,
@@ -77,15 +78,15 @@ class BarrierCar(Car):
         }
 
     def on_tick(self) -> None:
-        if self.front != self.followed:
+        if self.front != self._followed:
             self.follow()
         if self.must_update():
-            self.command, self.updated = self.u, self.tick
+            self.command, self._updated = self.u, self.tick
             self.announce()
-        elif self.behind != self.follower and self.due(new_follower=(1.0, 0.0)):
+        elif self.behind != self._follower and self.due(new_follower=(1.0, 0.0)):
             self.announce()
-        elif self.owing and self.due(unacknowledged=(self.tick - self.sent + 1, self.wait)):
-            self.wait = min(2 * self.wait, self._last_wait)
+        elif self._owing and self.due(unacknowledged=(self.tick - self._sent + 1, self._wait)):
+            self._wait = min(2 * self._wait, self._last_wait)
             self.tell()
 
     def must_update(self) -> bool:
@@ -96,7 +97,7 @@ class BarrierCar(Car):
         V, V_rate = p1 * xi1 + p2 * xi2 + p3 * xi3, 2.0 * (p1 * rate1 + p2 * rate2 + p3 * rate3)
         self.ratio = V / self._S
         self.peak_ratio = max(self.peak_ratio, self.ratio)
-        waited = self.tick - self.updated
+        waited = self.tick - self._updated
         if self.tick % self._check != 0 or waited < self._shortest:
             return False
         if self.due(barrier=(V_rate, self._c_beta * (self._S - V))):
@@ -106,12 +107,12 @@ class BarrierCar(Car):
 
     def announce(self) -> None:
         """The car behind lacks the command."""
-        self.follower, self.changed, self.wait = self.behind, self.tick, self._first_wait
-        self.owing = self.behind != 0 and self.behind not in self._others
+        self._follower, self._changed, self._wait = self.behind, self.tick, self._first_wait
+        self._owing = self.behind != 0 and self.behind not in self._others
         self.tell()
 
     def tell(self) -> None:
-        if self.owing and self.behind in self.listeners:
+        if self._owing and self.behind in self.listeners:
             self.send(
                 self.behind,
                 "input",
@@ -120,16 +121,16 @@ class BarrierCar(Car):
                 lag=self.lag,
                 tick=self.tick,
             )
-            self.sent, self.owing = self.tick, self._lossy
+            self._sent, self._owing = self.tick, self._lossy
 
     def on_message(self, message: Message) -> None:
         if message.kind == "ack":
-            if message.sender == self.behind and message.tick >= self.changed:
-                self.owing = False
+            if message.sender == self.behind and message.tick >= self._changed:
+                self._owing = False
         elif message.kind == "input" and message.sender == self.front:
             if self._lossy and self.front in self.listeners:
                 self.send(self.front, "ack", tick=message.tick)
-            if message.tick > self.heard_tick:
+            if message.tick > self._heard_tick:
                 self.catch_up(message)
 
     def catch_up(self, message: Message) -> None:
@@ -138,5 +139,5 @@ class BarrierCar(Car):
         missed = MEMORY * (recent - self.heard_recent)  # m/s
         self.u += missed * self.lag / (message.lag * self.time_gap)
         self.front_acceleration += missed / message.lag
-        self.heard, self.heard_recent, self.heard_tick = message.u, recent, message.tick
-        self.front_lag = message.lag
+        self.heard, self.heard_recent, self._heard_tick = message.u, recent, message.tick
+        self._front_lag = message.lag

@@ -37,7 +37,7 @@ def choose_trigger(choices: Choices, lineup: Lineup) -> None:
         choices.warnings.append(
             f'trigger.kind = "{kind}" has no theory for cars that differ in their controller, so '
             'the built-in ones have a continuous input. Set trigger.kind = "continuous" to say so, '
-            'or "periodic" to hold it.'
+            'or "periodic" or "per-car" to hold it.'
         )
     choices.impose("trigger.kind", "continuous")
 
@@ -99,8 +99,9 @@ class MixedAdvice(PlantAdvice):
             return "The cut-in had no room. Move its time, or widen the gaps."
         law, braked = lineup.order(tick).law[i], summary["seconds_at_limits"]
         outside = f" {notes.collision_cause}" if notes.collision_cause else ""
-        if law == OWN:
-            return f"{self.plant.programs[i].cls.__name__} drove it.{outside}"
+        driver = law == OWN and self.plant.programs[i].cls.__name__
+        if driver and driver != "BarrierCar":  # which is that of the per-car trigger
+            return f"{driver} drove it.{outside}"
         if law == ACC:
             why = "It has" if lineup.kinds[i] == ACC else "Behind a car with no radio it had"
             return f"{why} only ACC, which needs a long model.time_gap.{outside}"
@@ -110,6 +111,10 @@ class MixedAdvice(PlantAdvice):
             return road.hard_braking(seconds, "Widen its gap")
         if law == IDM:
             return "Raise model.idm_time_gap, or model.standstill."
+        if driver and not lineup.order(tick).hears[i]:
+            return "The car in front has no radio, so it needs a longer model.time_gap."
+        if driver:
+            return "Raise model.standstill, or lower performance.tolerance."
         wider = "Raise model.standstill" + " or model.time_gap" * int(law == PLOEG)
         return wider + ", or let beacons come more often" * self.plant.beacons + "."
 
