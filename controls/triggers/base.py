@@ -41,7 +41,7 @@ class TriggerRule:
     needs_certificate = True
     central = False  # a coordinator decides, and no agent
     has_estimates = False
-    car_program: ClassVar[Supplier | None] = None  # it takes the place of Ploeg's controller
+    car_program: Supplier | None = None  # it takes the place of Ploeg's controller
 
     def __init__(
         self, choices: Choices, plant: Plant, network: NetworkPlan, performance: PerformancePlan

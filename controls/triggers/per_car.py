@@ -59,7 +59,7 @@ class PerCar(TriggerRule):
     Defaults, Advice, Guarantees = PerCarDefaults, PerCarAdvice, PerCarGuarantees
     uses, flooding = ("c_beta",), None
     needs_certificate = False
-    car_program = staticmethod(_program)  # type: ignore[assignment]
+    car_program = staticmethod(_program)
     plant: Any  # a MixedPlatoon
 
     def __init__(self, choices: Choices, *settled: Any) -> None:

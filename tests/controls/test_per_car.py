@@ -18,8 +18,8 @@ UNEQUAL = {"model.lag": [0.1, 0.4, 0.15, 0.5], "model.time_gap": [0.6, 0.8, 0.5,
 CUT_IN = {"events": [{"time": 1.0, "join": 3}]}
 
 
-def braking(keys={}):
-    return motorcade.simulate("brake", set=SHORT | keys)
+def braking(keys=()):
+    return motorcade.simulate("brake", set=SHORT | dict(keys))
 
 
 def by_numpy(cars, seconds, h=0.6, tau=0.1, kp=0.2, kd=0.7, dt=0.01):
@@ -71,7 +71,7 @@ def test_where_it_is_proved_a_car_knows_its_true_error_and_keeps_its_bound(keys)
     result = braking(keys)
     assert result.final("xi1") == pytest.approx(result.final("spacing_error"), abs=2e-3)
     assert np.abs(result.final("xi1")).max() > 0.05
-    assert 0.8 < result.final("peak_ratio").min() and result.final("peak_ratio").max() < 1.02
+    assert all(0.8 < ratio < 1.02 for ratio in result.final("peak_ratio"))
     assert motorcade.check("brake", set=SHORT | keys)["guarantees"][0]["holds"]
     assert result.summary["met"] and not result.summary["notes"]
 
