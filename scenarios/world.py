@@ -20,8 +20,8 @@ EVERYONE = 200  # up to so many agents, each has room for all the others as neig
 USUAL_ROOM = 64
 LOCAL_TRIGGERS = 'trigger.kind = "continuous" or "periodic"'
 PLATOON_TRIGGERS = (
-    'trigger.kind = "per-car", under which each car keeps a bound of its own; or '
-    f"{LOCAL_TRIGGERS}, with a [broadcast] rule for the beacons"
+    f"{LOCAL_TRIGGERS}, with a [broadcast] rule for the beacons; or "
+    'trigger.kind = "per-car", under which each car keeps a bound of its own'
 )
 
 
