@@ -26,7 +26,8 @@ def traffic(plan: Plan, state: State) -> dict[str, Any]:
             times(shortest, plan.scenario.tick), shortest < NEVER
         )
         found["consecutive_broadcasts"] = state["broadcast_hurried"].tolist()
-    if (own := state.get("program_broadcasts")) is not None:
+    own = state.get("program_broadcasts")
+    if own is not None and (own.any() or not plan.rule.car_program):
         found["broadcasts"] = (own + state.get("broadcasts", 0)).tolist()
     radio = plan.network.radio
     found["channel"] = channel_summary(plan, state) if radio.shared else None

@@ -147,7 +147,11 @@ def _events(recording: Recording, summary: dict[str, Any]) -> Iterator[dict[str,
         )
         text = f"Car {behind} hits car {ahead}"
         yield event(crash["time"], "collision", text, agent=behind, note=note)
-    if broken := summary.get("violation"):
+    if (broken := summary.get("violation")) and "tolerance" in summary:
+        for when, what in (("first", "passes the tolerance"), ("worst", "is at its largest")):
+            car = broken[f"{when}_car"]
+            yield event(broken[f"{when}_time"], "bound", f"Car {car}'s error {what}", agent=car)
+    elif broken:
         yield event(broken["first_time"], "bound", "V passes its bound S")
         yield event(broken["worst_time"], "bound", f"V/S peaks at {summary['max_ratio']:.6g}")
 
