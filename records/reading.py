@@ -12,6 +12,7 @@ import os
 import warnings
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from math import inf
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -23,7 +24,7 @@ from .folder import MANIFEST, require_known
 from .stream import check_of
 
 MARKS = (b"\x86\xa5block", b"\x82\xa3end")  # how a block's map and the end record begin
-LONGEST_MAP, LONGEST_HEADER, CHUNK = 96, 2**20, 2**20
+LONGEST_MAP, LONGEST_HEADER, CHUNK = 96, 2**20, 2**16
 MOST_WARNINGS = 8
 BAD_DATA = (ValueError, TypeError, KeyError, IndexError, msgpack.UnpackException)
 
@@ -195,6 +196,17 @@ class Stream:
         self.reached, self.ended = max(self.reached, reached), True
         since = (self.reached + 1) * self._tick
         self.fault(f"is cut short: records from t = {since:.10g} s on may be missing")
+
+
+def place_before(path: Path, tick: int, margin: int) -> int:
+    """Where a block begins that lies about `margin` bytes before a tick, found by bisection."""
+    with suppress(OSError), path.open("rb") as file:
+        low, high = 0, os.fstat(file.fileno()).st_size
+        while high - low > CHUNK // 4:
+            head, at = _search(file, middle := (low + high) // 2)
+            low, high = (at, high) if head and head.get("first", inf) <= tick else (low, middle)
+        return _search(file, low - margin)[1] if low > margin else 0
+    return 0
 
 
 def _before(head: dict[str, int] | None) -> float:

@@ -10,9 +10,9 @@ from ...errors import MotorcadeError
 from ...records import folder
 from ...records.logs import Filter, kinds_of
 from ...records.recording import Recording
-from ...records.report.rows import LogIndex
 from ...records.stream import Streams
 from ..messages import plan_of
+from .index import LogIndex
 
 PATIENCE = 5.0  # seconds for which it goes on when nobody asks
 

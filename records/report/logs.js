@@ -40,21 +40,38 @@ function payloadOf(row, whole = false) {
   return fieldsOf(row).map(text).join(" ");
 }
 
+const isCounting = (index) => index?.counted != null;
+const covers = ({ first, last }, tick) => tick >= (first ?? 0) && tick <= (last ?? Infinity);
+
 // Logs that were not kept are regenerated for all the agents in view at once.
-function indexOf(agent) {
+function indexOf(agent, count = 0) {
+  const { first, last } = agent === state.agent ? readersFilter() : { first: 0, last: Infinity };
+  const tick = Math.min(clamp(now(), first, last), run.ticks);
+  const elsewhere = (index) => isCounting(index) && !covers(index, tick);
   const stale = ({ value, time, version: own }) =>
-    own !== version || (value.progress != null && performance.now() - time >= POLL);
-  const load = () => source.index(agent, watchedAgents());
+    count ||
+    elsewhere(value) ||
+    own !== version ||
+    (value.progress != null && performance.now() - time >= POLL);
+  const load = () => source.index(agent, { together: watchedAgents(), tick, count });
   const index = indexes.get(agent, load, stale);
+  if (elsewhere(index)) throw WAITING;
   clearTimeout(index.timer);
   if (index.progress != null) index.timer = setTimeout(redraw, POLL);
   return index;
 }
 
+// A step in counting long logs. Others' are needed whole only for the list of events.
+function countOn() {
+  const others = kindCodes((kind) => kind.decided).size ? watchedAgents() : [];
+  const agent = [state.agent, ...others].find((one) => isCounting(indexes.entries.get(one)?.value));
+  if (agent) indexOf(agent, 1);
+}
+
 // Whether the source has all of an agent's log at a tick.
 function isAtHand(agent, tick) {
-  const { lacks, first, last } = indexOf(agent);
-  return !lacks && tick >= (first ?? 0) && tick <= (last ?? Infinity);
+  const index = indexOf(agent);
+  return !index.lacks && covers(index, tick);
 }
 
 // Those that it has messages with, the nearest in number first.

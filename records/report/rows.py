@@ -1,26 +1,21 @@
-"""Log records as arrays, taken apart at compiled speed, and an index of one log by time."""
+"""Log records as arrays, taken apart at compiled speed."""
 
-import threading
-from bisect import bisect_right
-from collections.abc import Iterable, Iterator
-from math import inf
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import msgpack
 import numpy as np
 
 from ...compiler.kernels import Bytes, Ints, Ints2, Memory, inline, kernel
-from ...network.messages import EVENT, KIND, PAYLOAD, SENT, SLOT, SOURCE, TARGET, WHEN
+from ...network.messages import EVENT, KIND, PAYLOAD, SLOT, WHEN
 from ...network.wire import HEAD, get_digits
 from ..logs import records_of
-from ..reading import Chunk, Faults, Stream
+from ..reading import Chunk
 from ..recording import Recording
 from .packing import packed
 
 # A head has the columns of network/messages.py, but these hold the bytes of message and payload.
 SIZE, LENGTH = SLOT, PAYLOAD
-PART_BYTES, MOST_PARTS = 48_000, 2000
 
 # By msgpack's first byte of a value: the bytes that it has besides, and the values inside it.
 FOLLOWING, INSIDE = np.zeros((2, 256), np.int64)
@@ -120,54 +115,3 @@ class LogRows(NamedTuple):
     def packed(self) -> dict[str, Any]:
         """Every bit of them. A message's two rows have one payload, which compression finds."""
         return {"heads": packed(self.heads.T, "i4", 1), "payloads": packed(self.payloads, "u1")}
-
-
-class LogIndex:
-    """A log in parts, each with its ticks and its counts by kind, peer and event.
-
-    From these the page gets a true count under any filter, and asks only for the rows in view.
-    """
-
-    def __init__(self, recording: Recording, path: Path) -> None:
-        self._recording, self._path = recording, path
-        self.faults = Faults(silent=True)
-        self.stream = Stream(path, recording.tick, self.faults)
-        self.parts: list[dict[str, Any]] = []
-        self._places: list[int] = []
-        self._lock = threading.Lock()
-
-    def extend(self, growing: int | None) -> None:
-        """Take in the whole log, or a live one up to the tick `growing`."""
-        with self._lock:
-            for place, blocks in self._groups(growing):
-                rows = LogRows.of(self._recording, blocks, payloads=False).heads
-                if all(b.sound for b in blocks) and len(rows) < sum(b.records for b in blocks):
-                    self.stream.damaged(blocks[0].first, blocks[-1].last)
-                span = {"first": blocks[0].first, "last": blocks[-1].last}
-                self._places.append(place)
-                self.parts.append(span | {"counts": _counts(rows)})
-
-    def rows(self, first: int, last: int) -> LogRows:
-        """Between two ticks, both included."""
-        part = bisect_right(self.parts, first, key=lambda part: part["first"]) - 1
-        place = self._places[part] if part > 0 else 0
-        stream = Stream(self._path, self._recording.tick, None, place)
-        return LogRows.of(self._recording, stream.blocks(first, last)).between(first, last)
-
-    def _groups(self, growing: int | None) -> Iterator[tuple[int, list[Chunk]]]:
-        size = self._path.stat().st_size if self._path.is_file() else 0
-        place, blocks, least = self.stream.place, [], max(PART_BYTES, size // MOST_PARTS)
-        for block in self.stream.blocks(0, inf, growing):
-            blocks.append(block)
-            if self.stream.place - place >= least:
-                yield place, blocks
-                place, blocks = self.stream.place, []
-        if blocks:
-            yield place, blocks
-
-
-def _counts(rows: np.ndarray) -> list[int]:
-    """Kind, peer, event and count, for one such combination after another."""
-    peer = np.where(rows[:, EVENT] == SENT, rows[:, TARGET], rows[:, SOURCE])
-    keys, counts = np.unique(peer << 24 | rows[:, KIND] << 8 | rows[:, EVENT], return_counts=True)
-    return np.column_stack([keys >> 8 & 0xFFFF, keys >> 24, keys & 0xFF, counts]).ravel().tolist()

@@ -88,6 +88,7 @@ function drawPanels() {
     }
   }
   if (waited && !moving && !byId("log").matches(".waiting")) redraw(); // it shows first
+  if (!(loads || drawing)) ifLoaded(countOn); // when nothing is more pressing
   document.body.toggleAttribute("data-ready", !(loads || waiting || drawing));
 }
 

@@ -52,7 +52,7 @@ function lacking({ index, first, last }) {
     words.push(
       `The run did not keep these messages, so it is being run again: t = ${seconds(Math.max(to, 0))} s.`,
     );
-  else if (!index.lacks && (first < from || Math.min(last, run.reached) > to))
+  else if (!index.lacks && !isCounting(index) && (first < from || Math.min(last, run.reached) > to))
     words.push(
       source.served
         ? `The run goes on. This log is regenerated ${held} so far.`
@@ -131,8 +131,10 @@ function drawLog() {
   const extent = run.going || index.progress != null ? " so far" : missing ? " of those at hand" : "";
   byId("count").textContent = index.lacks
     ? ""
-    : `${counted(log.length, "row")}${extent}, ${thousands(dropped.length)} dropped`;
-  byId("export").disabled = !log.length || index.progress != null;
+    : isCounting(index)
+      ? `counting the rows: ${Math.floor(100 * index.counted)} %`
+      : `${counted(log.length, "row")}${extent}, ${thousands(dropped.length)} dropped`;
+  byId("export").disabled = !log.length || index.progress != null || isCounting(index);
   drawMessageDetails();
 
   // Rows of another time would pass for those of the time that is shown.
@@ -140,7 +142,7 @@ function drawLog() {
     byId("length").style.height = 0;
     scroll.anchor = "";
     const tick = clamp(now(), index.first ?? 0, index.last ?? 0);
-    const offered = !index.lacks && index.progress == null;
+    const offered = !index.lacks && index.progress == null && !isCounting(index);
     return fill(
       "rows",
       offered ? [link(`Go to t = ${seconds(tick)} s`, () => change({ tick, since: "", until: "" }))] : [],
@@ -149,7 +151,8 @@ function drawLog() {
   const room = Math.max(Math.floor(byId("scroller").clientHeight / ROW), 1);
   const [place, top] = [placeRows(log, room), Math.round(scroll.top)];
   const rows = log.slice(top, top + room).map((row, k) => logRow(row, top + k === place && row.tick > now()));
-  fill("rows", rows.length ? rows : [element("p", { class: "hint" }, "No message matches.")]);
+  const none = isCounting(index) ? "None near this time. Looking further…" : "No message matches.";
+  fill("rows", rows.length ? rows : [element("p", { class: "hint" }, none)]);
 }
 
 function showLacks(text) {
