@@ -25,14 +25,39 @@ def has_position(model: Model) -> bool:
     return type(model).position is not Model.position
 
 
-def positions_of(model: Model, x: np.ndarray) -> np.ndarray:
+def _positions_of(model: Model, x: np.ndarray) -> np.ndarray:
     """A row of three for each row of the state. An agent without a state has NaN."""
     return np.array([_position(model, i, row) for i, row in enumerate(x, 1)])
 
 
-def position_part(choices: Choices, model: Model, initial: np.ndarray) -> Part:
-    shapes = choose_shapes(choices, "position", model, partial(_trace, model, initial))
-    return partial(_locate, model=model, shapes=shapes)
+class Positions:
+    """For the radio during a run, and for the columns `names` of the states."""
+
+    def __init__(self, choices: Choices, model: Model, initial: np.ndarray) -> None:
+        self._model, self._size = model, initial.shape[1]
+        self.first = _positions_of(model, initial)
+        axes = max(np.size(model.position(i, x.copy())) for i, x in enumerate(initial, 1))
+        self.names = tuple(f"position[{axis}]" for axis in range(axes))
+        self._shapes = choose_shapes(choices, "position", model, partial(_trace, model, initial))
+
+    def part(self) -> Part:
+        return partial(_locate, model=self._model, shapes=self._shapes)
+
+    def of_samples(self, samples: np.ndarray) -> np.ndarray:
+        """Both are indexed [sample, column, agent]."""
+        states, agents = samples[:, : self._size], samples.shape[2]
+        found = np.empty((len(states), AXES, agents))
+        x, own = np.empty(states.shape[1:]), np.empty((AXES, agents))
+        if self._shapes:
+            routine = Routine(self._shapes, range(agents), {"x": x}, {"position": own})
+        for k, state in enumerate(states):
+            if self._shapes:
+                x[:] = state
+                routine()
+                found[k] = np.where(np.isfinite(state).all(axis=0), own, np.nan)
+            else:
+                found[k] = _positions_of(self._model, state.T).T
+        return found[:, : len(self.names)]
 
 
 def _position(model: Model, i: int, x: np.ndarray) -> np.ndarray:

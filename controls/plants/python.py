@@ -38,7 +38,7 @@ from ...usercode.models.review import model_reviewer
 from ...usercode.models.stepping import Stepping
 from ...usercode.models.tapes import Hearing, trace_model
 from ...usercode.neighbours import CHANGING, first_graph
-from ...usercode.positions import has_position, position_part, positions_of
+from ...usercode.positions import Positions, has_position
 from .base import Plant, choose_duration, initial_state, numbered
 from .events import relinks
 from .graph import choose_graph
@@ -87,7 +87,11 @@ class UserPlant(Plant):
         self.certified, self.timed, self.disturbed = methods.certified, methods.timed, methods.own_w
         choices.choose("model.agents", self.agents, tell=False)
         self.graph = choose_graph(choices, count, self._default_edges())
+        recorded = choices.context.arithmetic.recorded_positions and has_position(model)
+        self._positions = Positions(choices, model, self.initial) if recorded else None
         self._trace(choices, self.graph)
+        if self._positions and not {*self._positions.names} & {*self.state_names}:
+            self.derived_names = self._positions.names
 
     def _trace(self, choices: Choices, graph: Graph) -> None:
         """It needs the graph, which may say who hears whom."""
@@ -135,11 +139,13 @@ class UserPlant(Plant):
         return first_graph(self.graph, by_range(points, keys.range) if ranged else None)  # type: ignore[arg-type]
 
     def first_positions(self) -> np.ndarray | None:
-        return positions_of(self.model, self.initial) if has_position(self.model) else None
+        return self._positions.first if self._positions else None
 
     def locator(self, choices: Choices) -> Part | None:
-        located = has_position(self.model)
-        return position_part(choices, self.model, self.initial) if located else None
+        return self._positions.part() if self._positions else None
+
+    def derive(self, t: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return self._positions.of_samples(x) if self._positions and self.derived_names else x[:, :0]
 
     def content(self) -> Content | None:
         if not self._hearing:

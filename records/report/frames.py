@@ -33,7 +33,7 @@ def state_names(recording: Recording) -> list[str]:
 def position_names(recording: Recording) -> list[str]:
     """The columns that place an agent which is on no road: one, two or none."""
     known = [name for name in POSITIONS if name in recording.columns]
-    return [] if recording.design["road"] else known[-2:]
+    return [] if recording.design["road"] else [name for name in known if "[" in name] or known
 
 
 def frames(recording: Recording, first: int = 0, last: float = inf) -> dict[str, Any] | None:
