@@ -14,14 +14,18 @@ from playwright.sync_api import sync_playwright
 import motorcade
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-# Seconds from a new address until the log shows its rows and its whole count.
+# Seconds from a new address until the log shows its rows, and until it shows its whole count.
 OPEN = """async (place) => {
     const began = performance.now();
     location.hash = place;
     await new Promise((changed) => addEventListener("hashchange", changed, { once: true }));
-    do await new Promise((drawn) => setTimeout(drawn));
-    while (byId("log").matches(".waiting") || !byId("progress").hidden);
-    return (performance.now() - began) / 1000;
+    const until = async (shown) => {
+        do await new Promise((drawn) => setTimeout(drawn, 2));
+        while (byId("log").matches(".waiting") || !byId("progress").hidden || !shown());
+        return (performance.now() - began) / 1000;
+    };
+    const rows = await until(() => byId("rows").querySelector(".row"));
+    return [rows, await until(() => byId("count").textContent.includes("dropped"))];
 }"""
 # Reading a pixel back makes the browser finish its drawing.
 FRAME = """() => {
@@ -70,10 +74,11 @@ def stored(browser, folder, duration):
     filters = ["", "&kind=request", f"&peer=12&fate=received&since=3&until={0.9 * duration}"]
     with served(browser, run) as page:
         places = [f"agent=13&t={duration * (0.8 - k / 4):g}{f}" for k, f in enumerate(filters)]
-        slowest = 0.0
+        taken = []
         for place in places:
-            slowest = max(slowest, page.evaluate(OPEN, place))
+            taken.append(page.evaluate(OPEN, place))
             page.wait_for_selector("body[data-ready]")
+        slowest, counted = map(max, zip(*taken, strict=True))
         assert page.inner_text("#count").startswith(
             f"{len(run.logs(13, peer=12, direction='received', since=3, until=0.9 * duration)):,} "
         )
@@ -81,14 +86,14 @@ def stored(browser, folder, duration):
         whole = seconds(lambda: sum(1 for _ in msgpack.Unpacker(file)))
         title = f"The slowest opening of a log of {duration} s and {file.tell() / 1e6:.0f} MB"
     show(f"{title}, against 0.2 s", slowest, 0.2, "s", slowest / 0.2, at_most=1)
-    show(f"{title}, against only decoding it", slowest, whole, "s", slowest / whole)
+    show("Until its count is there, against only decoding it", counted, whole, "s", counted / whole)
     shutil.rmtree(run.path)
     return page.peak
 
 
 def regenerated(browser, folder):
     with served(browser, platoon(folder, 2000, 60)) as page:
-        ours = page.evaluate(OPEN, "agent=1500&t=30")
+        ours = page.evaluate(OPEN, "agent=1500&t=30")[1]
     show("The whole log of car 1,500 of 2,000, regenerated", ours, 3, "s", ours / 3, at_most=1)
 
 

@@ -30,6 +30,7 @@ class Arithmetic:
     first_interval: bool = True  # the least time between broadcasts counts that from t = 0
     second_order_cars: bool = True  # also where an input jumps or is delayed, or a car stops
     logs_unheard: bool = True  # a broadcast that no link carries has a row in its sender's log
+    recorded_positions: bool = True  # a Model's `position` is called, and kept with its states
 
 
 _FORMAT_2 = replace(
@@ -41,6 +42,7 @@ _FORMAT_2 = replace(
     first_interval=False,
     second_order_cars=False,
     logs_unheard=False,
+    recorded_positions=False,
 )
 _FORMAT_1 = replace(
     _FORMAT_2,

@@ -13,14 +13,15 @@ from ...records import folder
 from ...records.recording import Recording
 from ...records.report.frames import frames
 from ...records.report.overview import overview
-from ...records.report.rows import LogIndex
 from ..why import why
+from .index import LogIndex
 from .regeneration import Regeneration
 from .worst import WorstJob
 
 Explain = Callable[[dict[str, Any], Path], str]
 
 MOST_INDEXES, MOST_REGENERATIONS, MOST_TOGETHER = 128, 8, 64
+QUICK_BYTES, STEP_BYTES = 1_500_000, 8_000_000  # of a log: counted unasked, and in one answer
 READ = {folder.MANIFEST, folder.LOCK, folder.LOGS, folder.INPUTS, *folder.OWN_FILES}
 
 
@@ -56,22 +57,31 @@ class Answers:
     def frames(self, first: int, last: int) -> dict[str, Any] | None:
         return frames(self._recording(), first, last)
 
-    def index(self, agent: int, together: tuple[int, ...] = ()) -> dict[str, Any]:
-        """An agent's log, without its rows. Others' are regenerated `together` with it."""
+    def index(
+        self, agent: int, together: tuple[int, ...] = (), tick: int = 0, count: int = 0
+    ) -> dict[str, Any]:
+        """An agent's log, without its rows. Others' are regenerated `together` with it.
+
+        A long one is given only around the `tick`, until the page has had it all counted.
+        """
         recording = self._recording()
         agents = recording.chosen([agent, *together[:MOST_TOGETHER]], "The agent")
         if recording.manifest["messages"] == "all":
-            return _described(self._stored_log(recording, agent))
+            return self._stored_index(recording, agent, tick, count)
         with self._jobs_lock:
             job = self._regeneration(agent)
             if not job or job.is_behind(recording):
                 job = self._regenerate(agent, agents)
         going, reached = job.going, job.reached
         if job.error:
-            return self._without_regeneration(recording, agent, job.error)
+            if recording.manifest["messages"] == "none":
+                return {"parts": [], "lacks": f"The run kept no messages. {job.error}"}
+            found = self._stored_index(recording, agent, tick, count)
+            found["faults"].insert(0, f"The run kept only its requests. {job.error}")
+            return found
         job.logs[agent].extend(reached if going else 2**32)
         done = not (going or job.abandoned)
-        return _described(job.logs[agent]) | {
+        return job.logs[agent].whole() | {
             "last": None if done and job.whole else reached,
             "progress": None if done else max(reached, 0) / max(job.goal, 1),
             "note": job.note,
@@ -84,7 +94,7 @@ class Answers:
         with self._jobs_lock:
             job = self._regeneration(agent)
         if recording.manifest["messages"] == "all" or (job and job.error):
-            return self._stored_log(recording, agent).rows(first, last).packed()
+            return self._stored_log(recording, agent)[0].rows(first, last).packed()
         if job and (job.note or job.reached >= last):
             return job.logs[agent].rows(first, last).packed()
         return None
@@ -138,13 +148,20 @@ class Answers:
                     "nothing from there. Replace the link by a copy."
                 )
 
-    def _stored_log(self, recording: Recording, agent: int) -> LogIndex:
-        """The index of a live log grows with it. Any other is made anew when its file changes."""
+    def _stored_log(self, recording: Recording, agent: int) -> tuple[LogIndex, int | None]:
+        """With the tick that a live log has reached. Any other is counted anew when it changes."""
         going = not recording.finished and folder.is_running(self.path)
         name = folder.MANIFEST if going else folder.log_name(agent)
         log = self._stored(agent, _stamp(self.path / name))
-        log.extend(recording.reached if going else None)
-        return log
+        return log, recording.reached if going else None
+
+    def _stored_index(
+        self, recording: Recording, agent: int, tick: int, count: int
+    ) -> dict[str, Any]:
+        log, growing = self._stored_log(recording, agent)
+        if (count or log.uncounted_bytes <= QUICK_BYTES) and log.extend(growing, STEP_BYTES):
+            return log.whole()
+        return log.around(tick, growing)
 
     def _new_index(self, agent: int, stamp: Any) -> LogIndex:
         return LogIndex(self._open(), self.path / folder.log_name(agent))
@@ -173,16 +190,6 @@ class Answers:
             oldest.close()
         jobs.append(Regeneration(self._open(), sorted({*agents} - had | {agent}), self._trust))
         return jobs[-1]
-
-    def _without_regeneration(self, recording: Recording, agent: int, why: str) -> dict[str, Any]:
-        if recording.manifest["messages"] == "none":
-            return {"parts": [], "lacks": f"The run kept no messages. {why}"}
-        found = _described(self._stored_log(recording, agent))
-        return found | {"faults": [f"The run kept only its requests. {why}", *found["faults"]]}
-
-
-def _described(log: LogIndex) -> dict[str, Any]:
-    return {"parts": list(log.parts), "faults": list(log.faults.told)}
 
 
 def _stamp(path: Path) -> tuple[str, int] | None:

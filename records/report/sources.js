@@ -1,8 +1,9 @@
 // Where the page's data comes from: the file itself, or the server of `view`. Both answer
 //
 //   overview()               the run, as overview.py describes it
-//   index(agent, together)   a log's `parts`, each with its ticks and counts; the ticks `first` and
-//                            `last` between which it is whole, if not all; or why it `lacks` the log
+//   index(agent, numbers)    a log's `parts`, each with its ticks and counts; the ticks `first` and
+//                            `last` between which it is whole, if not all; or why it `lacks` the log.
+//                            A long one is given in part until all has been `counted`, from 0 to 1
 //   rows(agent, part)        the rows of one part, as their `places` in a `table`
 //   figure(number)           a figure, or null after the last
 //
@@ -163,7 +164,7 @@ class ServedSource {
   status = () => this.ask("status");
   overview = () => this.ask("overview").then(unpacked);
   frames = (first, last) => this.ask("frames", { first, last }).then(unpacked);
-  index = (agent, together) => this.ask("index", { agent, together });
+  index = (agent, numbers) => this.ask("index", { agent, ...numbers });
   why = (question) => this.ask("why", question);
   worst = () => this.ask("worst");
   figure = (number) => this.ask("figure", { number });

@@ -17,6 +17,7 @@ import motorcade
 from motorcade.cli.inspection import in_words
 from motorcade.jobs.messages import messages
 from motorcade.jobs.run import Watcher, run_plan
+from motorcade.jobs.view import answers, index
 from motorcade.records import export, stream
 from motorcade.records.changes import history
 from motorcade.records.logs import Filter
@@ -189,6 +190,26 @@ def test_a_log_has_the_rows_and_the_count_of_logs_under_every_filter(browser, cr
         reader.page.reload()
         reader.wait()
         assert reader.place() == (13, 4) and reader.rows() == shown
+
+
+def test_a_long_log_shows_its_rows_before_it_is_counted(browser, crash, monkeypatch):
+    monkeypatch.setattr(answers, "QUICK_BYTES", 0)
+    monkeypatch.setattr(answers, "STEP_BYTES", 100_000)
+    monkeypatch.setattr(index, "MARGIN_BYTES", 20_000)
+    extend, counting, rows = index.LogIndex.extend, threading.Event(), printed(crash, 4)
+    monkeypatch.setattr(index.LogIndex, "extend", lambda *a: counting.is_set() and extend(*a))
+    with serving(crash) as viewer:
+        page = browser.new_page(viewport={"width": 1366, "height": 768})
+        for time in ("13.50", "0.00", "17.00"):
+            page.goto(f"{viewer.url}#agent=4&t={time}")
+            page.wait_for_selector(f"#rows .now >> text={time}")
+            assert is_run_of((reader := Reader(page)).rows(), rows)
+            assert reader.text("#count").startswith("counting") and page.is_disabled("#export")
+        counting.set()
+        reader.wait()
+        assert reader.text("#count").startswith(f"{len(rows):,} rows,")
+        assert is_run_of(reader.rows(), rows) and reader.rows(".now")
+        page.close()
 
 
 def test_a_message_leads_to_its_other_end_its_cause_and_its_update(browser, crash, address):
