@@ -33,7 +33,9 @@ class Placement:
 
     def expected_actors(self, agents: int) -> int:
         """On this machine it is exact. A cluster may take more, if it has more cores."""
-        return self.actors or default_actors(agents, cores(), psutil.virtual_memory().available)
+        usual = default_actors(agents, cores(), psutil.virtual_memory().available)
+        # Paced actors all wake at once, and those that wait for a core would be late.
+        return self.actors or (min(usual, cores()) if self.pace else usual)
 
     def check(self, agents: int, memory: float) -> None:
         """Refuse at once what cannot work. `memory` is what the hosts' arrays need."""

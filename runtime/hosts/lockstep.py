@@ -76,6 +76,7 @@ class Lockstep:
         gathers = bool(host.builder.gathered or programs or medium)
         if host.pacer:
             host.pacer.pool = self._pool
+            wires.shy_until = 2**62  # a core that is offered may come back after the tick is due
         border.marching = heavy or self._deferring or gathers or bool(host.pacer)
         supersteps = 0 if border.marching else 2
         self._supersteps = [

@@ -20,6 +20,7 @@ from ...agents.setup import Pace
 
 WINDOW_SECONDS = 0.2  # of wall time, for which a host keeps its records back
 LEAD_SECONDS = 0.2  # by which a window is granted ahead
+TIME = struct.Struct("<d")
 TICK_NEWS = struct.Struct(
     "<?d"
 )  # whether a host has compiled in a tick, and how long that tick took
@@ -35,8 +36,8 @@ class WallClock:
     def started(self) -> bool:
         return self._origin > -np.inf
 
-    def start(self) -> None:
-        self._origin = time.perf_counter()
+    def start(self, origin: float | None = None) -> None:
+        self._origin = time.perf_counter() if origin is None else origin
 
     def put_off(self, seconds: float) -> None:
         self._origin += seconds
@@ -68,8 +69,7 @@ class Pacer:
         run(min(until, clock.pace.first))
         if b.tick < until and not clock.started:
             run(b.tick + 1)
-            self.pool(b"")
-            clock.start()
+            clock.start(self._common_origin())
         while b.tick < until:
             idle = time.perf_counter()
             self._lateness.append(clock.wait(b.tick))
@@ -78,6 +78,14 @@ class Pacer:
             run(b.tick + 1)
             if programs:
                 self._leave_out(programs.compilations > before, time.perf_counter() - began)
+
+    def _common_origin(self) -> float:
+        """When the last host of this machine heard that all are ready. With an origin each, one
+        would be late for good. A time that has yet to come is from another node's clock."""
+        self.pool(b"")
+        told = self.pool(TIME.pack(time.perf_counter()))
+        now, times = time.perf_counter(), [TIME.unpack(data)[0] for _, data in told]
+        return max(moment for moment in times if moment <= now)
 
     def _leave_out(self, compiled: bool, seconds: float) -> None:
         """The last tick, if any host has compiled in it."""

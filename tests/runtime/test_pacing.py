@@ -2,11 +2,13 @@ import runpy
 import subprocess
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import motorcade
+from motorcade.agents.setup import Pace
 from motorcade.records.describing import described
 from motorcade.runtime.hosts import pacing
 from motorcade.usercode.programs.compiled.rows import Rows
@@ -95,6 +97,23 @@ def test_the_clock_stands_while_a_handler_is_compiled(wall, tmp_path, monkeypatc
     run = motorcade.run(scenario, out=tmp_path / "r", engine="local", actors=hosts, pace=1)
     assert run.summary["programs"] == {"Late": "compiled"} and run.final("pings")[1] == 1
     assert run.summary["pace"]["max_lateness"] < 1.0
+
+
+def test_hosts_of_one_machine_share_an_origin_and_ignore_other_clocks(wall):
+    def pool(data):
+        wall.now += 1.0
+        others = [wall.now - 0.25, wall.now - 5e5, wall.now + 7.0]
+        return [(0, data), *((1, pacing.TIME.pack(moment)) for moment in others)]
+
+    def run(until):
+        wall.seen += [wall.now] * (until - block.tick)
+        block.tick = until
+
+    block = SimpleNamespace(tick=0)
+    pacer = pacing.Pacer(SimpleNamespace(block=block, programs=None), Pace(10.0, 0))
+    pacer.pool = pool
+    pacer.run(3, run)
+    assert wall.seen == pytest.approx([100.0, 111.75, 121.75], abs=1e-6)
 
 
 def test_a_slow_run_sleeps_in_the_driver_with_all_records_written(wall, tmp_path):
