@@ -11,7 +11,10 @@ The reset a = z takes from each end of a link what grants have moved to it in a 
    since only the neighbour's update can remove it, and every estimate sent there asks for that
    update.
 
-docs/topics/estimators.md has the argument.
+While the ends are in different epochs, a new grant moves a as it moves z. By rule 3 the end that is
+ahead never holds less than if it had stayed behind, however many updates lie between them. So the
+two offsets still add up to at least the grants on their way. docs/topics/estimators.md has the rest
+of the argument.
 """
 
 from typing import Annotated

@@ -11,7 +11,8 @@ many messages and updates a run takes. The *slack* of an agent is its share less
 4. A neighbour that was silent or had too little is left alone for a while, or until an update.
 5. An agent fires when its slack is gone. An update changes no offset.
 
-docs/topics/estimators.md has the argument, and what the constants were chosen on.
+The constants below were chosen by trial on the built-in scenarios. docs/topics/estimators.md has
+the argument.
 """
 
 from dataclasses import dataclass
