@@ -14,12 +14,14 @@ import numpy as np
 from ...agents.setup import Part, State
 from ...choices import Choices
 from ...errors import InputError
+from ...ticks import round_tick
 from ..plants.platoon.keys import per_car
 from .base import TriggerRule
 from .continuous import Follower
 from .per_car_advice import PerCarAdvice, PerCarDefaults, PerCarGuarantees, unread_keys
 
-TOLERANCE = 0.3  # m: up to here accelerations were not seen to grow along a line
+TOLERANCE = 0.3  # m: with more, accelerations grow along a line in stop-and-go traffic
+LONGEST_TICK = 2.0  # in lags. Not far past that, a car's steps of its own model diverge
 FIRST_WAIT, LAST_WAIT = 0.03, 0.1  # seconds until an unacknowledged input is repeated
 
 
@@ -126,6 +128,12 @@ class PerCar(TriggerRule):
             raise InputError(
                 f"The cruise controller is unstable: model.kd = {keys.kd:g} must exceed "
                 f"model.kp x model.lag = {keys.kp * lag:g}."
+            )
+        if (tick := self.scenario.tick) > LONGEST_TICK * (least := lags[which[self.cars]].min()):
+            raise InputError(
+                f"Under the per-car trigger each car steps a model of its driveline, and tick = "
+                f"{tick:g} s is too long for model.lag = {least:g} s. Set tick = "
+                f"{round_tick(least / 5):g}."
             )
         P = np.array([certificate(keys.kp, keys.kd, min(each, lag)) for each in lags])
         S = self.tolerance**2 / np.linalg.inv(P)[:, 0, 0]

@@ -146,6 +146,7 @@ def test_a_loose_tolerance_is_warned_of():
         ("brake", PER_CAR | {"model.controller": "acc"}, 'is "ploeg", and none has'),
         ("brake", PER_CAR | {"network.topology": "star"}, "car 2 sends its input to car 3"),
         ("brake", PER_CAR | {"model.kd": 0.01}, "unstable"),
+        ("brake", PER_CAR | {"model.lag": 0.003}, "too long for model.lag = 0.003 s"),
         ("brake", CUT_IN, 'or trigger.kind = "per-car"'),
     ],
 )
