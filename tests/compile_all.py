@@ -4,6 +4,7 @@ import gc
 import importlib
 import pkgutil
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import motorcade
 from motorcade.compiler.kernels import cache
@@ -11,9 +12,9 @@ from motorcade.compiler.kernels.calls import Kernel
 from motorcade.runtime.engine import cores
 
 if __name__ == "__main__":
-    for folder in ("agents", "controls", "network", "records", "runtime", "usercode"):
-        package = importlib.import_module(f"{motorcade.__name__}.{folder}")
-        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+    for folder in Path(motorcade.__path__[0]).glob("*/__init__.py"):
+        prefix = f"motorcade.{folder.parent.name}."
+        for module in pkgutil.walk_packages([str(folder.parent)], prefix):
             importlib.import_module(module.name)
     kernels = sorted((k for k in gc.get_objects() if type(k) is Kernel), key=lambda k: k.name)
     size = -(-len(kernels) // min(cores(), 4))  # neighbours in this order share inline functions
