@@ -10,6 +10,13 @@ import pytest
 if platform.machine() == "x86_64":
     os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR")
 
+# Each worker takes whole files in order. One of these at the end would leave the others idle.
+LONGEST = ("test_cluster.py", "test_report.py", "test_release.py", "test_unused.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in LONGEST)
+
 
 @pytest.fixture(scope="session")
 def ray():

@@ -204,7 +204,7 @@ NEAR = PATH | CONTINUOUS | FEW | {"model.standstill": 1.0, "model.lag": [0.1, 0.
     ("scenario", "keys", "advice", "remedies"),
     [
         ("brake", WEAK, "Raise model.braking, or", {"model.braking": 9, "leader.acceleration": 3}),
-        ("brake", LOSSY, "a better radio", {"network.loss": 0, "performance.tolerance": 20}),
+        ("brake", LOSSY, "Set network.loss = 0.", {"network.loss": 0, "performance.tolerance": 20}),
         ("stop-and-go", SLOW, "Raise model.acceleration", {"model.acceleration": 2.5}),
         (
             "sine",
