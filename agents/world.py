@@ -34,7 +34,6 @@ class World(Memory):
     outlet_up: Ints
     degree: Ints  # of agent i: how many of its outlets are up
     targets: Ints  # theirs, in rising order from first_outlet[i] on
-    listed: Ints  # and likewise their places among the agent's outlets; see `live_outlet`
 
     on_join: Hook  # (b, i), once the links that events make are up
     on_leave: Hook
@@ -66,7 +65,7 @@ class World(Memory):
         self.joined, self.degree = builder.per_agent("joined", -1), builder.per_agent("degree", 0)
         self.inlet_up = builder.per_inlet("inlet_up", 0)
         self.outlet_up = builder.per_outlet("outlet_up", 0)
-        self.targets, self.listed = (builder.per_outlet(n, 0) for n in ("targets", "listed"))
+        self.targets = builder.per_outlet("targets", 0)
         self.switched = np.zeros((2, max(len(b.inlets), len(b.outlets))), np.int64)
         builder.opening.append(self._open)
         b.change.add(self.change)
@@ -198,12 +197,6 @@ def is_present(world: World, b: Block, i: int) -> bool:
 
 
 @inline
-def live_outlet(world: World, b: Block, i: int, k: int) -> int:
-    """The outlet to agent i's k-th neighbour."""
-    return b.first_outlet[i] + world.listed[b.first_outlet[i] + k]
-
-
-@inline
 def switch(world: World, b: Block, inlet: int, outlet: int, up: bool) -> None:
     """Bring an inlet and an outlet up, or take them down. Either may be -1, for none."""
     if inlet >= 0:
@@ -214,16 +207,15 @@ def switch(world: World, b: Block, inlet: int, outlet: int, up: bool) -> None:
     world.outlet_up[outlet], world.switched[1, world.outlets_switched] = up, outlet
     world.outlets_switched += 1
     i, target = b.outlets[outlet].source - b.first, b.outlets[outlet].target
-    listed, targets = world.listed[b.first_outlet[i] :], world.targets[b.first_outlet[i] :]
-    at = world.degree[i]
+    targets, at = world.targets[b.first_outlet[i] :], world.degree[i]
     if up:
         while at and targets[at - 1] > target:
-            listed[at], targets[at], at = listed[at - 1], targets[at - 1], at - 1
-        listed[at], targets[at] = outlet - b.first_outlet[i], target
+            targets[at], at = targets[at - 1], at - 1
+        targets[at] = target
     else:
         for k in range(at - 1):
             if targets[k] >= target:
-                listed[k], targets[k] = listed[k + 1], targets[k + 1]
+                targets[k] = targets[k + 1]
     world.degree[i] += 1 if up else -1
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..records.timeline import TOLERANCE
-from ..wording import counted, overdue, wrapped
+from ..wording import and_more, counted, overdue, plural, wrapped
 from .slack_requests import talk_rows
 
 MOST_FIRINGS, MOST_HOPS, MOST_NAMED = 4, 14, 6
@@ -85,12 +85,12 @@ def _path(cause: dict[str, Any]) -> list[tuple[str, str]]:
         return []
     lines = []
     for (time, hop), same in groupby(sorted(cause["path"], key=_stage), _stage):
-        steps = _some([f"{step['source']} -> {step['target']}" for step in same])
+        steps = and_more([f"{step['source']} -> {step['target']}" for step in same], MOST_NAMED)
         when = f" at t = {time:.10g} s" * (cause["fired"][:1] != [] and _slow(cause))
         lines.append(f"hop {hop}{when}: {steps}")
     lines = _shortened(lines)
     if cause["unreached"]:
-        lines.append(f"not told by a request: {_some(list(map(str, cause['unreached'])))}")
+        lines.append(f"not told by a request: {and_more(cause['unreached'], MOST_NAMED)}")
     requests = cause["requests"]
     lines.append(f"{counted(requests['sent'], 'request')} sent, {requests['dropped']:,} dropped")
     return [("Path" * (k == 0), line) for k, line in enumerate(lines)]
@@ -119,7 +119,7 @@ def _moment(row: dict[str, Any]) -> tuple[float, float, str, int]:
 
 
 def _agents(names: list[str]) -> str:
-    return f"agent{'s' * (len(names) > 1)} {_some(names)}"
+    return f"{plural('agent', len(names))} {and_more(names, MOST_NAMED)}"
 
 
 def _shortened(lines: list[str]) -> list[str]:
@@ -136,11 +136,6 @@ def _stage(step: dict[str, Any]) -> tuple[float, int]:
 def _slow(cause: dict[str, Any]) -> bool:
     """Whether the request took longer than its tick."""
     return cause["path"][-1]["arrival_time"] != cause["fired"][0]["time"]
-
-
-def _some(items: list[str]) -> str:
-    more = len(items) - MOST_NAMED
-    return ", ".join(items[:MOST_NAMED]) + f" and {more:,} more" * (more > 0)
 
 
 def replayed(one: dict[str, Any]) -> str:

@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from ..wording import counted, overdue, wrapped
+from ..wording import counted, first_few, overdue, wrapped
 
 MOST_LISTED = 8  # agents that are named one by one
 
@@ -24,9 +24,7 @@ def explained_broadcast(cause: dict[str, Any], run: Path) -> str:
         rows += greeted if sent["greeting"] else fired
         rows += [("Sent", values), *listener_rows(sent["listeners"])]
         if others := sent["others"]:
-            named = ", ".join(map(str, others[:MOST_LISTED])) + ", ..." * (
-                len(others) > MOST_LISTED
-            )
+            named = first_few(others, MOST_LISTED)
             rows.append(
                 ("Others", f"{counted(len(others), 'other agent')} sent on that tick: {named}")
             )

@@ -16,6 +16,8 @@ _SIDES = {
     "relative": ("|e|", "sigma |x|"),
     "python": ("margin", "0"),
 }
+# What format 3 added to the design, as it is in every earlier run.
+_DESIGN_DEFAULTS = {"changing": False, "roaming": False, "programmed": (), "max_interval": None}
 
 
 def migrated_design(manifest: dict[str, Any]) -> dict[str, Any]:
@@ -31,3 +33,20 @@ def migrated_design(manifest: dict[str, Any]) -> dict[str, Any]:
         "sides": list(_SIDES.get(kind, _SIDES["python"])),
         "imitates": [central, *_SIDES[central]],
     }
+
+
+def whole_design(manifest: dict[str, Any]) -> dict[str, Any]:
+    """A migrated manifest's design, with every key that is written today."""
+    return _DESIGN_DEFAULTS | manifest["design"]
+
+
+def has_hashes(manifest: dict[str, Any]) -> bool:
+    """Formats 1 and 2 keep none of their scenario and inputs."""
+    return "experiment" in manifest
+
+
+def kept_notes(manifest: dict[str, Any]) -> dict[str, Any]:
+    """The plan's notes that a folder has. Files are not read again, so what was said of them is
+    among those, if its format kept that."""
+    of_files = ("files", "warnings") if "files" in manifest else ()
+    return {name: manifest[name] for name in ("choices", "remarks", *of_files)}

@@ -13,11 +13,10 @@ import numpy as np
 
 from ..records.recording import Recording
 from ..records.states import samples
-from ..runtime.hosts.contract import Window
 from ..runtime.hosts.host import Host
 from ..runtime.hosts.state import join
 from ..scenarios.plan import Plan
-from ..scenarios.sizing import with_logs
+from .rerunning import windows_of, without_messages
 
 LAST_BITS = 1e-9  # of the largest state: what rounding may have grown to when it is first seen
 
@@ -55,11 +54,10 @@ def other_rounding(recording: Recording, plan: Plan) -> str | None:
 def departs_in_last_bits(recording: Recording, plan: Plan) -> bool:
     """Where no fingerprint tells, run it again and see how the states first differ."""
     recorded = (pair for block in samples(recording) for pair in zip(*block, strict=True))
-    setup = with_logs(plan.setup, 0 * plan.setup.log_levels, plan.setup.stride)
-    host, stop = Host(setup, 1, setup.agents + 1), recording.reached + 1
-    for first in range(0, stop, setup.window):
-        end = min(first + setup.window, stop)
-        report = host.advance(Window(first, plan.schedule(first, end), end == stop))
+    setup = without_messages(plan)
+    host = Host(setup, 1, setup.agents + 1)
+    for window in windows_of(plan, setup, 0, recording.reached + 1, checkpoint=True):
+        report = host.advance(window)
         for ours, (_, theirs) in zip(
             report.samples, recorded if setup.stride else (), strict=False
         ):

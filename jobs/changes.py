@@ -20,6 +20,7 @@ from ..records import folder
 from ..records.recording import Recording
 from ..runtime.shipping import sources_of
 from ..scenarios.plan import Plan
+from ..wording import and_more
 
 LONGEST_VALUE = 200  # characters. A longer one is kept as its start and a hash
 MOST_NAMED = 5
@@ -162,10 +163,9 @@ def _file_change(name: str, file: Path, hashes: list[str]) -> str | None:
 
 def _refuse(path: Path, found: Iterable[str | None]) -> None:
     if changes := list(filter(None, found)):
-        more = f"; and {len(changes) - MOST_NAMED} more" * (len(changes) > MOST_NAMED)
+        named = and_more(changes, MOST_NAMED, "; ", "; ")
         raise InputError(
-            f"{path} is not the experiment that made its records: "
-            f"{'; '.join(changes[:MOST_NAMED])}{more}. {remedy(path)}"
+            f"{path} is not the experiment that made its records: {named}. {remedy(path)}"
         )
 
 

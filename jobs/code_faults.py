@@ -10,7 +10,7 @@ from ..runtime.hosts.contract import Report, Window
 from ..scenarios.plan import Plan
 from ..usercode.exceptions import CodeFault
 from ..usercode.models.guard import ROUND_OFF, NegativeTerms, negative_warning
-from ..usercode.programs.ways import note_ways
+from ..usercode.programs.ways import note_executions
 from ..usercode.spot_checks import Visit
 
 
@@ -19,7 +19,7 @@ def note_faults(
 ) -> str | None:
     """Add a window's warnings to the run's totals. Return the error that ends the run, if any."""
     findings = [finding for report in reports for finding in report.findings]
-    note_ways(findings, totals)
+    note_executions(findings, totals)
     faults = [finding for finding in findings if isinstance(finding, CodeFault)]
     if findings and isinstance(plant := plan.plant, UserPlant):
         visits = sorted((v for v in findings if isinstance(v, Visit)), key=lambda v: v.tick)

@@ -14,7 +14,8 @@ from typing import Any
 from ..choices import LONG_TICK
 from ..errors import InputError, RunError
 from ..scenarios.plan import Plan, accepts, plan_with
-from ..scenarios.remedies import Remedy, advice, either, has_code, together
+from ..scenarios.remedies import Remedy, advice, either, together
+from ..scenarios.user_code import has_code
 from ..wording import listed
 from .suspects import Suspect, suspects
 

@@ -12,7 +12,8 @@ import numpy as np
 from ..choices import tidy
 from ..scenarios.feasibility import hazards
 from ..scenarios.plan import Plan
-from ..scenarios.remedies import Remedy, has_code
+from ..scenarios.remedies import Remedy
+from ..scenarios.user_code import has_code
 from ..wording import counted, listed
 from .diagnosis import Diagnosis, Simulator, Summary, Symptom
 from .suspects import suspects

@@ -23,7 +23,7 @@ from ..records.reading import Chunk
 from ..records.recording import Recording
 from ..records.states import StateCheck, final_values
 from ..records.timeline import Stretch, timeline_tables
-from ..runtime.hosts.contract import Report, State, Window
+from ..runtime.hosts.contract import Report, State
 from ..runtime.hosts.host import Host
 from ..runtime.hosts.state import join
 from ..scenarios.plan import Plan
@@ -31,6 +31,7 @@ from ..scenarios.sizing import with_logs
 from ..usercode.programs.outcome import Outcome
 from ..wording import counted
 from .arithmetic import other_rounding
+from .rerunning import state_difference, windows_of
 from .tally import Tally
 
 # Hosts add up V in their own order, so its last digits depend on the placement.
@@ -86,24 +87,21 @@ class Rerun:
         plan, start = self._plan, self._tally.tick
         if start >= stop:
             return
-        levels, columns = np.zeros(plan.plant.agents, np.int64), np.array(agents, int) - 1
-        levels[columns] = level
+        levels = np.zeros(plan.plant.agents, np.int64)
+        levels[np.array(agents, int) - 1] = level
         setup = with_logs(plan.setup, levels, plan.setup.stride if agents else 0)
         host = self._host_at(start, setup)
-        witness = StateCheck(self._recording, agents, start) if agents else None
-        for first in range(start, stop, setup.window):
-            end = min(first + setup.window, stop)
-            window = Window(first, plan.schedule(first, end), end == stop)
+        check = StateCheck(self._recording, agents, start) if agents else None
+        for window in windows_of(plan, setup, start, stop, checkpoint=True):
             report = host.advance(window)
             self._check(self._tally.add(window, [replace(report, samples=report.samples[:0])]))
-            if witness:
-                before, values = witness.compared, report.samples[:, :, columns]
-                own = {name: a[:, columns] for name, a in report.observed.attributes.items()}
-                if found := witness.disagrees(first, end - 1, values, own):
-                    raise self._differs(found[0], f"agent {found[1]}'s {found[2]}")
-                self._states += witness.compared - before
+            if check:
+                before = check.compared
+                if found := state_difference(check, agents, window, report):
+                    raise self._differs(*found)
+                self._states += check.compared - before
             self._state = join([report.state]) if report.state else None
-            if end > plan.ticks and self._recording.finished:
+            if window.stop > plan.ticks and self._recording.finished:
                 self._check_end()
             yield report
 
@@ -111,10 +109,8 @@ class Rerun:
         if self._state is None or resumable(self._state):
             return Host(setup, 1, setup.agents + 1, self._state)
         host = Host(setup, 1, setup.agents + 1)
-        for first in range(0, start, setup.window):
-            host.advance(
-                Window(first, self._plan.schedule(first, min(first + setup.window, start)))
-            )
+        for window in windows_of(self._plan, setup, 0, start):
+            host.advance(window)
         return host
 
     def _check(self, stretch: Stretch) -> None:

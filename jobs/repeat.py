@@ -11,6 +11,7 @@ from itertools import chain
 from pathlib import Path
 
 from ..errors import InputError, MotorcadeWarning, RunError
+from ..formats.manifests import has_hashes
 from ..network.messages import KINDS
 from ..records.logs import Filter, recorded
 from ..records.reading import Faults
@@ -36,7 +37,7 @@ def require_same_start(path: Path, plan: Plan, own_code: bool = False) -> str | 
     If it is only this machine's rounding that differs, return that cause in words.
     """
     recording = Recording(path)
-    recording.faults, hashed = _Unsaid(), "experiment" in recording.manifest
+    recording.faults, hashed = _Unsaid(), has_hashes(recording.manifest)
     if recording.reached < 0:
         return None
     if (cause := other_rounding(recording, plan)) or hashed and not own_code:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..formats.manifests import has_hashes
 from ..network.messages import SENT
 from ..records import folder
 from ..records.audit import Finding, first_difference, unmatched, windows
@@ -66,7 +67,7 @@ def replay_agents(
         agrees = all(finding.agent != number for finding in findings)
         outcomes.append({"agent": number, "match": agrees, **counts})
         done(outcomes[-1])
-    if not findings and "experiment" not in recording.manifest:  # one agent alone meets no radio
+    if not findings and not has_hashes(recording.manifest):  # one agent alone meets no radio
         require_same_start(recording.path, plan)
     return {
         "match": not findings,
@@ -100,7 +101,7 @@ def replay_alone(
     findings: list[Finding],
 ) -> dict[str, int]:
     """Go up to the tick `last`, or the first difference. Return how much agreed."""
-    agent, witness = solo.agent, StateCheck(recording, [solo.agent])
+    agent, check = solo.agent, StateCheck(recording, [solo.agent])
     counts = {"ticks": 0, "received": 0, "sent": 0, "states": 0}
     links = history(recording).inlets_of(agent) if plan.setup.radio.roaming else None
     for start, stop, logged in windows(records, solo.window, last):
@@ -114,14 +115,14 @@ def replay_alone(
         sent, report = solo.advance(Window(start, schedule), inbox)
         expected = [record for record in logged if record[0] == SENT]
         found = [first_difference(recording, agent, expected, sent)]
-        if odd := witness.disagrees(start, stop - 1, report.samples, report.observed.attributes):
+        if odd := check.disagrees(start, stop - 1, report.samples, report.observed.attributes):
             found.append(Finding(odd[0], agent, f"its {odd[2]} is not the recorded one"))
         if any(found):
             findings.append(min(filter(None, found), key=lambda finding: finding.tick))
             break
         counts["received"] += len(inbox)
         counts["sent"] += len(expected)
-        counts["ticks"], counts["states"] = stop, witness.compared
+        counts["ticks"], counts["states"] = stop, check.compared
     ended = counts["ticks"] > recording.ticks and recording.finished
     if ended and not ends_alike(recording, solo.state, agent):
         findings.append(Finding(recording.ticks, agent, "its final state is not the recorded one"))

@@ -103,21 +103,17 @@ def _sides(sides: np.ndarray) -> dict[str, float]:
 def _run_to(recording: Recording, plan: "Plan", tick: int, i: int) -> "Broadcaster":
     """On the way agent i's states are held against the record."""
     from ..agents.broadcaster import Broadcaster
-    from ..runtime.hosts.contract import Window
     from ..runtime.hosts.host import Host
-    from ..scenarios.sizing import with_logs
+    from .rerunning import state_difference, windows_of, without_messages
 
-    setup = with_logs(plan.setup, 0 * plan.setup.log_levels, plan.setup.stride)
+    setup = without_messages(plan)
     host = Host(setup, 1, setup.agents + 1)
     air = Broadcaster.of(host.builder)
     air.watched = True
-    witness = StateCheck(recording, [i + 1])
-    for start in range(0, tick + 1, setup.window):
-        stop = min(start + setup.window, tick + 1)
-        report = host.advance(Window(start, plan.schedule(start, stop)))
-        own = {name: values[:, [i]] for name, values in report.observed.attributes.items()}
-        if odd := witness.disagrees(start, stop - 1, report.samples[:, :, [i]], own):
-            raise departs(recording, odd[0], f"agent {i + 1}'s {odd[2]}")
+    check = StateCheck(recording, [i + 1])
+    for window in windows_of(plan, setup, 0, tick + 1):
+        if found := state_difference(check, [i + 1], window, host.advance(window)):
+            raise departs(recording, *found)
     return air
 
 

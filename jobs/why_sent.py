@@ -76,7 +76,7 @@ def _term(name: str, value: float, threshold: float) -> dict[str, Any]:
 def asks_of_program(recording: Recording, update: int | None, agent: int | None) -> bool:
     """Whether a question is about what a program did."""
     if recording.design["model"] != "agents":
-        programmed = recording.design.get("programmed", ())
+        programmed = recording.design["programmed"]
         others = "broadcast" in recording.manifest["payloads"] or len(recording.timeline["updates"])
         if recording.design["trigger"] == "per-car" and (update is not None or agent is None):
             if update is None:

@@ -34,7 +34,7 @@ def why_update(
             return made is not None and made <= (time or 0.0) + 1e-6 * recording.tick
 
         if time is not None and not is_made(0):
-            gap = _first(is_made, row + 1, in_order=not recording.design.get("changing"))
+            gap = _first(is_made, row + 1, in_order=not recording.design["changing"])
             if gap > row:
                 raise InputError(
                     f"Agent {own} had made no update by t = {time:g} s. Give a later --time, or "

@@ -8,6 +8,7 @@ import numpy as np
 import scipy  # it loads its parts on first use, so an actor never pays for them
 
 from ..errors import InputError
+from ..wording import first_few, plural
 from .changes import Timetable
 
 MAX_LINKS = 4_000_000
@@ -68,9 +69,8 @@ class Graph:
     def cut_off(self, connection: str = "strong") -> str:
         """In words, the agents that are not in one piece with agent 1. Empty if there are none."""
         labels = scipy.sparse.csgraph.connected_components(self.adjacency, connection=connection)[1]
-        apart = np.flatnonzero(labels != labels[0]) + 1
-        listed = ", ".join(map(str, apart[:5])) + (", ..." if len(apart) > 5 else "")
-        return listed and f"agent{'s' * (len(apart) > 1)} {listed}"
+        apart = (np.flatnonzero(labels != labels[0]) + 1).tolist()
+        return f"{plural('agent', len(apart))} {first_few(apart, 5)}" if apart else ""
 
     def require_connected(self, name: str) -> None:
         """Refuse a graph on which some agent's request cannot reach all the others."""

@@ -19,8 +19,8 @@ def dot(text: str, _: list[str]) -> Parsed:
     word = r"(?<![-\w.])-[\d.]+|[\d.]+[eEdD][-+]\d+|[\w.]*[\d.][\w.]*"
     text = re.sub(rf"(?ms)({_QUOTED})|/\*.*?\*/|//[^\n]*|^\s*#[^\n]*|({word})", quoted, text)
     body = text[head.end() :] if (head := re.search(f"(?mi){HEAD}", text)) else text + "\n}"
-    name, ways = rf"({_QUOTED}|\w+)", {*re.findall("--|<?->|<-", re.sub(_QUOTED, "", body))}
-    if ways - {"->"} and ways != {"--"}:  # pydot does not keep which arrow a link has
+    name, arrows = rf"({_QUOTED}|\w+)", {*re.findall("--|<?->|<-", re.sub(_QUOTED, "", body))}
+    if arrows - {"->"} and arrows != {"--"}:  # pydot does not keep which arrow a link has
         alone = rf"(?m)(?:^|(?<=;))\s*{name}\s*(--|<->?)\s*{name}(?!\w|[ \t]*[-<])"
         turned = {"--": "both", "<->": "both", "<-": "back"}
         body = re.sub(alone, lambda m: f" {m[1]} -> {m[3]} [dir={turned[m[2]]}]", body)
@@ -30,7 +30,7 @@ def dot(text: str, _: list[str]) -> Parsed:
     if len(graphs) != 1:
         raise ValueError(f"it holds {len(graphs)} graphs")
     nodes, rows = list[str](), list[Row]()
-    _read_block(graphs[0].obj_dict, {"dir": "none" if ways == {"--"} else "forward"}, nodes, rows)
+    _read_block(graphs[0].obj_dict, {"dir": "none" if arrows == {"--"} else "forward"}, nodes, rows)
     return nodes, rows
 
 

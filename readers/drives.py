@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from ..wording import counted
 from .cells import number
 from .timestamps import is_blank
 from .trace_table import TraceTable
@@ -97,9 +98,7 @@ def bridge(trace: TraceTable, speed: int) -> np.ndarray:
         )
     inside = int(kept[-1] + 1 - kept[0]) - len(kept)
     ends = f", and {count - inside:,} at the ends left out" * (count > inside)
-    trace.reading.parts.append(
-        f"{count:,} blank speed{'s' * (count > 1)}: {inside:,} bridged{ends}"
-    )
+    trace.reading.parts.append(f"{counted(count, 'blank speed')}: {inside:,} bridged{ends}")
     trace.keep(kept)
     return kept
 
@@ -117,7 +116,7 @@ def one_stretch(
         trace.reading.parts.append("rows sorted by time")
     fresh = np.append(True, (np.diff(times[order]) != 0) | (np.diff(speeds[order]) != 0))
     if repeated := int((~fresh).sum()):
-        trace.reading.parts.append(f"{repeated:,} repeated row{'s' * (repeated > 1)} left out")
+        trace.reading.parts.append(f"{counted(repeated, 'repeated row')} left out")
     order = order[fresh]
     steps = np.diff(times[order])
     holes = _holes(steps)

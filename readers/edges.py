@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..keys import Network
+from ..wording import counted
 from . import adjacency
 from .edge_lists import EdgeList, roles_of
 from .graph_formats import read_known_format
@@ -70,11 +71,10 @@ def read_edges(keys: Network, agents: int) -> Edges:
         pairs, weights = np.vstack([pairs, pairs[both, ::-1]]), np.append(weights, weights[both])
     count = len(np.unique(codes_of(pairs if directed else np.sort(pairs, axis=1))))
     low, high = weights.min(), weights.max()
-    weighing = f" of weight {low:g}" * bool(low != 1.0 or high != 1.0) + f" to {high:g}" * bool(
-        high > low
-    )
+    weighing = "" if low == high == 1.0 else f" of weight {low:g}"
+    weighing += f" to {high:g}" if high > low else ""
     reading.parts.append(
-        f"{agents:,} agents, {count:,} link{'s' * (count != 1)}{weighing}, "
+        f"{agents:,} agents, {counted(count, 'link')}{weighing}, "
         f"{'directed' if directed else 'undirected'}{why}"
     )
     reading.settled["network.directed"] = directed

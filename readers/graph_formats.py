@@ -23,7 +23,7 @@ _YES = ("true", "1", "directed")
 
 def read_known_format(path: Path, text: str) -> Links | None:
     """The links of a file whose start shows its format."""
-    start, doubts = text[:20_000], list[str]()
+    start, warnings = text[:20_000], list[str]()
     readers: list[tuple[object, str, Callable[[str, list[str]], Parsed]]] = [
         (is_xml(text), "GEXF" if "<gexf" in start else "GraphML", lambda t, d: _xml(path, t, d)),
         (re.search(f"(?mi){dot.HEAD}", start), "DOT", dot.dot),
@@ -36,7 +36,7 @@ def read_known_format(path: Path, text: str) -> Links | None:
     for fits, name, reader in readers:
         if fits:
             try:
-                nodes, rows = reader(text, doubts)
+                nodes, rows = reader(text, warnings)
             except InputError:
                 raise
             except Exception as error:  # the libraries raise whatever a damaged file leads into
@@ -45,13 +45,13 @@ def read_known_format(path: Path, text: str) -> Links | None:
                     "the links as CSV, with the header source,target."
                 ) from None
             found = Links.of_rows(f"a {name} file", nodes, rows)
-            found.warnings = [f"{path}: {doubt}" for doubt in doubts]
+            found.warnings = [f"{path}: {warning}" for warning in warnings]
             found.lists_once = name != "DIMACS"
             return found
     return None
 
 
-def _of_networkx(graph: Any, one_way: Callable[[Any, Any], Any], doubts: list[str]) -> Parsed:
+def _of_networkx(graph: Any, one_way: Callable[[Any, Any], Any], warnings: list[str]) -> Parsed:
     """`one_way` is given a link's key and attributes."""
     default, rows = weight_in(graph.graph.get("edge_default", {})), list[Row]()
     for u, v, key, given in graph.edges(keys=True, data=True):
@@ -59,13 +59,13 @@ def _of_networkx(graph: Any, one_way: Callable[[Any, Any], Any], doubts: list[st
     if {row[2] for row in rows} == {1.0} and any(
         w != 1 for *_, w in graph.edges(data="value", default=1)
     ):
-        doubts.append(
+        warnings.append(
             'its links have a "value", which is not used. Rename it if it is the "weight".'
         )
     return by_labels({n: d.get("name", d.get("label")) for n, d in graph.nodes(data=True)}, rows)
 
 
-def _xml(path: Path, text: str, doubts: list[str]) -> Parsed:
+def _xml(path: Path, text: str, warnings: list[str]) -> Parsed:
     import networkx as nx
 
     root = tree(path, text)
@@ -75,17 +75,19 @@ def _xml(path: Path, text: str, doubts: list[str]) -> Parsed:
         raise ValueError(f"it holds {len(graphs)} graphs")
     is_gexf, edges = root.tag == "gexf", list(root.iter("edge"))
     usual, own = ("defaultedgetype", "type") if is_gexf else ("edgedefault", "directed")
-    ways = {f"e{k}": edge.attrib.pop(own, graphs[0].get(usual)) for k, edge in enumerate(edges)}
-    for name, edge in zip(ways, edges, strict=True):
+    directions = {
+        f"e{k}": edge.attrib.pop(own, graphs[0].get(usual)) for k, edge in enumerate(edges)
+    }
+    for name, edge in zip(directions, edges, strict=True):
         edge.set("id", name)
     graphs[0].attrib = {usual: "directed"}
     if is_gexf:
-        _simplify_gexf(root, doubts)
+        _simplify_gexf(root, warnings)
         graph = nx.MultiDiGraph(nx.read_gexf(io.BytesIO(ElementTree.tostring(root))))
     else:
         _simplify_graphml(root)
         graph = nx.parse_graphml(ElementTree.tostring(root), force_multigraph=True)
-    return _of_networkx(graph, lambda key, given: ways[given.get("id", key)], doubts)
+    return _of_networkx(graph, lambda key, given: directions[given.get("id", key)], warnings)
 
 
 def _prune(root: ElementTree.Element, unwanted: Callable[[ElementTree.Element], object]) -> None:
@@ -108,7 +110,7 @@ def _simplify_graphml(root: ElementTree.Element) -> None:
     root.attrib = {"xmlns": "http://graphml.graphdrawing.org/xmlns"}
 
 
-def _simplify_gexf(root: ElementTree.Element, doubts: list[str]) -> None:
+def _simplify_gexf(root: ElementTree.Element, warnings: list[str]) -> None:
     """Only labels and weights stay, in the one version that every networkx reads."""
     declared = root.findall(".//attributes[@class='edge']/attribute")
     weights = [a for a in declared if "weight" in (a.get("id"), a.get("title", "").lower())]
@@ -118,8 +120,10 @@ def _simplify_gexf(root: ElementTree.Element, doubts: list[str]) -> None:
         given = {
             v.get("value") for v in edge.iter("attvalue") if v.get("for", v.get("id")) in names
         }
-        if not doubts and (edge.find(".//spell") is not None or {"start", "end"} & {*edge.attrib}):
-            doubts.append("its links have times, but each is read as lasting the whole run.")
+        if not warnings and (
+            edge.find(".//spell") is not None or {"start", "end"} & {*edge.attrib}
+        ):
+            warnings.append("its links have times, but each is read as lasting the whole run.")
         if len(given) > 1:
             raise ValueError("a link's weight changes with time")
         weight = weight_in({"weight": edge.get("weight") or next(iter(given), default) or ""})
@@ -131,7 +135,7 @@ def _simplify_gexf(root: ElementTree.Element, doubts: list[str]) -> None:
     root.attrib = {"xmlns": "http://www.gexf.net/1.2draft"}
 
 
-def _gml(text: str, doubts: list[str]) -> Parsed:
+def _gml(text: str, warnings: list[str]) -> Parsed:
     import networkx as nx
 
     directed = bool(re.search(r"\bdirected\s+1", re.sub(r'"[^"]*"|#.*', "", text)))
@@ -142,10 +146,10 @@ def _gml(text: str, doubts: list[str]) -> Parsed:
     labels = {node: str(label) for node, label in graph.nodes(data="label") if label is not None}
     if len({*labels.values()}) == len(graph):
         graph = nx.relabel_nodes(graph, labels)
-    return _of_networkx(graph, lambda _, given: given.get("directed", directed), doubts)
+    return _of_networkx(graph, lambda _, given: given.get("directed", directed), warnings)
 
 
-def _json(text: str, doubts: list[str]) -> Parsed:
+def _json(text: str, warnings: list[str]) -> Parsed:
     import networkx as nx
 
     data = json.loads(text)
@@ -154,4 +158,6 @@ def _json(text: str, doubts: list[str]) -> Parsed:
     nodes = [{"id": node.get("id", k)} for k, node in enumerate(data.get("nodes", []))]
     links = [link | {"key": k} for k, link in enumerate(links)]
     graph = nx.node_link_graph({"nodes": nodes, "edges": links}, True, True, edges="edges")
-    return _of_networkx(graph, lambda _, given: given.get("directed", data.get("directed")), doubts)
+    return _of_networkx(
+        graph, lambda _, given: given.get("directed", data.get("directed")), warnings
+    )

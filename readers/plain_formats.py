@@ -59,7 +59,7 @@ def pajek(text: str, _: list[str]) -> Parsed:
     return by_labels({node: labels.get(node) for node in nodes}, rows)
 
 
-def dimacs(text: str, doubts: list[str]) -> Parsed:
+def dimacs(text: str, warnings: list[str]) -> Parsed:
     lines = [line.split() for line in text.split("\n") if line.strip()]
     if len(problems := [cells for cells in lines if cells[0] == "p"]) > 1:
         raise ValueError(f"it holds {len(problems)} graphs")
@@ -70,7 +70,7 @@ def dimacs(text: str, doubts: list[str]) -> Parsed:
         for kind, u, v, *rest in (cells for cells in lines if cells[0] in ("e", "a"))
     ]
     if (count := int(problems[0][3])) not in (len(rows), 2 * len(rows), len(rows) / 2):
-        doubts.append(f"it announces {count:,} links and has {len(rows):,}. Is it whole?")
+        warnings.append(f"it announces {count:,} links and has {len(rows):,}. Is it whole?")
     return _numbered(problems[0][2], rows)
 
 

@@ -68,7 +68,7 @@ def first_difference(
 def unmatched(recording: Recording, agents: list[int]) -> list[Finding]:
     """The messages to some agents that are not the same in their log as in the sender's."""
     links, chosen = recording.constants["links"], set(agents)
-    if recording.design.get("roaming"):
+    if recording.design["roaming"]:
         links = history(recording).rows[:, AGENT:]
     logs = sorted(chosen | set(links[np.isin(links[:, 1], agents), 0].tolist()))
     streams = {n: Stream(recording.path / folder.log_name(n), recording.tick, None) for n in logs}

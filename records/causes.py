@@ -85,7 +85,7 @@ def cause_of(recording: Recording, row: int) -> dict[str, Any]:
 
 def is_overdue(design: dict[str, Any], firings: Any) -> Any:
     """Whether trigger.max_interval made a firing, whose two sides are then times."""
-    return firings["threshold"] == design.get("max_interval")
+    return firings["threshold"] == design["max_interval"]
 
 
 def _firing(recording: Recording, firing: np.void) -> dict[str, Any]:

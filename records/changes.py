@@ -9,7 +9,7 @@ from .recording import Recording
 
 def history(recording: Recording) -> Timetable:
     """The changes that a run has recorded so far. One that has none has only those of its start."""
-    if recording.design.get("changing"):
+    if recording.design["changing"]:
         table = recording.timeline["changes"]
         return Timetable(
             recording.agents, np.column_stack([table[c] for c in changes.COLUMN_NAMES])

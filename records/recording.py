@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..formats.manifests import migrated_design
-from ..ticks import times
+from ..formats.manifests import migrated_design, whole_design
+from ..ticks import in_ticks, times
 from . import arrays, folder
 from .reading import BAD_DATA, Faults, Stream
 from .timeline import timeline_tables
@@ -66,7 +66,7 @@ class Recording:
         self.agents: int = manifest["agents"]
         self.ticks: int = manifest["ticks"]
         self.tick: float = manifest["tick"]
-        self.design: dict[str, Any] = manifest["design"]
+        self.design = whole_design(manifest)
         # Of the states. An attribute of a user's agent gives way to a column of the same name.
         self.attributes: list[str] = manifest.get("attributes", [])
         taken = {"time", "agent", *manifest["columns"]}
@@ -158,8 +158,8 @@ class Recording:
             raise InputError(
                 f"--since is {since:g} s, and the run lasts {self.time(self.ticks):g} s. Lower it."
             )
-        last = inf if until is None else round(until / self.tick, 6)
-        return ceil(round((since or 0.0) / self.tick, 6)), last if last == inf else floor(last)
+        last = inf if until is None else in_ticks(until, self.tick)
+        return ceil(in_ticks(since or 0.0, self.tick)), last if last == inf else floor(last)
 
     def chosen(self, agents: Agents, option: str = "--agent") -> list[int]:
         """Agents' numbers in rising order; all of them if none is named."""

@@ -68,7 +68,7 @@ def state_table(
             for start in range(0, count := len(ticks) * len(numbers), BATCH):
                 sample, place = np.divmod(np.arange(start, min(start + BATCH, count)), len(numbers))
                 rows = values[sample, :, numbers[place] - 1]
-                if recording.design.get("changing"):  # an absent agent has no row
+                if recording.design["changing"]:  # an absent agent has no row
                     there = ~np.isnan(rows).all(axis=1)
                     sample, place, rows = sample[there], place[there], rows[there]
                 yield [times(ticks[sample], recording.tick), numbers[place], *rows.T[kept]]

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ..errors import InputError, MotorcadeWarning, RunError
+from ..wording import and_more
 from . import folder
 from .result import Result
 from .trial_tables import traffic_of
@@ -124,8 +125,7 @@ def _difference(stored: dict[str, Any], manifest: dict[str, Any]) -> str | None:
 
 
 def _first_few(found: list[str]) -> str:
-    more = len(found) - MOST_NAMED
-    return "; ".join(found[:MOST_NAMED]) + f"; and {more} more" * (more > 0)
+    return and_more(found, MOST_NAMED, "; ", "; ")
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:

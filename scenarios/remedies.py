@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..controls.triggers.base import TriggerRule
-from ..keys import Scenario
 from ..wording import listed
-from .schema import CODE_KEYS, TRIGGER_RULES
+from .schema import TRIGGER_RULES
 
 
 @dataclass(frozen=True)
@@ -18,17 +17,6 @@ class Remedy:
 
     def __str__(self) -> str:
         return advice([self])
-
-
-def has_code(scenario: Scenario) -> bool:
-    """Whether some key names Python of the user's."""
-    return _is_code([scenario.get(".".join(key)) for key in CODE_KEYS])
-
-
-def _is_code(value: Any) -> bool:
-    if isinstance(value, list):
-        return any(map(_is_code, value))
-    return ":" in value if isinstance(value, str) else not isinstance(value, int | float | None)
 
 
 def is_safe(remedy: Remedy, rule: TriggerRule) -> bool:

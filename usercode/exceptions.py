@@ -31,7 +31,7 @@ class CodeFault(NamedTuple):
         return f"{self.text} gave NaN for agent {self.agent}." if self.raised else self.text
 
 
-def listed(values: Any) -> str:
+def as_vector(values: Any) -> str:
     values = np.ravel(values)
     return f"[{', '.join(f'{v:.9g}' for v in values[:6])}{', ...' * (len(values) > 6)}]"
 

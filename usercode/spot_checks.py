@@ -15,7 +15,7 @@ from ..agents.builder import Builder
 from ..compiler.kernels import Hook, Memory, kernel
 from ..compiler.tracing.routine import Arrays, Gathered
 from ..errors import RunError
-from .exceptions import CodeFault, listed
+from .exceptions import CodeFault, as_vector
 
 CHECKS = 20  # at least, and under twice as many, in a run that has the ticks
 WORK = 1e6  # agents times ticks that pay for one more
@@ -139,7 +139,7 @@ class Reviewer:
                     return self._fault(visit, f"in Python, {error}")
             if not (name := self._outside(visit, answers)):
                 return None
-        ours, theirs = (listed(values[name]) for values in (visit.outputs, answers[0]))
+        ours, theirs = (as_vector(values[name]) for values in (visit.outputs, answers[0]))
         whom = f" for agent {visit.index + 1}" * self._numbered
         return self._fault(visit, f"{self._names[name]} gave {ours}{whom}, and in Python {theirs}")
 

@@ -51,7 +51,7 @@ def _refused(advice: str, code: CodeType, line: int | None) -> Callable:
 
 
 @lru_cache(1024)
-def _way(code: CodeType, file: str, by_source: bool) -> Callable[[FunctionType], Callable]:
+def _follower(code: CodeType, file: str, by_source: bool) -> Callable[[FunctionType], Callable]:
     """How to run the functions that have this code."""
     steps = [step for inner in codes_in(code) for step in dis.get_instructions(inner)]
     branches = any(word in step.opname for step in steps for word in _DECIDING)
@@ -126,15 +126,14 @@ def _cause_of(error: Exception) -> int:
 def followed(function: FunctionType, by_source: bool) -> Callable[..., Any]:
     """In place of a function whose globals are mirrored. `by_source` is the mirror's."""
     code = function.__code__
-    way = cache(
-        lambda: _way(code, code.co_filename, by_source)(function)
-    )  # once its globals are mirrored
+    # Made on the first call, when its globals are mirrored.
+    runnable = cache(lambda: _follower(code, code.co_filename, by_source)(function))
 
     def call(*arguments: Any, **options: Any) -> Any:
         if (record := ACTIVE.get()).inside:
-            return way()(*arguments, **options)
+            return runnable()(*arguments, **options)
         try:
-            result = watched(partial(way(), *arguments, **options))
+            result = watched(partial(runnable(), *arguments, **options))
         except Untraceable as error:
             if str(error) == ALIAS and error.__traceback__.tb_next.tb_next is None:  # type: ignore[union-attr]
                 error.place = code.co_filename, code.co_firstlineno

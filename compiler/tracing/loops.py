@@ -16,7 +16,6 @@ from collections.abc import Iterator, Sequence
 from .emit import Body, Module
 from .tape import Tape
 
-GROUP_WORDS = 5
 STEP_WORDS = 5  # of the interpreter: the operation's number, and four operands
 Access = tuple[str, int]  # "read", "count" to read integers, or "write"; and the layout's number
 

@@ -45,7 +45,7 @@ from .views import (
     FrozenSet,
     Output,
     Proxy,
-    foreign,
+    library_call,
     proxy_class,
     real_of,
     refusal,
@@ -224,7 +224,7 @@ class Mirror:
         if value is np.isscalar:
             return standins.asking(value)
         if value in (operator.is_, operator.is_not):
-            return foreign(value)
+            return library_call(value)
         if package == "math":
             return of_math(value.__name__)
         if package == "builtins":
@@ -234,7 +234,7 @@ class Mirror:
         if value.__name__ == "rvs":
             return Chance()
         home = getattr(value, "__globals__", {}).get("__name__", module)
-        return foreign(value) if is_library(home) and package not in _TRANSPARENT else None
+        return library_call(value) if is_library(home) and package not in _TRANSPARENT else None
 
     def _copy(self, function: FunctionType) -> Callable:
         code, real = function.__code__, function.__globals__

@@ -81,7 +81,7 @@ class Recorder(Record):
 
         It is exact, but for a central difference at a kink or where the chain rule gives 0 * inf.
         """
-        values, rates, doubts = self._replay(tape, output, inputs), {}, []
+        values, rates, kinks = self._replay(tape, output, inputs), {}, []
         for k, value in values.items():
             operation, *operands = tape.nodes[k]
             if operation == "input" and operands[0] in motion:
@@ -91,9 +91,9 @@ class Recorder(Record):
                 given = [values[j] for j in operands]
                 if (rate := slope(operation, value, given, moving)) is not None:
                     rates[k] = rate
-                doubts += singular(operation, given, moving) if tape.exact else []
+                kinks += singular(operation, given, moving) if tape.exact else []
         found = plain([rates.get(k, 0.0) for k in tape.outputs[output]]).view(Traced)
-        if not doubts:
+        if not kinks:
             return found
         moved = {k: (values[k], rates[k]) for k in rates if tape.nodes[k][0] == "input"}
         vectors = [x for k, (x, _) in moved.items() if not np.isscalar(motion[tape.nodes[k][1]])]
@@ -105,7 +105,7 @@ class Recorder(Record):
             for h in (step, -step)
         )
         central = plain([(ahead[k] - behind[k]) / (2.0 * step) for k in tape.outputs[output]])
-        return np.where(reduce(np.logical_or, doubts), central, found)
+        return np.where(reduce(np.logical_or, kinks), central, found)
 
     def _replay(
         self, tape: Tape, output: str, inputs: Mapping[str, Any], moved: Mapping[int, Symbol] = {}

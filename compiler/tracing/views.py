@@ -66,7 +66,7 @@ class Proxy(Sealed):
         if isinstance(self.__real, type):
             return self.__mirror.twin(self.__real)(*arguments, **options)
         if self.__mirror.exact and is_library(type(self.__real).__module__):
-            return foreign(self.__real)(*arguments, **options)
+            return library_call(self.__real)(*arguments, **options)
         return self.__mirror(self.__real.__call__)(*arguments, **options)
 
     __class__ = property(lambda self: type(self.__real))
@@ -94,7 +94,7 @@ def real_of(value: Any) -> Any:
     return value._Proxy__real if issubclass(type(value), Proxy) else value
 
 
-def foreign(function: Callable) -> Callable:
+def library_call(function: Callable) -> Callable:
     """A library's function, of which it is not known what it does with symbols."""
 
     def call(*arguments: Any, **options: Any) -> Any:

@@ -12,7 +12,8 @@ from ...keys import MAX_AGENTS, Code, Options, Section
 from ...network.messages import PROGRAM, Flow
 from ...usercode.programs.classes import load_programs
 from .advice import PlantAdvice
-from .base import Plant, choose_duration
+from .base import Plant
+from .common import choose_duration
 from .consensus import highest_agent
 
 USUAL_TRAFFIC = 0.25  # a guess at the messages per link and tick, for the size of the logs

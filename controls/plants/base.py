@@ -9,7 +9,7 @@ from ...agents.broadcaster import Content
 from ...agents.setup import Part, State
 from ...choices import Choices
 from ...errors import InputError
-from ...keys import MAX_TICKS, Scenario, Section
+from ...keys import Scenario, Section
 from ...network.graphs import Graph
 from ...network.messages import Flow
 from ...usercode.model import Constants
@@ -18,12 +18,10 @@ from ..theory.modes import modes_of
 from .advice import PlantAdvice, PlantDefaults
 from .graph import choose_graph
 
-DURATION = 400.0
-LARGEST_STATE = 1e15
 LARGEST_LOOP = 128  # states up to which M(tau) is computed, as it takes dense algebra
 
 # A trigger that is a program of the cars: this returns its class, and attributes for each car.
-Supplier = Callable[[Choices], tuple[type, list[dict[str, Any]]]]
+CarProgram = Callable[[Choices], tuple[type, list[dict[str, Any]]]]
 
 
 class Plant:
@@ -54,9 +52,7 @@ class Plant:
     couplings: np.ndarray = np.zeros((0, 2), np.int64)  # see Setup
     exposed = 0
     programmed: Sequence[int] = ()  # the cars that have a program
-    own_kinds: Sequence[
-        tuple[str, tuple[str, ...]]
-    ] = ()  # what users' programs send, and its fields
+    own_kinds: Sequence[tuple[str, tuple[str, ...]]] = ()  # users' messages, and their fields
 
     # `make` fills in those of these that the constructor has not set.
     graph: Graph  # from `choose_graph`
@@ -72,7 +68,7 @@ class Plant:
             )
 
     @classmethod
-    def make(cls, choices: Choices, supplier: Supplier | None = None) -> "Plant":
+    def make(cls, choices: Choices, car_program: CarProgram | None = None) -> "Plant":
         return cls(choices).completed(choices)
 
     def completed(self, choices: Choices) -> "Plant":
@@ -201,53 +197,3 @@ def _choose_no_trigger(choices: Choices, kind: str) -> None:
             "to update. Remove [trigger]."
         )
     choices.scenario = choices.scenario.changed({"trigger.kind": "continuous"})
-
-
-def choose_duration(choices: Choices, default: float = DURATION) -> float:
-    duration, scenario = choices.choose("duration", default, default != DURATION), choices.scenario
-    if not 1 <= scenario.ticks(duration) <= MAX_TICKS:
-        raise InputError(
-            f"duration = {duration:g} s is {scenario.ticks(duration):.3g} ticks of "
-            f"{scenario.tick:g} s, and a run has from 1 to {MAX_TICKS:,}. Change duration or tick."
-        )
-    return duration
-
-
-def keep_coefficients(choices: Choices, coefficients: np.ndarray) -> np.ndarray:
-    if not np.isfinite(coefficients).all():
-        tick = choices.scenario.tick
-        raise InputError(f"The plant's state overflows within one tick of {tick:g} s. Shorten it.")
-    return choices.keep("coefficients", coefficients)
-
-
-def numbered(letter: str, count: int) -> tuple[str, ...]:
-    return (letter,) if count == 1 else tuple(f"{letter}{k + 1}" for k in range(count))
-
-
-def initial_state(choices: Choices, agents: int, states: int, drawn: Any = None) -> np.ndarray:
-    """`model.initial`; or without it `drawn`, or standard normal numbers from the seed."""
-    return choices.keep("initial", _initial_state(choices.scenario, agents, states, drawn))
-
-
-def _initial_state(scenario: Scenario, agents: int, states: int, drawn: Any) -> np.ndarray:
-    given = scenario.model.initial
-    if given is None and drawn is None:
-        return np.random.default_rng(scenario.seed).standard_normal((agents, states))
-    if given == "equilibrium":
-        return np.zeros((agents, states))
-    try:
-        x = np.array(drawn if given is None else given, float)
-    except ValueError:
-        raise InputError(f"model.initial has rows of unequal length. Give each {states}.") from None
-    if x.ndim == 0:
-        x = np.full((agents, states), x)
-    if x.ndim < 2 or x.shape == (agents * states, 1) or x.shape == (1, agents * states):
-        x = x.reshape(agents if x.size == agents * states else 1, -1)
-    if x.shape != (agents, states):
-        raise InputError(
-            f"model.initial is {x.shape[0]} x {x.shape[1]}, and must be {agents} x {states}, with "
-            "a row per agent. Remove it to have it drawn from the seed."
-        )
-    if not np.abs(x).max() <= LARGEST_STATE:
-        raise InputError(f"model.initial must be finite, and within {LARGEST_STATE:g}. Rescale it.")
-    return x

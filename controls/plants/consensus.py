@@ -19,7 +19,8 @@ from ...compiler.kernels import Floats, Ints, Memory, inline, kernel
 from ...errors import InputError
 from ...keys import MAX_AGENTS
 from .advice import PlantAdvice
-from .base import Plant, choose_duration, initial_state, numbered
+from .base import Plant
+from .common import choose_duration, initial_state, numbered
 
 DIVERGED = 1e9  # times the size of the start: a step past this stops the run
 

@@ -11,7 +11,8 @@ from ...usercode.model import Constants
 from ..theory.certificates import definite, iss_constants
 from ..theory.intervals import LinearLoop
 from .advice import PlantDefaults
-from .base import LARGEST_LOOP, Plant, choose_duration, initial_state, numbered
+from .base import LARGEST_LOOP, Plant
+from .common import choose_duration, initial_state, numbered
 from .linear_step import exact_step
 from .quadratic import (
     FeedbackKeys,

@@ -11,7 +11,7 @@ from ...agents.setup import Part
 from ...choices import Choices
 from ...compiler.kernels import Floats, Floats2, Memory, inline, kernel
 from ..theory.certificates import balancing
-from .base import keep_coefficients
+from .common import keep_coefficients
 
 BADLY_SCALED = 1e-5  # a ratio of the states' sizes, beyond which the exponential is balanced
 

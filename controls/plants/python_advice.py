@@ -31,7 +31,7 @@ class UserPlantAdvice(PlantAdvice):
         yield from super().unused_keys()
 
     def warnings(self, summary: dict[str, Any]) -> list[str]:
-        return accuracy.doubts(summary["integration"]) if "integration" in summary else []
+        return accuracy.warnings(summary["integration"]) if "integration" in summary else []
 
     def fault_at_start(self) -> str | None:
         guarded, x = GuardedDynamics(self.plant, self.plant.methods, 0.0), self.plant.initial

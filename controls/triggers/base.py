@@ -10,7 +10,7 @@ from ...choices import Choices
 from ...errors import InputError
 from ...keys import Scenario, Section
 from ...network.messages import Flow
-from ..plants.base import Plant, Supplier
+from ..plants.base import CarProgram, Plant
 from ..theory.bounds import Bounds, for_default_g
 from ..theory.rules import Watched
 from .advice import TriggerAdvice, TriggerDefaults
@@ -41,7 +41,7 @@ class TriggerRule:
     needs_certificate = True
     central = False  # a coordinator decides, and no agent
     has_estimates = False
-    car_program: Supplier | None = None  # it takes the place of Ploeg's controller
+    car_program: CarProgram | None = None  # it takes the place of Ploeg's controller
 
     def __init__(
         self, choices: Choices, plant: Plant, network: NetworkPlan, performance: PerformancePlan

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...agents.absence import present_in
 from ...agents.setup import SUM_V
 from ...errors import InputError
 from ...records.recording import Recording
@@ -117,7 +118,7 @@ class Disagreement(Measure):
             return Reading(self._plan.plant.summary(state)["disagreement"])
         x = Outcome(state).finals().get("x", np.full(self._plan.plant.agents, np.nan))
         x = x.reshape(len(x), -1)
-        x = x[~np.isnan(x).any(axis=1) & (state.get("present", 1) > 0)]
+        x = x[~np.isnan(x).any(axis=1) & present_in(state)]
         return Reading(float(np.linalg.norm(x - x.mean(axis=0))) if len(x) else np.nan)
 
 

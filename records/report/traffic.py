@@ -18,7 +18,7 @@ def graph(recording: Recording, totals: dict[str, np.ndarray]) -> ReportFigure |
     if not len(edges):
         return None
     sent: np.ndarray
-    sent, roaming = np.zeros(len(edges)), recording.design.get("roaming")
+    sent, roaming = np.zeros(len(edges)), recording.design["roaming"]
     if totals and not roaming:  # the totals of links by range do not say whose they were
         pairs = np.sort(totals["links"]) @ [count + 1, 1]
         place = np.searchsorted(edges @ [count + 1, 1], pairs).clip(max=len(edges) - 1)
@@ -51,7 +51,7 @@ def graph(recording: Recording, totals: dict[str, np.ndarray]) -> ReportFigure |
             legend(figure, panels[1])
     if sent.any():
         caption += " A link's width grows with the messages that it carried, both ways together."
-    caption += " Links that were up at any time count." * bool(recording.design.get("changing"))
+    caption += " Links that were up at any time count." * bool(recording.design["changing"])
     return ReportFigure("graph", "The graph and its traffic", caption, figure)
 
 

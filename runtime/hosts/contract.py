@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...agents.programs import Observed
+from ...agents.setup import State
 
 # Columns by name, each with a row per tick: what every agent can work out from the time alone,
 # such as the "bound" S, and what the leader senses. Where agents or links change, it also has the
 # window's "changes"; see network/changes.py.
 Schedule = dict[str, np.ndarray]
-State = dict[str, np.ndarray]  # see state.py
 
 COUNTS = ("sent", "delivered", "dropped", "bytes")
 

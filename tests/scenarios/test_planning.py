@@ -7,7 +7,8 @@ import pytest
 
 from motorcade import InputError
 from motorcade.choices import Choices, Context
-from motorcade.controls.plants.base import Plant, choose_duration
+from motorcade.controls.plants.base import Plant
+from motorcade.controls.plants.common import choose_duration
 from motorcade.jobs.run import simulate_plan
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan

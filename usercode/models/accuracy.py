@@ -132,7 +132,7 @@ def assess(state: State, dt: float) -> dict[str, Any]:
     }
 
 
-def doubts(found: dict[str, Any]) -> list[str]:
+def warnings(found: dict[str, Any]) -> list[str]:
     if found["tick"] is None:
         return []
     coupled = found["coupling_error"] > found["jump_error"]

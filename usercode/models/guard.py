@@ -15,7 +15,7 @@ from ...agents.broadcaster import Broadcaster
 from ...agents.builder import Builder
 from ...compiler.kernels import Floats2, Hook, Memory, inline, kernel
 from ...compiler.tracing.raising import cause_in
-from ..exceptions import CodeFault, listed
+from ..exceptions import CodeFault, as_vector
 from .calls import Methods
 from .stepping import sound
 
@@ -123,8 +123,8 @@ def faults_of(methods: Methods, tick: int, agent: int, x: Any, *found: Any) -> I
         elif not np.isfinite(values).all():
             what = "NaN" if np.isnan(values).any() else "an infinity"
             text = (
-                f"{methods.name(method)} gave {what} for agent {agent} at the state {listed(x)}. "
-                "Let it give a finite number there, or keep the state away from it."
+                f"{methods.name(method)} gave {what} for agent {agent} at the state "
+                f"{as_vector(x)}. Let it give a finite number there, or keep the state away from it."
             )
             yield CodeFault(tick, agent, text, rank)
 

@@ -71,7 +71,7 @@ def per_car(keys: ModelKeys, name: str, unset: float = 0.0) -> np.ndarray:
     return np.full(keys.agents or 0, unset if value is None else value, float)
 
 
-def choose_controllers(choices: Choices, supplier: Any) -> bool:
+def choose_controllers(choices: Choices, car_program: Any) -> bool:
     """Check model.controller. Return whether the platoon is *mixed*; see mixed.py."""
     scenario, given = choices.scenario, choices.scenario.model.controller
     entries = given if isinstance(given, list) else [given]
@@ -91,4 +91,4 @@ def choose_controllers(choices: Choices, supplier: Any) -> bool:
         if given[0] in LAWS and given == given[:1] * count:
             choices.scenario = choices.scenario.changed({"model.controller": given[0]})
     absences = any(event.join or event.leave for event in scenario.events or ())
-    return bool(supplier or absences or choices.scenario.model.controller not in LAWS)
+    return bool(car_program or absences or choices.scenario.model.controller not in LAWS)

@@ -14,7 +14,7 @@ from ....errors import InputError
 from ....formats.traces import released_trace
 from ....readers.traces import Trace, read_trace
 from ...theory import rounding
-from ..base import choose_duration
+from ..common import choose_duration
 
 MANOEUVRE_START = 10.0  # seconds of cruising before the first braking
 PAUSE = 10.0  # seconds at rest, and at speed, in stop and go
@@ -201,7 +201,7 @@ def _trace(choices: Choices, lag: float) -> Profile:
         choices.adopt(trace.reading)
         choices.choose("leader.unit", trace.unit)
         choices.choose("leader.time_unit", trace.time_unit, trace.time_unit not in (None, "s"))
-        choices.warnings += _doubts(trace, str(scenario.leader.trace))
+        choices.warnings += _trace_warnings(trace, str(scenario.leader.trace))
         times, speeds = trace.times, np.maximum(trace.speeds, 0.0)
     choices.keep("trace_times", times)
     choices.keep("trace_speeds", speeds)
@@ -221,7 +221,7 @@ def _trace(choices: Choices, lag: float) -> Profile:
     return Piecewise(times, speeds, lag)
 
 
-def _doubts(trace: Trace, name: str) -> Iterator[str]:
+def _trace_warnings(trace: Trace, name: str) -> Iterator[str]:
     """Warnings of what no car does."""
     speeds, at = np.maximum(trace.speeds, 0.0), f"{name}, {trace.noun}"
     slopes = np.abs(np.diff(speeds)) / np.diff(trace.times)

@@ -18,7 +18,7 @@ from ....choices import Choices
 from ....network.changes import LEAVE, TICK, WHAT, Timetable
 from ....usercode.car import Car
 from ....usercode.programs.classes import OwnKind, Program, load_programs
-from ..base import Supplier
+from ..base import CarProgram
 from . import idm
 from .car_equations import MOST, PER_GAP, STOPPED, TIME_GAP
 from .equipment import Equipment
@@ -124,7 +124,7 @@ class Lineup:
 
 
 def choose_lineup(
-    choices: Choices, supplier: Supplier | None
+    choices: Choices, car_program: CarProgram | None
 ) -> tuple[Lineup, list[Program | None], list[OwnKind]]:
     """It comes with each car's program, and their kinds of message."""
     keys = choices.scenario.model
@@ -133,8 +133,8 @@ def choose_lineup(
     names = (*LAWS, "idm")
     kinds = np.array([names.index(entry) if entry in names else OWN for entry in entries])
     settings: list[dict[str, Any]] = [{"command": 0.0} for _ in entries]
-    if supplier:
-        supplied, own = supplier(choices)
+    if car_program:
+        supplied, own = car_program(choices)
         for i in np.flatnonzero(kinds == PLOEG):
             entries[i], kinds[i], settings[i] = supplied, OWN, settings[i] | own[i]
     programs, messages = _programs(keys, entries, kinds, settings)

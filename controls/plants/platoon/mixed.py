@@ -17,7 +17,8 @@ from ....errors import InputError
 from ....network.messages import SENSOR, Flow
 from ....usercode.programs.compiled.cars import CompiledCars
 from ..agents import programs_flow
-from ..base import Plant, Supplier, initial_state
+from ..base import CarProgram, Plant
+from ..common import initial_state
 from ..events import presence, read_events
 from ..graph import choose_graph
 from . import equipment, mixed_road, road, tuning
@@ -43,24 +44,24 @@ class MixedPlatoon(Plant):
     state_names, input_names, derived_names = road.STATES, road.INPUTS, road.DERIVED
 
     @classmethod
-    def make(cls, choices: Choices, supplier: Supplier | None = None) -> Plant:
-        return cls(choices, supplier).completed(choices)
+    def make(cls, choices: Choices, car_program: CarProgram | None = None) -> Plant:
+        return cls(choices, car_program).completed(choices)
 
-    def __init__(self, choices: Choices, supplier: Supplier | None = None) -> None:
+    def __init__(self, choices: Choices, car_program: CarProgram | None = None) -> None:
         super().__init__(choices)
         count = tuning.choose_agents(choices)
         self.leader = choose_leader(choices, float(per_car(self.scenario.model, "lag")[0]))
         self.jump_times = self.leader.jump_times
-        lineup, self.programs, self.own_kinds = choose_lineup(choices, supplier)
+        lineup, self.programs, self.own_kinds = choose_lineup(choices, car_program)
         timetable = presence(read_events(self.scenario, count), count)
         self.lineup = lineup = replace(lineup, timetable=timetable)
         self.programmed = (np.flatnonzero(lineup.kinds >= IDM) + 1).tolist()
         self.orders = [lineup.order(tick) for tick in lineup.moments]
         if not any(order.front.any() for order in self.orders):
             raise InputError("No two cars are ever present together. Change the [[events]].")
-        if not supplier:
+        if not car_program:
             choose_trigger(choices, lineup)
-        self.all_supplied = bool(supplier) and self.scenario.model.controller == "ploeg"
+        self.all_supplied = bool(car_program) and self.scenario.model.controller == "ploeg"
         self.path = bool((lineup.kinds == PATH).any())
         self.fitted = Equipment(choices, "path" if self.path else "acc")
         self.disturbed = bool(equipment.noises(self.scenario.model))
@@ -190,8 +191,8 @@ class MixedPlatoon(Plant):
         return [sensor, *[programs_flow(self)] * any(self.programs)]
 
     def schedule(self, t: np.ndarray) -> dict[str, np.ndarray]:
-        way = self._head_start + self.leader.distance(t)
-        return {"leader": self.fitted.schedule(self.leader, t), "leader_position": way}
+        position = self._head_start + self.leader.distance(t)
+        return {"leader": self.fitted.schedule(self.leader, t), "leader_position": position}
 
     # For the records.
 

@@ -15,7 +15,8 @@ from ....network.messages import INPUT, SENSOR, Flow
 from ....usercode.model import Constants
 from ....wording import listed
 from ...theory.intervals import LinearLoop
-from ..base import LARGEST_LOOP, Plant, Supplier, initial_state, keep_coefficients
+from ..base import LARGEST_LOOP, CarProgram, Plant
+from ..common import initial_state, keep_coefficients
 from ..graph import choose_graph
 from . import advice, car_equations, equipment, ideal_cars, real_cars, road, tuning
 from .certificate import Certificate
@@ -34,11 +35,11 @@ class Platoon(Plant):
     state_names, input_names, derived_names = road.STATES, road.INPUTS, road.DERIVED
 
     @classmethod
-    def make(cls, choices: Choices, supplier: Supplier | None = None) -> Plant:
-        if choose_controllers(choices, supplier):
+    def make(cls, choices: Choices, car_program: CarProgram | None = None) -> Plant:
+        if choose_controllers(choices, car_program):
             from .mixed import MixedPlatoon
 
-            return MixedPlatoon.make(choices, supplier)
+            return MixedPlatoon.make(choices, car_program)
         return super().make(choices)
 
     def __init__(self, choices: Choices) -> None:

@@ -20,7 +20,7 @@ from ..classes import OwnKind, Program
 from ..interpreted import InterpretedPrograms
 from ..outbox import Outbox, received
 from ..presence import write_positions
-from ..ways import Way
+from ..ways import Execution
 from . import machine
 from .checks import Checker
 from .handlers import Occasion, at_handler
@@ -49,7 +49,7 @@ class CompiledPrograms(InterpretedPrograms):
         self._rowless: dict[int, Agent] | None = None  # of those that are present
         self._flows = False  # some agent has `rates`
         self._told: set[type] = set()
-        builder.closing.append(self._tell_ways)
+        builder.closing.append(self._tell_executions)
 
     def traced_context(self, *given: Any) -> TracedContext:
         return TracedContext(*given)
@@ -257,12 +257,12 @@ class CompiledPrograms(InterpretedPrograms):
         if cls not in self._told:
             self._told.add(cls)
             note = f"{cls.__name__} runs in Python, not as machine code. {obstacle}"
-            self.builder.findings.append(Way(self.block.tick, cls.__name__, "", note))
+            self.builder.findings.append(Execution(self.block.tick, cls.__name__, "", note))
 
-    def _tell_ways(self, ticks: np.ndarray) -> None:
+    def _tell_executions(self, ticks: np.ndarray) -> None:
         if int(ticks[-1]) == self.block.last_tick:
             calls, first = self._calls.tolist(), self.block.first
             found = {(type(a), calls[n - first] != IN_PYTHON) for n, a in self.agents.items()}
             for cls, compiled in found:
-                way = "compiled" if compiled and cls.compiled else "python"
-                self.builder.findings.append(Way(self.block.last_tick, cls.__name__, way))
+                mode = "compiled" if compiled and cls.compiled else "python"
+                self.builder.findings.append(Execution(self.block.last_tick, cls.__name__, mode))
