@@ -17,7 +17,7 @@ from ...records.recording import Recording
 from ..arithmetic import other_rounding
 from ..messages import plan_of
 from ..regenerate import ends_alike
-from .measures import Reading, choose_measure
+from .measures import Severity, choose_measure
 from .reruns import Reruns
 from .search import search
 
@@ -94,7 +94,7 @@ class Inquiry:
         try:
             reading, error = self._runs.up_to(self._last, Drops(keys), departs), None
         except RunError as failure:
-            reading, error = Reading(np.nan), str(failure)
+            reading, error = Severity(np.nan), str(failure)
         gain, crash = self._measure.sign * (self._actual.value - reading.value), reading.collision
         return {
             "value": None if error else reading.value,

@@ -17,7 +17,7 @@ from ..tally import bound_of
 
 
 @dataclass(frozen=True)
-class Reading:
+class Severity:
     """A measure from the start of a run up to some tick."""
 
     value: float = -np.inf
@@ -37,10 +37,10 @@ class Measure:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
 
-    def follow(self, so_far: Reading, window: Window, report: Report) -> Reading:
+    def follow(self, so_far: Severity, window: Window, report: Report) -> Severity:
         return so_far
 
-    def read(self, so_far: Reading, state: State) -> Reading:
+    def read(self, so_far: Severity, state: State) -> Severity:
         return so_far
 
 
@@ -52,15 +52,15 @@ class FirstCollision(Measure):
     def __init__(self, plan: Plan, time: float, cars: list[int]) -> None:
         self._plan, self._cars, self.tick = plan, tuple(cars), round(time / plan.scenario.tick)
 
-    def read(self, so_far: Reading, state: State) -> Reading:
+    def read(self, so_far: Severity, state: State) -> Severity:
         cars = self._plan.plant.totals(state)
-        return Reading(float(cars["min_gap"][self._cars[1] - 1]), self._cars, _collision(cars))
+        return Severity(float(cars["min_gap"][self._cars[1] - 1]), self._cars, _collision(cars))
 
 
 class SpacingError(Measure):
     name = "peak_spacing_error"
 
-    def read(self, so_far: Reading, state: State) -> Reading:
+    def read(self, so_far: Severity, state: State) -> Severity:
         cars = self._plan.plant.totals(state)
         return replace(_largest(cars["peak_spacing_error"]), collision=_collision(cars))
 
@@ -82,11 +82,11 @@ class Ratio(Measure):
                 f"{recording.time(self._first):g} s. Its peak is taken from then on."
             )
 
-    def follow(self, so_far: Reading, window: Window, report: Report) -> Reading:
+    def follow(self, so_far: Severity, window: Window, report: Report) -> Severity:
         with np.errstate(all="ignore"):
             ratio = report.trace[:, SUM_V] / bound_of(self._plan, window, report.trace)
         counted = ratio[max(self._first - window.start, 0) :]
-        return Reading(float(np.fmax.reduce(counted, initial=so_far.value)))
+        return Severity(float(np.fmax.reduce(counted, initial=so_far.value)))
 
 
 class OwnError(Measure):
@@ -97,7 +97,7 @@ class OwnError(Measure):
     def __init__(self, plan: Plan) -> None:
         self._plan, self.stride = plan, plan.setup.stride or 1
 
-    def follow(self, so_far: Reading, window: Window, report: Report) -> Reading:
+    def follow(self, so_far: Severity, window: Window, report: Report) -> Severity:
         for column, values in report.observed.attributes.items():
             if column.partition("[")[0] == "error":
                 found = _largest(np.fmax.reduce(np.abs(values), initial=0.0))
@@ -113,13 +113,13 @@ class Disagreement(Measure):
     def __init__(self, plan: Plan) -> None:
         self._plan, self.tick = plan, plan.ticks
 
-    def read(self, so_far: Reading, state: State) -> Reading:
+    def read(self, so_far: Severity, state: State) -> Severity:
         if "program_states" not in state:
-            return Reading(self._plan.plant.summary(state)["disagreement"])
+            return Severity(self._plan.plant.summary(state)["disagreement"])
         x = Outcome(state).finals().get("x", np.full(self._plan.plant.agents, np.nan))
         x = x.reshape(len(x), -1)
         x = x[~np.isnan(x).any(axis=1) & present_in(state)]
-        return Reading(float(np.linalg.norm(x - x.mean(axis=0))) if len(x) else np.nan)
+        return Severity(float(np.linalg.norm(x - x.mean(axis=0))) if len(x) else np.nan)
 
 
 def choose_measure(recording: Recording, plan: Plan) -> Measure:
@@ -146,8 +146,8 @@ def choose_measure(recording: Recording, plan: Plan) -> Measure:
     raise InputError(f"The run in {recording.path} has no measure of a worst moment. {remedy}")
 
 
-def _largest(by_agent: np.ndarray) -> Reading:
-    return Reading(float(by_agent.max()), (int(by_agent.argmax()) + 1,))
+def _largest(by_agent: np.ndarray) -> Severity:
+    return Severity(float(by_agent.max()), (int(by_agent.argmax()) + 1,))
 
 
 def _collision(cars: dict[str, np.ndarray]) -> int | None:

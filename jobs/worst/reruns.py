@@ -14,7 +14,7 @@ from ...runtime.hosts.host import Host
 from ...runtime.hosts.state import join
 from ...scenarios.plan import Plan
 from ...scenarios.sizing import memory_bytes, with_logs
-from .measures import Measure, Reading
+from .measures import Measure, Severity
 
 MOST_SAVED, SAVED_BYTES = 64, 2e8
 
@@ -26,21 +26,21 @@ class Reruns:
         self._plan, self._measure, self._advance = plan, measure, advance
         self._setup = with_logs(plan.setup, np.zeros(plan.plant.agents, np.int64), measure.stride)
         self._schedule = lru_cache(256)(plan.schedule)
-        self._saved: dict[int, tuple[State | None, Reading]] = {0: (None, Reading())}
+        self._saved: dict[int, tuple[State | None, Severity]] = {0: (None, Severity())}
         states = min(MOST_SAVED, 1 + int(SAVED_BYTES / memory_bytes(self._setup)))
         self._spacing = plan.ticks // states + 1
 
-    def whole(self) -> tuple[Reading, State]:
+    def whole(self) -> tuple[Severity, State]:
         """The run as it was. It saves the states from which the others start."""
         return self._run(0, self._plan.ticks, Drops(), saving=True)
 
-    def up_to(self, last: int, drops: Drops | None = None, departs: int | None = None) -> Reading:
+    def up_to(self, last: int, drops: Drops | None = None, departs: int | None = None) -> Severity:
         """With `drops`, which see the messages that are sent from the tick `departs` on."""
         latest = last if departs is None else departs
         start = max(tick for tick in self._saved if tick <= latest)
         return self._run(start, last, drops or Drops(), saving=False)[0]
 
-    def _run(self, start: int, last: int, drops: Drops, saving: bool) -> tuple[Reading, State]:
+    def _run(self, start: int, last: int, drops: Drops, saving: bool) -> tuple[Severity, State]:
         (state, so_far), setup, spacing = self._saved[start], self._setup, self._spacing
         host = Host(drops.added_to(setup), 1, setup.agents + 1, state)
         try:

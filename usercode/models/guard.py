@@ -124,7 +124,8 @@ def faults_of(methods: Methods, tick: int, agent: int, x: Any, *found: Any) -> I
             what = "NaN" if np.isnan(values).any() else "an infinity"
             text = (
                 f"{methods.name(method)} gave {what} for agent {agent} at the state "
-                f"{as_vector(x)}. Let it give a finite number there, or keep the state away from it."
+                f"{as_vector(x)}. Let it give a finite number there, or keep the state away "
+                "from it."
             )
             yield CodeFault(tick, agent, text, rank)
 
