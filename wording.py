@@ -2,14 +2,30 @@
 
 import shutil
 import textwrap
+from collections.abc import Sequence
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {plural(noun, count)}"
 
 
 def listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def first_few(items: Sequence[object], most: int) -> str:
+    """As in "1, 2, 3, ..."."""
+    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
+
+
+def and_more(items: Sequence[object], most: int, between: str = ", ", last: str = " ") -> str:
+    """As in "1, 2, 3 and 7 more"."""
+    more = len(items) - most
+    return between.join(map(str, items[:most])) + f"{last}and {more:,} more" * (more > 0)
+
+
+def plural(noun: str, count: int) -> str:
+    return noun + "s" * (count != 1)
 
 
 def entry_name(name: str, at: tuple[int, ...]) -> str:

@@ -19,9 +19,8 @@ from ..network.messages import BODY, KIND, PROGRAM, TARGET
 from ..network.post import FROM, LENGTH, START, Post
 from . import tick
 from .builder import Builder
+from .setup import State
 from .world import World
-
-State = dict[str, np.ndarray]
 
 
 @dataclass

@@ -15,15 +15,16 @@ import tomli_w
 from .. import __version__
 from ..choices import Context
 from ..errors import InputError, MotorcadeWarning
+from ..formats.manifests import kept_notes
 from ..formats.table import FORMAT
 from ..keys import Scenario
 from ..network.messages import KINDS, PROGRAM
 from ..records import arrays, folder
 from ..runtime.placement import Placement
-from ..scenarios.catalogue import list_scenarios
 from ..scenarios.loading import load
 from ..scenarios.plan import Plan, make_plan
 from ..scenarios.schema import CODE_KEYS, FILE_KEYS, TRIGGER_RULES, file_named
+from ..scenarios.user_code import metric_code, named_code, untrusted_code
 from ..usercode.imports import UNSAVED
 from ..usercode.kept_tapes import require_same_tapes
 from ..usercode.metrics import stored_metrics
@@ -38,7 +39,7 @@ def store(path: Path, plan: Plan, placement: Placement) -> dict[str, Any]:
     """Replace whatever run was in the folder. Return the manifest."""
     # Before clearing: the inputs may be the folder's own.
     content, inputs = _portable(plan.scenario)
-    code = _code(plan.scenario) | _metric_code(plan.scenario)
+    code = named_code(plan.scenario) | metric_code(plan.scenario)
     inputs = changes.with_imports(inputs, code)
     plant, notes = plan.plant, plan.notes
     manifest = {
@@ -82,54 +83,34 @@ def stored_plan(path: Path, trust: bool) -> Plan:
     manifest, scenario = folder.read_manifest(path), load(path / folder.SCENARIO)
     scenario._name = manifest["scenario"]
     changes.require_same_files(path, manifest, _portable(scenario)[0], scenario)
-    if not trust and (foreign := _foreign_code(scenario)):
+    if not trust and (untrusted := untrusted_code(scenario)):
         raise InputError(
             f"Running {path} again executes the Python that its scenario names: "
-            f"{foreign}. If you trust that code, add --trust (trust=True in Python)."
+            f"{', '.join(untrusted)}. If you trust that code, add --trust (trust=True in Python)."
         )
-    changes.require_same_modules(path, manifest, _code(scenario))
+    changes.require_same_modules(path, manifest, named_code(scenario))
     scenario = scenario.changed({"metrics": None})  # a run is repeated without their code
     plan = make_plan(scenario, Context(manifest["format"], arrays.load(path / folder.CONSTANTS)))
     changes.require_same_plan(path, plan)
-    notes = replace(plan.notes, choices=manifest["choices"], remarks=manifest["remarks"])
-    if "files" in manifest:  # the files are not read again, so what was said of them is kept
-        notes = replace(notes, files=manifest["files"], warnings=manifest["warnings"])
-    return replace(plan, notes=notes)
+    return replace(plan, notes=replace(plan.notes, **kept_notes(manifest)))
 
 
 def resumed_plan(path: Path) -> Plan:
     """The plan for `resume`, which takes the folder's Python on trust, and says so first."""
     scenario = load(path / folder.SCENARIO)
-    foreign, metrics = _foreign_code(scenario), _metric_code(scenario)
-    if named := ", ".join(filter(None, [foreign, *sorted(metrics)])):
+    untrusted, metrics = untrusted_code(scenario), metric_code(scenario)
+    if named := ", ".join([*untrusted, *sorted(metrics)]):
         print(f"Running the Python that this run names: {named}", file=sys.stderr, flush=True)
     plan = stored_plan(path, trust=True)
     changes.require_same_modules(path, folder.read_manifest(path), metrics)
     plan = replace(plan, metrics=stored_metrics(scenario.metrics))
     require_same_tapes(plan.constants)
     # An agent's handlers may act on the world outside, so they are not called for a mere check.
-    repeatable = bool(foreign) and all(flow.kind != PROGRAM for flow in plan.setup.flows)
+    repeatable = bool(untrusted) and all(flow.kind != PROGRAM for flow in plan.setup.flows)
     if cause := require_same_start(path, plan, own_code=repeatable):
         said = f"The run goes on, but will not replay bit for bit anywhere. {cause}"
         warnings.warn(said, MotorcadeWarning, stacklevel=2)
     return plan
-
-
-def _foreign_code(scenario: Scenario) -> str:
-    """The Python that it names, apart from that of the built-in scenarios."""
-    if named := _code(scenario):
-        named -= set().union(*(_code(load(name)) for name in list_scenarios()))
-    return ", ".join(sorted(named))
-
-
-def _code(scenario: Scenario) -> set[str]:
-    given = (getattr(getattr(scenario, table), key) for table, key in CODE_KEYS)
-    values = (value for one in given for value in (one if isinstance(one, list) else [one]))
-    return {value for value in values if isinstance(value, str) and ":" in value}
-
-
-def _metric_code(scenario: Scenario) -> set[str]:
-    return {v for v in (scenario.metrics or {}).values() if isinstance(v, str) and ":" in v}
 
 
 def design_of(plan: Plan) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..agents.absence import keep_leavers, present_in
 from ..choices import LONG_TICK
 from ..records.describing import WORK
 from ..records.states import ESTIMATES
@@ -15,7 +16,7 @@ from ..scenarios.tick import SHORT_RUN, late_tick_warnings
 from ..ticks import times
 from ..usercode.programs.attributes import own_name
 from ..usercode.programs.outcome import Outcome, not_finite_texts, program_warnings
-from ..usercode.programs.ways import with_ways
+from ..usercode.programs.ways import with_executions
 from .channel import channel_by_agent
 from .code_faults import with_faults
 from .diagnosis import Simulator
@@ -83,12 +84,12 @@ def summarise(
     summary["warnings"] += _of_late_modes(plan, summary, final)
     long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
     long |= {"updates_by_agent": state["update_counts"].tolist()} | traffic(plan, state)
-    long["absent"] = (np.flatnonzero(state.get("present", 1) == 0) + 1).tolist()
+    long["absent"] = (np.flatnonzero(~present_in(state)) + 1).tolist()
     far = {"first_out_of_range": first_out_of_range(plan, state)}
     notes = [*explanations(plan, summary | long | far, rerun), *traffic_notes(plan, state)]
     notes += not_finite_texts(summary, "infinite")
     summary = with_faults(summary, totals) | {"notes": [*notes, *plan.notes.remarks]}
-    return with_ways(summary, totals) | long
+    return with_executions(summary, totals) | long
 
 
 def late_warnings(plan: Plan, summary: dict[str, Any]) -> list[str]:
@@ -111,11 +112,9 @@ def _of_late_modes(plan: Plan, summary: dict[str, Any], final: np.ndarray) -> li
 def finals_of(plan: Plan, tally: Tally, state: State) -> dict[str, np.ndarray]:
     """The last value of each column of the states, and of each attribute of users' agents."""
     names = plan.state_columns[: None if plan.rule.has_estimates else -ESTIMATES]
-    last = tally.last_sample.copy()
-    if "frozen" in state:  # an agent that has left keeps the state and the input that it had then
-        gone, plant = (state["joined"] >= 0) & (state["present"] == 0), plan.plant
-        own = len(plant.state_names) + len(plant.input_names)
-        last[len(plant.derived_names) :][:own, gone] = state["frozen"][gone, :own].T
+    last, plant = tally.last_sample.copy(), plan.plant
+    own = len(plant.state_names) + len(plant.input_names)
+    keep_leavers(last[len(plant.derived_names) :][:own], state)
     attributes = {own_name(n, names): values for n, values in Outcome(state).finals().items()}
     return attributes | dict(zip(names, last, strict=False))
 

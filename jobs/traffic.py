@@ -8,7 +8,7 @@ from ..agents.block import NEVER
 from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
 from ..ticks import times
-from ..wording import counted
+from ..wording import and_more, counted, plural
 from .channel import channel_notes, channel_summary
 
 MOST_LINKS = 10_000  # that are listed, unless they have a bit rate
@@ -123,7 +123,6 @@ def _consecutive(plan: Plan, state: State) -> str:
         f"first at t = {float(times(firsts[first], plan.scenario.tick)):.10g} s."
     )
     if others:
-        named, more = ", ".join(str(i + 1) for i in others[:MOST_NAMED]), len(others) - MOST_NAMED
-        text += f" So did agent{'s' * (len(others) > 1)} {named}"
-        text += f" and {more:,} more." if more > 0 else "."
+        named = and_more([i + 1 for i in others], MOST_NAMED)
+        text += f" So did {plural('agent', len(others))} {named}."
     return f"{text} That is how a Zeno point shows on a clock, and the counts depend on the tick."

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..wording import counted, deciding, size, trend, wrapped
+from ..wording import counted, deciding, first_few, plural, size, trend, wrapped
 from .confirmation import confirmed
 
 WORK = ("computing", "messaging", "waiting", "logging")  # what wall time is split into
@@ -117,8 +117,7 @@ def traffic_rows(s: dict[str, Any]) -> dict[str, str]:
         if intervals := [time for time in s["min_broadcast_intervals"] or () if time]:
             rows["Broadcasts"] += f", at least {min(intervals):g} s apart"
     if absent := s.get("absent"):
-        named = ", ".join(map(str, absent[:10])) + ", ..." * (len(absent) > 10)
-        rows["Absent"] = f"agent{'s' * (len(absent) > 1)} {named} at the end"
+        rows["Absent"] = f"{plural('agent', len(absent))} {first_few(absent, 10)} at the end"
     if channel := s.get("channel"):
         delay = f", {1e3 * channel['mean_delay']:.3g} ms delay" if channel["mean_delay"] else ""
         rows["Channel"] = (

@@ -31,11 +31,12 @@ from .capacity import queues_of
 from .feasibility import feasibility_warnings
 from .network import choose_network
 from .performance import choose_performance
-from .remedies import Remedy, has_code, is_safe
+from .remedies import Remedy, is_safe
 from .schema import PLANTS, TRIGGER_RULES
 from .sizing import UNLOGGED, choose_logs
 from .tick import tick_warnings
 from .unused import refuse_other_plants_keys, unused
+from .user_code import has_code
 
 DIVERGED = 1e18  # times S(0): a V_i past this stops the run
 
@@ -126,8 +127,8 @@ def _plan(scenario: Scenario, context: Context) -> Plan:
 
     refuse_other_plants_keys(scenario)
     steps[0].files += scenario._files
-    supplier = TRIGGER_RULES[scenario.trigger.kind].car_program
-    plant = PLANTS[scenario.model.kind].make(step(), supplier)
+    car_program = TRIGGER_RULES[scenario.trigger.kind].car_program
+    plant = PLANTS[scenario.model.kind].make(step(), car_program)
     kind = TRIGGER_RULES[plant.scenario.trigger.kind]
     network = choose_network(step(), plant, kind)
     performance = choose_performance(step(), plant, kind)

@@ -39,7 +39,8 @@ from ...usercode.models.stepping import Stepping
 from ...usercode.models.tapes import Hearing, trace_model
 from ...usercode.neighbours import CHANGING, first_graph
 from ...usercode.positions import Positions, has_position
-from .base import Plant, choose_duration, initial_state, numbered
+from .base import Plant
+from .common import choose_duration, initial_state, numbered
 from .events import relinks
 from .graph import choose_graph
 from .python_advice import UserPlantAdvice, UserPlantDefaults

@@ -7,7 +7,8 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ...agents.programs import State, states_of
+from ...agents.programs import states_of
+from ...agents.setup import State
 from ...wording import counted
 from . import attributes
 
