@@ -16,7 +16,7 @@ import numpy as np
 
 from ..network import mail
 from ..network.messages import BODY, KIND, PROGRAM, TARGET
-from ..network.post import FROM, LENGTH, START, Post
+from ..network.post import FIGURES, FROM, LENGTH, START, Post
 from . import tick
 from .builder import Builder
 from .setup import State
@@ -41,7 +41,7 @@ class Programs:
 
     def __init__(self, builder: Builder) -> None:
         self.builder, self.block, builder.programs = builder, builder.block, self
-        self.post = Post(self.block, builder.per_agent("program_broadcasts", 0))
+        self.post = Post(self.block, builder.per_agent("program_broadcasts", 0, FIGURES))
         if world := World.of(builder):
             self.post.present, self.post.up = world.present[builder.own], world.outlet_up
         self.fields: list[tuple[int, int, tuple[int, ...], bool]] = []

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..agents.block import NEVER
+from ..network.post import CONSECUTIVE, COUNT, SHORTEST
 from ..runtime.hosts.contract import State
 from ..scenarios.plan import Plan
 from ..ticks import times
@@ -19,21 +20,30 @@ def traffic(plan: Plan, state: State) -> dict[str, Any]:
     found: dict[str, Any] = dict.fromkeys(
         ("broadcasts", "min_broadcast_intervals", "consecutive_broadcasts", "links")
     )
-    if plan.broadcast_rule:
-        shortest = state["broadcast_shortest"]
-        found["broadcasts"] = state["broadcasts"].tolist()
+    own = state.get("program_broadcasts")
+    if plan.broadcast_rule or (own is not None and (own.any() or not plan.rule.car_program)):
+        counts, shortest, consecutive = _broadcasts(state)
+        found["broadcasts"] = counts.tolist()
         found["min_broadcast_intervals"] = _known(
             times(shortest, plan.scenario.tick), shortest < NEVER
         )
-        found["consecutive_broadcasts"] = state["broadcast_hurried"].tolist()
-    own = state.get("program_broadcasts")
-    if own is not None and (own.any() or not plan.rule.car_program):
-        found["broadcasts"] = (own + state.get("broadcasts", 0)).tolist()
+        found["consecutive_broadcasts"] = consecutive.tolist()
     radio = plan.network.radio
     found["channel"] = channel_summary(plan, state) if radio.shared else None
     if not radio.roaming and (radio.limited or len(plan.graph.links) <= MOST_LINKS):
         found["links"] = _links(plan, state)
     return found
+
+
+def _broadcasts(state: State) -> tuple[Any, Any, Any]:
+    """By agent, of its rule and its program: the count, the least interval, the consecutive."""
+    counts, consecutive = state.get("broadcasts", 0), state.get("broadcast_hurried", 0)
+    shortest = state.get("broadcast_shortest", NEVER)
+    if "program_broadcasts" not in state:
+        return counts, shortest, consecutive
+    own = state["program_broadcasts"].T
+    shortest = np.minimum(shortest, np.where(own[SHORTEST], own[SHORTEST], NEVER))
+    return counts + own[COUNT], shortest, consecutive + own[CONSECUTIVE]
 
 
 def _known(values: np.ndarray, known: np.ndarray) -> list[Any]:

@@ -20,6 +20,9 @@ from .messages import BODY, CODE, EVENT, KIND, NOBODY, PROGRAM, SERIAL, SOURCE, 
 # broadcast, and a draft's tick and serial are not read.
 TO, SENT_AT, FROM, NUMBER, OF_KIND, START, LENGTH, COLUMNS = range(8)
 EVERYONE = 0
+# Rows of an agent's broadcasts: how many, the tick of the last, the fewest ticks between two that
+# are not on the same one (0 while there is none), and how many came on the tick after another.
+COUNT, LAST, SHORTEST, CONSECUTIVE, FIGURES = range(5)
 CROWD = 200  # arrivals for one agent, beyond which inserting each is slower than NumPy's sort
 
 # Given the rows that leave the block, it returns rows and their bodies from each other block.
@@ -39,7 +42,7 @@ class Post(Memory):
     spans: Ints2  # the start and length of some bodies, which `gather` puts end to end
     gathered: Bytes
     serials: Ints  # by agent
-    broadcasts: Ints
+    broadcasts: Ints2  # by agent, in the rows above
     present: Ints  # by agent; and by outlet, whether it is up. See agents/world.py
     up: Ints
 
@@ -194,7 +197,7 @@ class Post(Memory):
                 _fill(b, draft)
                 mail.send(b, PROGRAM, _outlet(b, lo, hi, draft[FROM], draft[TO]))
                 continue
-            self.broadcasts[i] += 1
+            _note_broadcast(self, i, b.tick)
             before = b.sent
             for outlet in range(lo, hi):
                 if self.up[outlet]:
@@ -226,6 +229,17 @@ def unheard(b: Mailroom, kind: int, source: int) -> None:
     row = b.rows[b.spare]
     mail.address(b, row, kind, source, NOBODY)
     mail.log(b, source, kind, row)
+
+
+@inline
+def _note_broadcast(post: Post, i: int, tick: int) -> None:
+    figures = post.broadcasts
+    waited = tick - figures[LAST, i] if figures[COUNT, i] else 0
+    if waited and (waited < figures[SHORTEST, i] or not figures[SHORTEST, i]):
+        figures[SHORTEST, i] = waited
+    figures[CONSECUTIVE, i] += waited == 1
+    figures[COUNT, i] += 1
+    figures[LAST, i] = tick
 
 
 @inline

@@ -88,7 +88,14 @@ def _without_late_events(scenario: Loaded) -> Loaded:
     events, last = scenario.events or [], (scenario.duration or np.inf) - scenario.tick
     kept = [event for event in events if event.time <= last]
     away = [type(e)(time=0.0, leave=e.join) for e in events if e.join and e.time > last]
-    return scenario.changed({"events": kept + away}) if len(kept) < len(events) else scenario
+    if len(kept) < len(events):
+        first = min(event.time for event in events if event.time > last)
+        scenario = scenario.changed({"events": kept + away})
+        scenario._remarks = (
+            f"The run ends too soon for the scenario's events from t = {first:g} s on, so they "
+            "are left out. Raise duration to see them.",
+        )
+    return scenario
 
 
 def parse_value(text: str) -> Any:

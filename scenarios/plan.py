@@ -127,6 +127,7 @@ def _plan(scenario: Scenario, context: Context) -> Plan:
 
     refuse_other_plants_keys(scenario)
     steps[0].files += scenario._files
+    steps[0].remarks += scenario._remarks
     car_program = TRIGGER_RULES[scenario.trigger.kind].car_program
     plant = PLANTS[scenario.model.kind].make(step(), car_program)
     kind = TRIGGER_RULES[plant.scenario.trigger.kind]

@@ -147,6 +147,7 @@ def test_what_a_run_tells_of_a_cut_in_with_no_room_and_of_a_fallback():
 def test_the_built_in_cut_in_may_be_cut_short(duration):
     summary = motorcade.simulate("cut-in", set={"duration": duration}).summary
     assert summary["absent"] == [4] * (duration <= 10) and not summary["collisions"]
+    assert "ends too soon for the scenario's events from t = " in " ".join(summary["notes"])
     midway = pytest.approx((2.0 + 1.2 * 22.0 - 4.5) / 2, abs=0.5)
     assert [cut["gap"] for cut in summary["cut_ins"]] == [midway] * (duration > 10)
 

@@ -1,5 +1,6 @@
 """Attributes that flow: a step of Runge-Kutta 4 on an agent's `rates`, and a check of its error."""
 
+import inspect
 from collections.abc import Mapping
 from math import isfinite
 from typing import Any
@@ -10,6 +11,9 @@ from .mistakes import UNSTABLE, Mistake
 
 FIRST_CHECKS = 4  # ticks, on each of which the error is estimated
 CHECK_EVERY = 23  # ticks after those. A prime, so that it meets every phase of a period
+# A rate has jumped within a step if k1 - k2 - k3 + k4 exceeds this share of |k1| + |k4|. That sum
+# is then the jump's height, and the step errs by up to a third of the height times its length.
+JUMP = 0.05
 
 
 def step(agent: Any, clock: Any, t: float, h: float) -> dict[str, Any]:
@@ -41,11 +45,16 @@ def step(agent: Any, clock: Any, t: float, h: float) -> dict[str, Any]:
     k4 = _like(x, rates())
     clock.t = t
     for name, value in x.items():
-        own[name] = new = value + h / 6.0 * (k1[name] + 2.0 * (k2[name] + k3[name]) + k4[name])
-        if not (isfinite(new) if isinstance(new, float) else np.isfinite(new).all()):
-            raise Mistake(_unbounded(name, value, k1[name], new))
+        first, middle, last = k1[name], k2[name] + k3[name], k4[name]
+        own[name] = new = value + h / 6.0 * (first + 2.0 * middle + last)
+        size: Any = abs if type(new) is float else _size
+        if not (isfinite(new) if size is abs else np.isfinite(new).all()):
+            raise Mistake(_unbounded(name, value, first, new))
         if type(new) is np.float64:
             own[name] = float(new)
+        height = size(first + last - middle)
+        if height > JUMP * (size(first) + size(last)) and h == clock.dt:
+            _add_error(agent._motorcade.errors, name, h / 3.0 * height, size(new))
     return x
 
 
@@ -68,10 +77,14 @@ def checked_step(agent: Any, clock: Any, weight: int, errors: dict[str, list[flo
     step(agent, clock, clock.t, 0.5 * h)
     clock.t = t
     for name, value in before.items():
-        total = errors.setdefault(name, [0.0, 0.0])
-        total[0] += weight * _size(own[name] - after[name])
-        total[1] = max(total[1], _size(value), _size(own[name]))
+        error = weight * _size(own[name] - after[name])
+        _add_error(errors, name, error, max(_size(value), _size(own[name])))
     own.update(after)
+
+
+def _add_error(errors: dict[str, list[float]], name: str, error: float, size: float) -> None:
+    total, largest = errors.get(name, (0.0, 0.0))
+    errors[name] = [total + error, max(largest, size)]
 
 
 def _size(value: Any) -> float:
@@ -102,6 +115,11 @@ def _start(agent: Any, rates: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     for name, rate in rates.items():
         if not (isinstance(name, str) and hasattr(agent, name)):
             raise Mistake(f"gives a rate for {name!r}, which the agent lacks. Set it in `start`.")
+        if inspect.isdatadescriptor(getattr(type(agent), name, None)):
+            raise Mistake(
+                f"gives a rate for {name!r}, which is not its own to move. Give rates only for "
+                "plain attributes that it sets in `start`."
+            )
         x[name] = _number(f"self.{name}", getattr(agent, name))
         if type(rate) is not float and rate.shape != np.shape(x[name]):
             raise Mistake(

@@ -1,16 +1,24 @@
 """What a handler can do wrong, told with its class, its name, the agent and the line."""
 
+import difflib
 import os
 import traceback
 from typing import Any
 
 from ...errors import RunError
 from ...interpreter import is_standard
-from ..agent import Message
+from ..agent import Agent, Message
 from .classes import line_of
 
 UNSTABLE = "Either the system is unstable, or the tick is too long for it: try a shorter one."
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
+
+_USES = (
+    ("Agent.send()", 'self.send(to, "kind", field=value)'),
+    ("Agent.broadcast()", 'self.broadcast("kind", field=value)'),
+    ("Agent.due()", "self.due(name=(value, threshold))"),
+    ("'Message' object is not subscriptable", "message.field"),
+)
 
 
 class Mistake(Exception):
@@ -46,4 +54,13 @@ def _what(error: BaseException) -> str:
             f"reads the field {error.name!r} of a {message.kind!r} message, whose fields are: "
             f"{fields}. Test message.kind first, or declare the field."
         )
-    return f"raised {type(error).__name__}: {error}"
+    return f"raised {type(error).__name__}: {error}{_hint(error)}"
+
+
+def _hint(error: BaseException) -> str:
+    if isinstance(error, AttributeError) and isinstance(error.obj, Agent) and error.name:
+        meant = difflib.get_close_matches(error.name, dir(error.obj), 1, 0.8)
+        return f". Did you mean {meant[0]}?" if meant else ". Set it in `start`."
+    if isinstance(error, TypeError):
+        return next((f". Write {use}." for start, use in _USES if str(error).startswith(start)), "")
+    return ""

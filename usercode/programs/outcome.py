@@ -97,5 +97,5 @@ def _flow_warnings(summary: dict[str, Any]) -> list[str]:
         f"The tick of {summary['tick']:g} s may be too long for the `rates` of agent "
         f"{worst['agent']}: the errors in {worst['attribute']} add up to "
         f"{100 * worst['share']:.3g} % of its largest size. Set tick = {shorter:g}, and see "
-        "whether the result moves."
+        "whether the result moves. A rate that jumps or is random is best set in on_tick."
     ]

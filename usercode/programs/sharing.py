@@ -1,14 +1,44 @@
-"""A class's attribute that changes is shared by the agents of one process, and by no others."""
+"""What the agents of one process share, and no others: class attributes and global generators."""
 
-from collections.abc import Iterable
+import inspect
+import random
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
 
 import msgpack
+import numpy as np
 
 from ..agent import Agent
 from .attributes import Packer
+from .classes import words_in
 
 
-def class_attributes(classes: Iterable[type]) -> dict[str, bytes]:
+class Shared:
+    """As it was before the run."""
+
+    def __init__(self, classes: Collection[type]) -> None:
+        self._classes = classes
+        self._attributes, self._generators = _class_attributes(classes), _generators(classes)
+
+    def warnings(self) -> Iterator[str]:
+        for name in _changed(self._attributes, _class_attributes(self._classes)):
+            yield (
+                f"{name} changed during the run: it belongs to the class, so the agents of one "
+                "process share it, and the result may depend on the placement. Set it on `self` "
+                "in `start`."
+            )
+        for name in _changed(self._generators, _generators(self._classes)):
+            yield (
+                f"An agent drew from {name}, which does not follow the scenario's seed, so this "
+                "run may not repeat. Draw from self.rng."
+            )
+
+
+def _changed(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
+    return [name for name in sorted(before) if after.get(name) != before[name]]
+
+
+def _class_attributes(classes: Iterable[type]) -> dict[str, bytes]:
     """Their plain data, by names such as Gossip.heard."""
     found, packer = {}, Packer()
     for base in {base for cls in classes for base in cls.__mro__} - {Agent, object}:
@@ -21,11 +51,13 @@ def class_attributes(classes: Iterable[type]) -> dict[str, bytes]:
     return found
 
 
-def sharing_warnings(before: dict[str, bytes], classes: Iterable[type]) -> list[str]:
-    after = class_attributes(classes)
-    return [
-        f"{name} changed during the run: it belongs to the class, so the agents of one process "
-        "share it, and the result may depend on the placement. Set it on `self` in `start`."
-        for name in sorted(before)
-        if after.get(name) != before[name]
-    ]
+def _generators(classes: Iterable[type]) -> dict[str, Any]:
+    """The states of the process's own, if a class names them: libraries draw from them too."""
+    if not any("random" in words_in(cls) for cls in classes):
+        return {}
+    _, key, *rest = np.random.get_state()
+    found: dict[str, Any] = {"np.random": (bytes(key), *rest)}  # type: ignore[arg-type]
+    modules = (vars(module) for cls in classes if (module := inspect.getmodule(cls)))
+    if any(names.get("random") is random for names in modules):
+        found["random"] = random.getstate()
+    return found

@@ -60,8 +60,12 @@ class Checker:
         """Whether a new handler agrees, on the agent's state and on others like it."""
         layout, row = self._rows.layout_of(agent), self._rows.row(agent)
         rng = np.random.default_rng(0)
-        rows = [row, *(_varied(layout, row, rng) for _ in range(TRIALS))]
-        return all(self._agrees(layout, agent, row, python) for row in rows)
+        others = [_varied(layout, row, rng) for _ in range(TRIALS)]
+        agrees, clock = self._agrees(layout, agent, row, python), agent._motorcade.clock
+        shortest = clock.shortest  # the other states' periods are made up
+        agrees = agrees and all(self._agrees(layout, agent, other, python) for other in others)
+        clock.shortest = shortest
+        return agrees
 
     def during(self, agent: Any, python: Callable[[], None], always: bool) -> bool:
         """Whether the call that is due agrees. The gaps grow, unless all calls are checked."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from ....compiler.tracing.arrays import Traced, plain
 from ....compiler.tracing.calls import watched
-from ....compiler.tracing.conditions import fail, negated, one_of, truth
+from ....compiler.tracing.conditions import fail, merge, negated, one_of, truth
 from ....compiler.tracing.expressions import among
 from ....compiler.tracing.forks import Raised, Sealed, fork
 from ....compiler.tracing.kinds import FLOAT, INTEGER, as_kinds
@@ -23,6 +23,7 @@ from ....compiler.tracing.proxies import Mirror
 from ....compiler.tracing.symbols import Symbol
 from ....compiler.tracing.tape import Recorder, Tape, trace
 from ...agent import Message
+from ..flowing import JUMP
 from . import results
 from .bodies import FIELDS
 from .inputs import Inputs
@@ -84,8 +85,8 @@ def _by_sender(agent: Any, message: Message) -> None:
         fork(test, partial(agent.on_message, message), lambda: None, [agent])
 
 
-def _flow(r: Recorder, agent: Any) -> list[str]:
-    """As flowing.py's step. Return the attributes that flow."""
+def _flow(r: Recorder, agent: Any, layout: Layout, cells: dict[int, Any]) -> list[str]:
+    """As flowing.py's step, whose errors go into `cells`. Return the attributes that flow."""
     own, context, h = vars(agent), agent._motorcade, r.number("given", FLOAT, STEP)
     t, half, context.flowing = context.t, 0.5 * h, True
 
@@ -108,7 +109,16 @@ def _flow(r: Recorder, agent: Any) -> list[str]:
         a, b, c, d = (k[name] for k in slopes)
         own[name] = new = _moved(value, h / 6.0, a + 2.0 * (b + c) + d)
         fail(truth(~np.all(np.isfinite(new))))
+        height, at = _size(a + d - (b + c)), layout.errors_of(name)
+        jumped = truth((height > JUMP * (_size(a) + _size(d))) & (h == context.dt))
+        total, largest = (r.number("cells", FLOAT, k) for k in (at, at + 1))
+        cells[at] = merge(jumped, total + h / 3.0 * height, total)
+        cells[at + 1] = merge(jumped, np.maximum(largest, _size(new)), largest)
     return list(x)
+
+
+def _size(value: Any) -> Any:
+    return np.max(abs(value)) if isinstance(value, np.ndarray) else abs(value)
 
 
 def _floats(value: Any) -> Any:
@@ -139,7 +149,7 @@ class Tracer:
             try:
                 (shape,) = trace(function, 1, MOST_NODES + 100 * layout.size, exact=True)
                 self._mirror.require_unchanged()
-            except (Untraceable, Exception) as error:
+            except (Untraceable, Exception, SystemExit) as error:
                 if str(error) == ALIAS and event.kind and layout.degree and not by_sender:
                     by_sender = True
                     continue
@@ -167,7 +177,7 @@ class Tracer:
         def call() -> Any:
             flowing = []
             if event.handler == "rates":
-                flowing = _flow(r, agent)
+                flowing = _flow(r, agent, layout, writer.cells)
             elif event.kind:
                 (_by_sender if by_sender else type(agent).on_message)(agent, _message(r, event))
             else:

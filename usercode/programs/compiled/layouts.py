@@ -190,6 +190,10 @@ class Layout:
                 shape = (len(span),) if listed else form[1]
                 yield from zip(attributes.entries(name, shape), span, strict=True)
 
+    def errors_of(self, name: str) -> int:
+        """The first of the two cells that hold an attribute's figures of flowing.py."""
+        return 2 * (self.size + list(self.forms).index(name))
+
     def row(self, flat: Flattened, errors: dict[str, list[float]]) -> list[Any]:
         figures = [figure for name in self.forms for figure in errors.get(name, (0.0, -1.0))]
         return [*flat.values, *flat.tags, *figures]

@@ -129,9 +129,9 @@ class Rows:
         m, stream = self._m, len(found.tape.outputs["sent"])
         entry["address"], entry["bytes"] = procedure(found.tape, found.written), 5 * stream
         if found.flowing:
-            errors = {name: 2 * (layout.size + k) for k, name in enumerate(layout.forms)}
             spans = [
-                (layout.spans[n].start, layout.spans[n].stop, errors[n]) for n in found.flowing
+                (layout.spans[name].start, layout.spans[name].stop, layout.errors_of(name))
+                for name in found.flowing
             ]
             entry["first"], entry["sends"] = len(m.spans), len(spans)
             m.spans = np.vstack([m.spans, spans])
