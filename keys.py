@@ -233,6 +233,7 @@ class Scenario(Section):
 
     _name: str = PrivateAttr("scenario")
     _files: tuple[str, ...] = PrivateAttr(())  # how loading read each file of matrices
+    _remarks: tuple[str, ...] = PrivateAttr(())  # on what loading it has changed
     _event_lines: tuple[str, ...] = PrivateAttr(())  # the file and line of each event, if known
 
     @property

@@ -32,7 +32,6 @@ from .in_memory import run_in_memory
 from .metrics import (
     add_metrics,
     are_pending,
-    metric_failures,
     pending,
     quiet_keys,
     require_room_for_states,
@@ -126,7 +125,7 @@ def simulate(
     _warn(plan.notes.warnings)
     with progress(plan.scenario.name, plan.ticks, "ticks") as advance:
         result = simulate_plan(plan, advance=advance, rerun=_rerun)
-    _warn(late_warnings(plan, result.summary) + metric_failures(result.summary))
+    _warn(late_warnings(plan, result.summary))
     if confirm:
         result.summary["confirmation"] = confirmation(plan, result, Placement("local"))
     return result

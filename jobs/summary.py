@@ -1,12 +1,12 @@
 """A finished run's summary, with what needs explaining in it."""
 
 import hashlib
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ..agents.absence import keep_leavers, present_in
-from ..choices import LONG_TICK
 from ..records.describing import WORK
 from ..records.states import ESTIMATES
 from ..runtime.engine import Engine
@@ -80,7 +80,8 @@ def summarise(
     }
     if not plan.plant.certified:
         summary |= dict.fromkeys(("max_ratio", "met", "violation")) | plan.rule.summary(state)
-    summary["warnings"] = [*plan.notes.warnings, *late_warnings(plan, summary)]
+    late = plan.plant.advice.warnings(summary), program_warnings(summary), pace_warnings(summary)
+    summary["warnings"] = [*chain(plan.notes.warnings, *late)]
     summary["warnings"] += _of_late_modes(plan, summary, final)
     long = {"update_times": times(ticks, tick).tolist(), "final_state": final.tolist()}
     long |= {"updates_by_agent": state["update_counts"].tolist()} | traffic(plan, state)
@@ -94,10 +95,7 @@ def summarise(
 
 def late_warnings(plan: Plan, summary: dict[str, Any]) -> list[str]:
     """Those that only the finished run can give."""
-    added = summary["warnings"][len(plan.notes.warnings) :]
-    modes = [warning for warning in added if warning.startswith(LONG_TICK)]
-    others = [*program_warnings(summary), *pace_warnings(summary), *modes]
-    return [*plan.plant.advice.warnings(summary), *others]
+    return summary["warnings"][len(plan.notes.warnings) :]
 
 
 def _of_late_modes(plan: Plan, summary: dict[str, Any], final: np.ndarray) -> list[str]:

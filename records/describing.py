@@ -112,7 +112,7 @@ def _per_agent(counts: list[int]) -> str:
 def traffic_rows(s: dict[str, Any]) -> dict[str, str]:
     """A stored summary may have none of these keys."""
     rows = {}
-    if (counts := s.get("broadcasts")) and (any(counts) or s["trigger"] != "none"):
+    if (counts := s.get("broadcasts")) and (any(counts) or not s.get("programs")):
         rows["Broadcasts"] = _per_agent(counts)
         if intervals := [time for time in s["min_broadcast_intervals"] or () if time]:
             rows["Broadcasts"] += f", at least {min(intervals):g} s apart"

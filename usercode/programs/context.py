@@ -1,6 +1,6 @@
 """What stands behind an agent's `t`, `neighbours`, `rng`, `every` and `due`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from math import floor, inf
 from typing import Any
@@ -20,7 +20,10 @@ FEW = 8  # listeners, among which looking through all is as quick as a set
 class Clock(dict[float, bool]):
     """What a block's agents know of the time. `clock[period]` is `every(period)`."""
 
-    __slots__ = ("began", "dt", "t", "tick")
+    __slots__ = ("began", "dt", "shortest", "t", "tick")
+
+    def __init__(self) -> None:
+        self.shortest = inf  # of the periods that were asked for
 
     def show(self, tick: int, dt: float) -> None:
         self.tick, self.dt, self.t = tick, dt, float(times(tick, dt))
@@ -31,10 +34,17 @@ class Clock(dict[float, bool]):
         """A multiple that falls between two ticks is met on the later one."""
         if not 0.0 < period <= inf:
             raise Mistake(f"calls every({period!r}). A period is a time in seconds, above 0.")
-        ticks = period / self.dt
+        ticks, self.shortest = period / self.dt, min(self.shortest, period)
         passed = [floor((tick + 1e-6) / ticks) for tick in (self.tick - 1, self.tick)]
         due = self[period] = self.tick == 0 or passed[0] != passed[1]
         return due
+
+    def warnings(self) -> Iterator[str]:
+        if self.shortest < (1.0 - 1e-6) * self.dt:
+            yield (
+                f"every({self.shortest:g}) is true only once in each tick of {self.dt:g} s. Set "
+                f"tick = {self.shortest:g} to keep that period."
+            )
 
 
 class AgentContext:

@@ -19,7 +19,7 @@ from .context import AgentContext, Clock
 from .mistakes import blamed
 from .outbox import Outbox, received
 from .presence import Neighbourhoods, relink, write_positions
-from .sharing import class_attributes, sharing_warnings
+from .sharing import Shared
 
 
 class InterpretedPrograms(Programs):
@@ -42,8 +42,7 @@ class InterpretedPrograms(Programs):
         self._open: dict[int, Agent] = {}  # those whose `on_end` is yet to be called
         self._links, self._appeared = Neighbourhoods(builder), -1
         self.seeds = seeding.seed_words(builder.setup.seed, self.block.first, self.block.size)
-        self._classes = {program.cls for program in self._programs if program}
-        self._shared = class_attributes(self._classes)
+        self._shared = Shared({program.cls for program in self._programs if program})
         builder.closing.append(self._close)
 
     def begin(self) -> None:
@@ -136,7 +135,7 @@ class InterpretedPrograms(Programs):
 
     def _close(self, ticks: np.ndarray) -> None:
         if (last := int(ticks[-1])) == self.block.last_tick:
-            warnings = sharing_warnings(self._shared, self._classes)
+            warnings = [*self._shared.warnings(), *self.clock.warnings()]
             self.builder.findings += [CodeFault(last, self.block.first, w) for w in warnings]
 
     def _appear(self) -> None:
