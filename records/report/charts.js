@@ -3,7 +3,7 @@
 const [CHART_LEFT, CHART_RIGHT, CHART_AXIS] = [200, 12, 20];
 const chartLines = { canvas: document.createElement("canvas"), key: "" }; // a frame only adds the cursor
 
-const chartLeft = () => Math.min(CHART_LEFT, byId("charts").clientWidth / 3);
+const chartLeft = () => Math.min(CHART_LEFT, byId("charts").clientWidth / 2.6);
 const chartWidth = () => byId("charts").clientWidth - chartLeft() - CHART_RIGHT;
 const chartX = (tick) => chartLeft() + (tick / run.ticks) * chartWidth();
 
@@ -49,6 +49,8 @@ function drawChartLines(pen, height) {
   const [series, axis] = [chartSeries(), height - CHART_AXIS];
   const tall = (axis - 4) / series.length;
   series.forEach((one, k) => drawSeries(pen, one, 4 + k * tall, tall - 3));
+  if (!series.length)
+    write(pen, `No state of ${who(state.agent)} is drawn.`, chartLeft() + chartWidth() / 2, axis / 2 + 4);
   for (const x of new Set(Array.from(run.updates.tick, (tick) => Math.round(chartX(tick)))))
     box(pen, AMBER, x, axis, 1, 5);
   for (const { kind, tick } of run.events)

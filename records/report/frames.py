@@ -17,7 +17,7 @@ FINEST = 2.0**-7  # on the road, in metres and metres per second
 
 
 def state_names(recording: Recording) -> list[str]:
-    """The model's own columns, and then the attributes of users' agents.
+    """The model's own columns, its position last, and then the attributes of users' agents.
 
     Those attributes come first that change most often early on, ahead of flags and constants.
     """
@@ -27,7 +27,8 @@ def state_names(recording: Recording) -> list[str]:
         values = np.concatenate([values[:, fixed:] for _, values in early])
         changes = (np.abs(np.diff(values, axis=0)) > 0).sum(axis=(0, 2))
         own = [own[k] for k in np.argsort(-changes, kind="stable")]
-    return recording.columns[: max(fixed - TERMS, 0)] + own
+    columns = recording.columns[: max(fixed - TERMS, 0)]
+    return sorted(columns, key=lambda name: name.startswith("position[")) + own
 
 
 def position_names(recording: Recording) -> list[str]:

@@ -30,8 +30,6 @@ def tables(recording: Recording, summary: dict[str, Any]) -> dict[str, Rows]:
     if summary:
         found["Your metrics"] = metric_rows(summary)
         found["What the run cost"] = _cost(recording, totals_of(recording))
-        metrics = summary.get("metrics") or {}
-        found["Metrics"] = {k: "failed" if v is None else f"{v:.6g}" for k, v in metrics.items()}
         found |= {"Driving": _driving(summary), "Wall time": _wall_time(summary)}
     found["Provenance"] = _provenance(recording, summary)
     return {title: rows for title, rows in found.items() if rows}
@@ -59,7 +57,7 @@ def tiles(recording: Recording, s: dict[str, Any]) -> Iterable[tuple[str, str, s
         yield "Updates", f"{own:,}", "changes of a car's command", ""
     elif s["trigger"] not in ("continuous", "none"):
         yield "Updates", f"{s['updates']:,}", pace + " in the busiest car" * ("tolerance" in s), ""
-    if counts := s.get("broadcasts"):
+    if any(counts := s.get("broadcasts") or ()):
         yield "Broadcasts", f"{sum(counts):,}", f"{min(counts):,} to {max(counts):,} per agent", ""
     traffic = f"{size(s['bytes'])}, {s['messages']['dropped']:,} dropped"
     yield "Messages", f"{s['messages']['sent']:,}", traffic, ""

@@ -97,7 +97,7 @@ def cars(recording: Recording, totals: dict[str, np.ndarray]) -> ReportFigure | 
         axes.plot(x, y, "o-" if few else "-", color=BLUE, ms=3.5, lw=1.0 if few else 0.5)
         axes.set_ylabel(label)
     panels[0].axhline(0.0, color=RED, ls="--")
-    panels[1].set_ylim(bottom=0.0)
+    panels[1].set_ylim(0.0, 1.05 * panels[1].get_ylim()[1])
     caption = "Over every tick. A gap at the dashed line is a collision."
     if gains:
         panels[2].axhline(1.0, color=RED, ls="--")

@@ -15,6 +15,7 @@ from ..changes import history
 from ..logs import CAUSES, kinds_of, payload_columns
 from ..recording import Recording
 from . import headlines
+from .collisions import closed_gaps
 from .frames import frames, position_names
 from .layout import edges_ever, places_of
 from .packing import packed
@@ -139,12 +140,13 @@ def _events(recording: Recording, summary: dict[str, Any]) -> Iterator[dict[str,
     def event(time: float, kind: str, text: str, **more: Any) -> dict[str, Any]:
         return {"tick": round(time / recording.tick), "kind": kind, "text": text, **more}
 
-    for crash in summary.get("collisions", ()):
+    for crash in summary.get("collisions", ()) if summary else closed_gaps(recording):
         ahead, behind = crash["cars"]
         note = (
             "Motorcade has no model of a crash. The cars drive on under their controllers, so one "
             "may pass through others, and a gap below 0 says how far."
         )
+        note += " The run is unfinished, so the time is that of a sample." * (not summary)
         text = f"Car {behind} hits car {ahead}"
         yield event(crash["time"], "collision", text, agent=behind, note=note)
     if (broken := summary.get("violation")) and "tolerance" in summary:

@@ -53,12 +53,17 @@ def broadcasts(recording: Recording, sent: dict[str, np.ndarray], part: str) -> 
         height = rows[:, 1] + 0.8 * (k - (kinds - 1) / 2) / kinds
         top.plot(when, height, "|", color=colour, ms=size, mew=0.7, rasterized=len(rows) > 5000)
         count = np.arange(1, len(when) + 1)
+        if not part:  # the count stays where it is until the end
+            when, count = (
+                np.append(when, recording.time(recording.reached)),
+                np.r_[count, count[-1]],
+            )
         bottom.plot(when, count, color=colour, drawstyle="steps-post", label=literal(f" {kind}"))
     top.set(ylabel="agent", ylim=(last + 0.6, first - 0.6))
     top.set_xlim(0, recording.time(recording.reached))
     top.yaxis.set_major_locator(MaxNLocator(integer=True))
     built_in = list(sent) == ["broadcast"]
-    bottom.set(xlabel="time (s)", ylabel="broadcasts so far" if built_in else "strokes so far")
+    bottom.set(xlabel="time (s)", ylabel="broadcasts so far" if built_in else "times sent so far")
     if not built_in:
         legend(figure, bottom)
     caption = "Each stroke is a tick on which an agent decided to send."

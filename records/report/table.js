@@ -3,6 +3,9 @@
 const TALLEST = 4e6; // pixels; browsers refuse much more
 const scroll = { top: 0, most: 0, anchor: "", stays: false, offset: 0 }; // `top` is the first row in view
 
+// As a shell takes it.
+const quoted = (word) => (/^[\w.+-]+$/.test(word) ? word : `'${word.replaceAll("'", `'"'"'`)}'`);
+
 function logsCommand(first, last) {
   const { agent, peer, kind, fate } = state;
   const direction = fate && (["sent", "received"].includes(fate) ? fate : "dropped");
@@ -15,7 +18,7 @@ function logsCommand(first, last) {
     until: last < Infinity ? seconds(last) : "",
   };
   const given = Object.entries(options).filter(([, value]) => value !== "");
-  return `motorcade logs ${run.folder} ${given.map(([name, value]) => `--${name} ${value}`).join(" ")}`;
+  return `motorcade logs ${run.folder} ${given.map(([name, value]) => `--${name} ${quoted(value)}`).join(" ")}`;
 }
 
 function drawFilter(index) {
@@ -76,7 +79,7 @@ function logRow(row, later) {
   const cells = [
     [clock(row.tick)],
     [fate],
-    [row.peer],
+    [row.peer || "none"],
     [dot(colourOf(row.kind)), row.kind.name],
     [payloadOf(row)],
   ];

@@ -21,7 +21,8 @@ def certificate(recording: Recording) -> ReportFigure:
     figure, (top, bottom) = canvas(2, sharex=True, height_ratios=(2, 1))
     top.plot(time, bound, color=INK, ls="--", label="bound $S$", zorder=3)
     top.plot(time, value, color=BLUE, label="certificate $V$")
-    dots(top, updates["time"], updates["V"], RED, label="update")
+    if len(updates):
+        dots(top, updates["time"], updates["V"], RED, label="update")
     top.set_yscale("log", nonpositive="mask")
     top.set_ylabel("$V$ and $S$")
     ratio = np.minimum(value / bound, 1e100)

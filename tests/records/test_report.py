@@ -10,7 +10,7 @@ from queue import Queue
 
 import numpy as np
 import pytest
-from folders import RADIO, kill, made, own_model
+from folders import RADIO, copied, kill, made, own_model
 from viewing import serving
 
 import motorcade
@@ -20,16 +20,18 @@ from motorcade.jobs.run import Watcher, run_plan
 from motorcade.jobs.view import answers, index
 from motorcade.records import export, stream
 from motorcade.records.changes import history
-from motorcade.records.logs import Filter
+from motorcade.records.logs import CAUSES, Filter
 from motorcade.records.recording import Recording
 from motorcade.records.report import excerpt
+from motorcade.records.report.overview import DROPS, overview
 from motorcade.runtime.placement import Placement
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
+    "--disable-component-update --disable-sync --disable-features=OptimizationHints,MediaRouter,"
+    "Translate,WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,BackForwardCache,RenderDocument"
 )
 ROVER = """
 import motorcade
@@ -50,17 +52,39 @@ class Rover(motorcade.Agent):
         if message.kind != "request":
             self.send(message.sender, "request")
 """
+TALKER = """
+import motorcade
+
+class Talker(motorcade.Agent):
+    messages = {"word": []}
+
+    def start(self):
+        self.position = [0, 200, 400, 900][self.id - 1]
+
+    def on_tick(self):
+        for _ in range(10):
+            self.broadcast("word")
+"""
+READY = """async () => {
+    const due = performance.now() + 60e3;
+    while (!document.querySelector("body[data-ready]:has(#progress[hidden])")) {
+        if (performance.now() > due) throw new Error("The page is still loading.");
+        await new Promise((later) => setTimeout(later, 10));
+    }
+}"""
 BOXES = "all => all.map(a => a.getBBox()).map(({x, y, width, height}) => ({x, y, width, height}))"
 ROWS = """rows => rows.map(row => [row.dataset.id, ...[...row.children].map(c => c.textContent)])"""
 
 
 @pytest.fixture(scope="module")
 def browser():
+    """Its one page."""
     playwright = pytest.importorskip("playwright.sync_api")
     if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
     with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program, args=FLAGS.split())
+        chromium = driver.chromium.launch(executable_path=program, args=FLAGS.split())
+        yield chromium.new_page(viewport={"width": 1366, "height": 768})  # a window costs a second
 
 
 @pytest.fixture(scope="module")
@@ -70,6 +94,12 @@ def crash(tmp_path_factory):
     run = made(tmp_path_factory.mktemp("crash"), "brake", agents=5, **keys)
     motorcade.report(run)
     return run
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """They take most of a report's time."""
+    monkeypatch.setattr("motorcade.jobs.report.figures_of", lambda *_: iter(()))
 
 
 @pytest.fixture(params=["file", "server"])
@@ -95,7 +125,7 @@ class Reader:
         self.page = page
 
     def wait(self):
-        self.page.wait_for_selector("body[data-ready]:has(#progress[hidden])")
+        self.page.evaluate(READY)
 
     def click(self, selector, **options):
         self.page.locator(selector).first.click(**options)
@@ -126,17 +156,21 @@ class Reader:
 
 
 @contextmanager
-def opened(browser, url, place=""):
+def opened(page, url, place=""):
     """The page must raise no error, and ask for nothing that is not its own."""
-    page = browser.new_page(viewport={"width": 1366, "height": 768})
     errors, asked = [], []
-    page.on("pageerror", errors.append)
-    page.on("request", lambda request: asked.append(request.url))
-    page.goto(url + place)
-    reader = Reader(page)
-    reader.wait()
-    yield reader
-    page.close()
+    listeners = {"pageerror": lambda e: errors.append(e), "request": lambda r: asked.append(r.url)}
+    for event, listener in listeners.items():
+        page.on(event, listener)
+    try:
+        page.goto(url + place)
+        (reader := Reader(page)).wait()
+        yield reader
+    finally:
+        page.goto("about:blank")
+        page.context.set_offline(False)
+        for event, listener in listeners.items():
+            page.remove_listener(event, listener)
     assert not errors and all(one.startswith((url, "data:", "blob:")) for one in asked)
 
 
@@ -199,7 +233,7 @@ def test_a_long_log_shows_its_rows_before_it_is_counted(browser, crash, monkeypa
     extend, counting, rows = index.LogIndex.extend, threading.Event(), printed(crash, 4)
     monkeypatch.setattr(index.LogIndex, "extend", lambda *a: counting.is_set() and extend(*a))
     with serving(crash) as viewer:
-        page = browser.new_page(viewport={"width": 1366, "height": 768})
+        page = browser
         for time in ("13.50", "0.00", "17.00"):
             page.goto(f"{viewer.url}#agent=4&t={time}")
             page.wait_for_selector(f"#rows .now >> text={time}")
@@ -209,7 +243,7 @@ def test_a_long_log_shows_its_rows_before_it_is_counted(browser, crash, monkeypa
         reader.wait()
         assert reader.text("#count").startswith(f"{len(rows):,} rows,")
         assert is_run_of(reader.rows(), rows) and reader.rows(".now")
-        page.close()
+        page.goto("about:blank")
 
 
 def test_a_message_leads_to_its_other_end_its_cause_and_its_update(browser, crash, address):
@@ -342,6 +376,38 @@ def test_users_messages_and_a_world_that_changes_are_shown(browser, tmp_path):
     assert {"plane.pdf", "changes.pdf"} <= {path.name for path in run.path.glob("figures/*")}
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_every_cause_of_a_drop_is_named_as_in_logs(browser, tmp_path):
+    (tmp_path / "talker.py").write_text(TALKER)
+    model = {"kind": "agents", "agents": 4, "program": f"{tmp_path / 'talker.py'}:Talker"}
+    network = {"topology": "complete", "range": 250, "loss": 0.1}
+    network |= {"outages": [{"start": 0.1, "end": 0.2}]}
+    events = [{"time": 0.7, "fail": 1}, {"time": 0.8, "leave": 3}]
+    radios, seen = [{"medium": "802.11p", "overhead": 2000}, {"bit_rate": 5000, "queue": 20}], set()
+    for k, radio in enumerate(radios):
+        scenario = {"model": model, "network": network | radio, "events": events}
+        run = made(tmp_path / str(k), scenario, duration=1)
+        with opened(browser, motorcade.report(run).as_uri(), "#agent=2") as reader:
+            rows = printed(run, 2, direction="dropped")
+            for cause in sorted({row[2].removeprefix("dropped: ") for row in rows} - seen):
+                own = [row for row in rows if row[2] == f"dropped: {cause}"]
+                reader.type(fate=cause)
+                reader.click("#rows .row")
+                assert reader.text("#count").endswith(f", {len(own):,} dropped")
+                assert reader.rows(".chosen")[0] in own and DROPS[cause][0] in reader.text(
+                    "#message"
+                )
+                seen.add(cause)
+    assert seen == set(CAUSES.values())
+
+
+def test_an_unfinished_run_has_its_collisions(crash, tmp_path):
+    (hit,), killed = crash.summary["collisions"], kill(copied(crash, tmp_path), share=1)
+    (event,) = overview(Recording(killed))["events"]
+    assert event["text"] == "Car 4 hits car 3" and 0 <= event["tick"] / 100 - hit["time"] < 0.1
+
+
+@pytest.mark.usefixtures("no_figures")
 def test_the_file_says_what_it_lacks_and_the_server_regenerates_it(browser, tmp_path, monkeypatch):
     monkeypatch.setattr(excerpt, "MOST_ROWS", 4000)
     run = made(tmp_path, agents=1500, duration=2)
@@ -423,6 +489,7 @@ def test_the_user_s_words_stay_text_and_their_code_is_not_run(browser, tmp_path)
     assert not executed.exists()
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_page_leads_to_the_worst_moment(browser, tmp_path, address):
     run = made(tmp_path, "consensus", **{"duration": 3.0, "network.loss": 0.3})
     with address(run) as url, opened(browser, url) as reader:
