@@ -46,6 +46,7 @@ def graph(recording: Recording, totals: dict[str, np.ndarray]) -> ReportFigure |
         panels[1].set(xlabel="agent", ylabel="messages")
         panels[1].set_ylim(0, max(panels[1].get_ylim()[1], 1))
         panels[1].xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        panels[1].yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
         panels[1].yaxis.set_major_formatter(EngFormatter())
         if totals["dropped"].any():
             legend(figure, panels[1])
