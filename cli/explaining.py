@@ -1,6 +1,5 @@
 """The answers of `why` and `replay`, for a reader."""
 
-import shlex
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from ..records.timeline import TOLERANCE
 from ..wording import and_more, counted, overdue, plural, wrapped
 from .slack_requests import talk_rows
+from .why_layout import laid_out, logs_row
 
 MOST_FIRINGS, MOST_HOPS, MOST_NAMED = 4, 14, 6
 
@@ -35,12 +35,11 @@ def explained(cause: dict[str, Any], run: Path) -> str:
         first = cause["fired"][0]
         since = first["time"] * (1 - 1 / first["tick"])
         options = f"--agent {first['agent'] or 1} --since {since:.10g} --until {cause['time']:.10g}"
-        rows.append(("Messages", f"motorcade logs {shlex.quote(str(run))} {options}"))
+        rows.append(logs_row(run, options))
     title = f"Update {cause['update']} at t = {cause['time']:.10g} s (tick {cause['tick']})"
     if before := cause["previous"]:
         title += f", {cause['time'] - before['time']:.6g} s after update {before['update']}"
-    lines = [f"{title}; {cause['trigger']} trigger", *(f"  {k:<10}{text}" for k, text in rows)]
-    return "\n".join([*lines, *(wrapped(f"Note: {note}") for note in cause["notes"])])
+    return laid_out(f"{title}; {cause['trigger']} trigger", rows, cause["notes"])
 
 
 def _bound(cause: dict[str, Any]) -> str:

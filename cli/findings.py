@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..wording import chosen, counted, deciding, wrapped
+from ..wording import chosen, counted, deciding, noted, wrapped
 
 Facts = dict[str, Any]
 
@@ -47,7 +47,7 @@ def checked(f: Facts) -> str:
     for verdict in f["guarantees"]:
         word = "guaranteed" if verdict["holds"] else "NOT guaranteed"
         lines.append(wrapped(f"{verdict['claim']}: {word}. {verdict['reason']}"))
-    lines += [wrapped(f"Note: {note}") for note in f["notes"]]
+    lines += noted(f["notes"])
     if f["choices"]:
         lines.append(chosen(f["choices"]))
     return "\n".join(lines)

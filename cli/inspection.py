@@ -68,7 +68,7 @@ def logs(
     if not _export(
         messages(recording, wanted, _note, follow, regenerate, trust), form, out, overwrite
     ):
-        own = (name for name, _ in recording.manifest.get("kinds", ()))
+        own = (name for name, _ in recording.own_kinds)
         built_in = (name for name in recording.manifest["payloads"] if name != "program")
         kinds = ", ".join(dict.fromkeys([*built_in, *own])) or "none"
         _note(f"No message matches. The kinds that this run can have: {kinds}.")

@@ -1,13 +1,13 @@
 """The answer of `why` for a user's agent, for a reader."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..wording import counted, wrapped
+from ..wording import counted
 from .traffic import MOST_LISTED, listener_rows
+from .why_layout import laid_out, logs_row
 
 
 def explained_sending(cause: dict[str, Any], run: Path) -> str:
@@ -28,9 +28,8 @@ def explained_sending(cause: dict[str, Any], run: Path) -> str:
         rows += [("", _term(term)) for term in waiting["terms"]]
     if sent:
         options = f"--agent {agent} --since {cause['send_time']:.10g}"
-        rows.append(("Messages", f"motorcade logs {shlex.quote(str(run))} {options}"))
-    lines = [title, *(f"  {name:<10}{text}" for name, text in rows)]
-    return "\n".join([*lines, *(wrapped(f"Note: {note}") for note in cause["notes"])])
+        rows.append(logs_row(run, options))
+    return laid_out(title, rows, cause["notes"])
 
 
 def _because(sent: dict[str, Any]) -> list[tuple[str, str]]:

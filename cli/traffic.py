@@ -1,10 +1,10 @@
 """The answer of `why` for a broadcast, for a reader."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
-from ..wording import counted, first_few, overdue, wrapped
+from ..wording import counted, first_few, overdue
+from .why_layout import laid_out, logs_row
 
 MOST_LISTED = 8  # agents that are named one by one
 
@@ -37,9 +37,8 @@ def explained_broadcast(cause: dict[str, Any], run: Path) -> str:
             rows.append(("", "but the rule's least interval, or its next check, had yet to come"))
     if sent:
         options = f"--agent {agent} --kind broadcast --since {sent['time']:.10g}"
-        rows.append(("Messages", f"motorcade logs {shlex.quote(str(run))} {options}"))
-    lines = [f"{title}; {cause['rule']} rule", *(f"  {k:<10}{text}" for k, text in rows)]
-    return "\n".join([*lines, *(wrapped(f"Note: {note}") for note in cause["notes"])])
+        rows.append(logs_row(run, options))
+    return laid_out(f"{title}; {cause['rule']} rule", rows, cause["notes"])
 
 
 def _sides(label: str, cause: dict[str, Any], test: dict[str, Any]) -> list[tuple[str, str]]:

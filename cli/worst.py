@@ -1,10 +1,10 @@
 """The answer of `why --worst`, for a reader."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
-from ..wording import counted, wrapped
+from ..wording import counted
+from .why_layout import laid_out, logs_row
 
 MOST_SHOWN = 10
 
@@ -55,12 +55,11 @@ def explained_worst(answer: dict[str, Any], run: Path) -> str:
         if shown:
             agent, time = shown[0]["target"], f"{shown[0]['time']:.10g}"
             options = f"--agent {agent} --since {time} --until {time}"
-            rows.append(("Messages", f"motorcade logs {shlex.quote(str(run))} {options}"))
+            rows.append(logs_row(run, options))
         else:
             rows.append(("With one", "none of those tried would have helped by itself"))
     title = f"The worst moment is at t = {worst['time']:.10g} s (tick {worst['tick']}), {moment}"
-    lines = [title, *(f"  {name:<11}{text}" for name, text in rows)]
-    return "\n".join([*lines, *(wrapped(f"Note: {note}") for note in answer["notes"])])
+    return laid_out(title, rows, answer["notes"], width=11)
 
 
 def _message(one: dict[str, Any]) -> str:

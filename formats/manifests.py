@@ -40,6 +40,11 @@ def whole_design(manifest: dict[str, Any]) -> dict[str, Any]:
     return _DESIGN_DEFAULTS | manifest["design"]
 
 
+def declared_kinds(manifest: dict[str, Any]) -> list[Any]:
+    """The name and the fields of each kind that users' programs send. Format 3 brought those."""
+    return manifest.get("kinds", [])
+
+
 def has_hashes(manifest: dict[str, Any]) -> bool:
     """Formats 1 and 2 keep none of their scenario and inputs."""
     return "experiment" in manifest

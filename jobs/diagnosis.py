@@ -105,9 +105,8 @@ class Diagnosis:
         """The first of some remedies that ends the failure, after the reason that goes with it."""
         for reason, remedy in remedies:
             if not self._rerun:
-                if "trigger.kind" in remedy.settings and self.accepts(
-                    remedy
-                ):  # a number is a guess
+                # A number would be a guess.
+                if "trigger.kind" in remedy.settings and self.accepts(remedy):
                     return f"{reason} It may help to {remedy}."
             elif (outcome := self._outcome(remedy)) and not failure.size(outcome):
                 return reason + either([remedy])

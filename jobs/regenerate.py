@@ -49,8 +49,7 @@ class Rerun:
         self._ended = False
         # Of a timeline that is cut or damaged, whatever is left is compared.
         self._timeline = recording.timeline
-        spoilt = recording.path / folder.TIMELINE in recording.faults.files
-        self._whole = recording.finished and not spoilt
+        self._whole = recording.finished and not recording.timeline_is_damaged
 
     def records(self, wanted: Filter) -> Iterator[Iterable[Record]]:
         """A window at a time. Each filter must begin after the last one ended."""

@@ -35,7 +35,7 @@ def asks_of_broadcast(recording: Recording, update: int | None, agent: int | Non
             "--agent asks about a broadcast, and --update about an update. Give only one."
         )
     only = not len(recording.timeline["updates"])
-    only &= recording.path / folder.TIMELINE not in recording.faults.files
+    only &= not recording.timeline_is_damaged
     if only and update is not None:
         raise InputError(
             f"{recording.path} records no update: its agents broadcast for themselves. "

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..keys import MAX_AGENTS, Network
-from .cells import decimal_mark, number, possible_marks
+from .cells import counts_up, decimal_mark, number, possible_marks
 from .links import Links
 from .matrices import arrays_in
 from .table import SEPARATORS, split
@@ -214,10 +214,10 @@ def _square(
             return None
         if {*heads} == {*names} and not (possible_marks(above[0]) and len(above) > size):
             return matrix[:, [heads.index(name) for name in names]], names
-        counted = names in ([str(k + first) for k in range(size)] for first in (0, 1))
+        counted = counts_up(names) or counts_up(names, 1)
         worded = not any(name[:1].isdigit() for name in names)
         return (matrix, None) if not numeric and size > 2 and (counted or worded) else None
-    if numeric and heads not in ([str(k + first) for k in range(size)] for first in (0, 1)):
+    if numeric and not (counts_up(heads) or counts_up(heads, 1)):
         return None
     return matrix, heads if numeric else None
 

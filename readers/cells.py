@@ -34,6 +34,16 @@ def is_value(cell: str) -> bool:
     return bool(possible_marks(cell) or CLOCK.fullmatch(cell) or MISSING.fullmatch(cell))
 
 
+def cell_at(cells: list[str], k: int) -> str:
+    """Blank, where the row is too short."""
+    return cells[k] if k < len(cells) else ""
+
+
+def counts_up(cells: list[str], first: int = 0) -> bool:
+    """Whether they are 0, 1, 2, ..., as pandas names columns and rows."""
+    return cells == [str(first + k) for k in range(len(cells))]
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark of the first cell that can be read in only one way."""
     marked = (possible_marks(cell) for cell in cells if "," in cell or "." in cell)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .cells import words
+from .cells import cell_at, words
 from .headings import DOUBTFUL, LETTER, distance_evidence, speed_evidence, time_evidence
 from .timestamps import with_unit
 from .trace_table import TraceTable
@@ -36,20 +36,20 @@ def _speed_column(trace: TraceTable) -> int:
         raise trace.ask("speed", 'beside a current, the column "V" may hold volts')
     if (k := trace.named("speed", speed_evidence)) is not None:
         if grade == LETTER and trace.names[k].startswith("V"):
-            _doubt_speed(trace, k, "it may hold volts")
+            _warn_of_speed(trace, k, "it may hold volts")
         elif re.search(r"x\b", words(trace.names[k])) and trace.matching(r"v(el)? ?y\b.*"):
-            _doubt_speed(trace, k, "it is only one component of the velocity")
+            _warn_of_speed(trace, k, "it is only one component of the velocity")
         return k
     first = trace.table.split(trace.table.rows[-1][1])
     if len(told := [k for k, cell in enumerate(first) if with_unit(cell, SPEED_UNITS)]) == 1:
         return told[0]
     if len(found) == 1:
-        _doubt_speed(trace, found[0], "its name may mean something else")
+        _warn_of_speed(trace, found[0], "its name may mean something else")
         return found[0]
     raise trace.ask("speed", "no column is named as the speed")
 
 
-def _doubt_speed(trace: TraceTable, k: int, doubt: str) -> None:
+def _warn_of_speed(trace: TraceTable, k: int, doubt: str) -> None:
     trace.warn(
         f"{trace.shown(k)} is driven as the speed, though {doubt}. "
         f"Set leader.speed_column = {k + 1} if that is right, or name another column."
@@ -119,7 +119,7 @@ def _axis_column(trace: TraceTable, speed: int) -> tuple[str, int]:
         if len(table.filled) > 2:
             cause = f"the rows have {table.width} columns, and no header names the time"
             raise trace.ask("time", cause, more=_STEP)
-        _doubt_unknown_names(trace)
+        _warn_of_unknown_names(trace)
         return "time", table.filled[0]
     for what, unit in (("time", "s"), ("time", "ms"), ("distance", "m")):
         if usual := [k for k, own in trace.usual_units.items() if own == unit]:
@@ -129,7 +129,7 @@ def _axis_column(trace: TraceTable, speed: int) -> tuple[str, int]:
     if len(found := trace.candidates(time_evidence)[1]) == 1:
         return "time", _doubtful_time(trace, found[0], speed)
     last = table.split(table.rows[-1][1])
-    if len(clocks := [k for k in table.filled if ":" in "".join(last[k : k + 1])]) == 1:
+    if len(clocks := [k for k in table.filled if ":" in cell_at(last, k)]) == 1:
         return "time", clocks[0]  # such as pandas' index, which has no name
     if not found and (k := trace.named("distance", distance_evidence)) is not None:
         return "distance", k
@@ -161,7 +161,7 @@ def _doubtful_time(trace: TraceTable, k: int, speed: int) -> int:
     return k
 
 
-def _doubt_unknown_names(trace: TraceTable) -> None:
+def _warn_of_unknown_names(trace: TraceTable) -> None:
     """Two columns are the time and the speed, but names that say neither may mean otherwise."""
     table = trace.table
     if table.heading and table.separator != " " and trace.keys.speed_column is None:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from .cells import counts_up
 from .table import TextTable
 
 
@@ -20,7 +21,7 @@ def drop_count_lines(
     while first and not first[-1]:
         first.pop()
     indexed = first[:1] == [""] and bool(second[0])
-    numbered = len(first) > 1 and first[indexed:] == list(map(str, range(len(first) - indexed)))
+    numbered = len(first) > 1 and counts_up(first[indexed:])
     counts = [int(cell) for cell in first] if all(cell.isdecimal() for cell in first) else []
     taken = 1 + (len(counts) == 1 and len(second) == 1 and second[0].isdecimal())
     counts += [int(second[0])] * (taken - 1) if taken > 1 else []

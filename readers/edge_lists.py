@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..keys import Network
-from .cells import is_value, words
+from .cells import cell_at, is_value, words
 from .count_lines import drop_count_lines
 from .links import MAX_WEIGHT, Links
 from .table import TextTable
@@ -113,7 +113,7 @@ class EdgeList:
             )
 
     def _shown(self, k: int) -> str:
-        name = "".join((self.names or [])[k : k + 1])
+        name = cell_at(self.names or [], k)
         return f'"{name:.40}"' if name and not name.isdigit() else f"column {k + 1}"
 
     def _take_first_row_as_header(self) -> None:
@@ -284,5 +284,5 @@ def _has_named_agents(path: Path, text: str, keys: Network) -> bool:
     columns = columns or roles_of(rows[0]).get("source", [])
     if not columns and any(sum(map(is_value, row)) >= 2 for row in later):
         return False
-    cells = ["".join(row[k : k + 1]) for row in later for k in columns or table.filled[:2]]
+    cells = [cell_at(row, k) for row in later for k in columns or table.filled[:2]]
     return 2 * sum(bool(re.search(r"[^\W\d]", c)) and not is_value(c) for c in cells) > len(cells)

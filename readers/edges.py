@@ -53,7 +53,7 @@ def read_edges(keys: Network, agents: int) -> Edges:
     if keys.weighted is False:
         links.weights = np.ones(len(links.ends))
     if len(invalid := np.flatnonzero(~((links.weights > 0.0) & (links.weights < MAX_WEIGHT)))):
-        source, target = (links.nodes[end] for end in links.ends[invalid[0]])
+        source, target = links.names(invalid[0])
         weight = links.weights[invalid[0]]
         has = "no plain number as its weight" if np.isnan(weight) else f"the weight {weight:g}"
         raise InputError(
@@ -69,7 +69,7 @@ def read_edges(keys: Network, agents: int) -> Edges:
     if directed and links.one_way is not None and (links.one_way.any() or not keys.directed):
         both = ~links.one_way
         pairs, weights = np.vstack([pairs, pairs[both, ::-1]]), np.append(weights, weights[both])
-    count = len(np.unique(codes_of(pairs if directed else np.sort(pairs, axis=1))))
+    count = len(np.unique(codes_of(pairs, directed)))
     low, high = weights.min(), weights.max()
     weighing = "" if low == high == 1.0 else f" of weight {low:g}"
     weighing += f" to {high:g}" if high > low else ""
@@ -130,7 +130,7 @@ def _direction(path: Path, links: Links, keys: Network, reading: FileNotes) -> t
     returned = np.isin(codes_of(links.ends), codes_of(links.ends[:, ::-1]))
     if returned.any() and not returned.all():
         alone = int(returned.argmin())
-        source, target = (links.nodes[end] for end in links.ends[alone])
+        source, target = links.names(alone)
         reading.warnings.append(
             f"{links.place(path, alone)}: some links are listed both ways, but that from {source} "
             f"to {target} is not. All are read as going both ways. Set network.directed to true if "

@@ -8,7 +8,7 @@ from .table import TextTable
 from .units import (
     COUNTS,
     DISTANCE_UNITS,
-    FOREIGN,
+    OTHER_QUANTITIES,
     OTHER_SPEED_UNITS,
     SPEED_UNITS,
     TIME_UNITS,
@@ -63,8 +63,8 @@ def _stated(name: str, label: str) -> list[str]:
     return [*bracketed(label), label.removeprefix(name).strip()]
 
 
-def _is_foreign(name: str, label: str) -> bool:
-    return any(FOREIGN.fullmatch(text) for text in _stated(name, label))
+def _is_other_quantity(name: str, label: str) -> bool:
+    return any(OTHER_QUANTITIES.fullmatch(text) for text in _stated(name, label))
 
 
 def _has_length(name: str, label: str) -> bool:
@@ -73,7 +73,7 @@ def _has_length(name: str, label: str) -> bool:
 
 def speed_evidence(name: str, label: str) -> int:
     text, units = words(label), units_in(factor_in(label, SPEED_UNITS)[1], SPEED_UNITS)
-    if _ROTATION.search(text) or not units and _is_foreign(name, label):
+    if _ROTATION.search(text) or not units and _is_other_quantity(name, label):
         return NO
     # As in "time_ms", a camera's "fps", or a force in kN.
     unit = bool(units) and not re.search(r"(?:ms|\bfps|\bkn|\bm sec)$", text)
@@ -89,7 +89,7 @@ def speed_evidence(name: str, label: str) -> int:
 
 def time_evidence(name: str, label: str) -> int:
     text = words(label)
-    if speed_evidence(name, label) or _is_foreign(name, label):
+    if speed_evidence(name, label) or _is_other_quantity(name, label):
         return NO
     if _TIME.search(_RATE.sub("", text)):
         return DOUBTFUL if _OTHER_TIME.search(text) else SURE
@@ -104,7 +104,7 @@ def time_evidence(name: str, label: str) -> int:
 
 
 def distance_evidence(name: str, label: str) -> int:
-    if speed_evidence(name, label) or _is_foreign(name, label):
+    if speed_evidence(name, label) or _is_other_quantity(name, label):
         return NO
     if _DISTANCE.search(_RATE.sub("", words(label))) or is_unit(label, DISTANCE_UNITS):
         return SURE
@@ -121,7 +121,7 @@ def _are_units(cells: list[str]) -> bool:
     rest = [
         cell
         for cell in cells
-        if not FOREIGN.fullmatch(cell.strip("()[] "))
+        if not OTHER_QUANTITIES.fullmatch(cell.strip("()[] "))
         and not any(unit.fullmatch(words(cell)) for unit in (*known, OTHER_SPEED_UNITS, COUNTS))
     ]
     named = any(

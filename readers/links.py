@@ -52,14 +52,19 @@ class Links:
     def place(self, path: Path, link: int) -> str:
         return f"{path}, line {self.lines[link]}" if self.lines else str(path)
 
+    def names(self, link: int) -> list[Any]:
+        """Of its source and its target."""
+        return [self.nodes[end] for end in self.ends[link]]
+
     def keep(self, chosen: np.ndarray) -> None:
         self.ends, self.weights = self.ends[chosen], self.weights[chosen]
         self.one_way = None if self.one_way is None else self.one_way[chosen]
         self.lines = self.lines and np.array(self.lines)[chosen].tolist()
 
 
-def codes_of(pairs: np.ndarray) -> np.ndarray:
+def codes_of(pairs: np.ndarray, ordered: bool = True) -> np.ndarray:
     """One number for each pair of nodes."""
+    pairs = pairs if ordered else np.sort(pairs, axis=1)
     return (pairs[:, 0] << 32) | pairs[:, 1]
 
 
@@ -137,11 +142,11 @@ def require_distinct(path: Path, links: Links, directed: bool) -> None:
     weights = links.weights
     if not np.ptp(weights):
         return
-    pairs = links.ends if directed else np.sort(links.ends, axis=1)
-    _, firsts, groups = np.unique(codes_of(pairs), return_index=True, return_inverse=True)
+    codes = codes_of(links.ends, directed)
+    _, firsts, groups = np.unique(codes, return_index=True, return_inverse=True)
     if len(clashes := np.flatnonzero(weights != weights[firsts[groups]])):
         row, earlier = clashes[0], firsts[groups[clashes[0]]]
-        source, target = (links.nodes[end] for end in links.ends[row])
+        source, target = links.names(row)
         where = f"on line {links.lines[earlier]}" if links.lines else "elsewhere"
         turned = links.ends[row, 0] != links.ends[earlier, 0]
         remedy = "network.directed = true" if turned else "network.weighted = false"
@@ -157,10 +162,10 @@ def warn_of_parallel(path: Path, links: Links, directed: bool, notes: FileNotes)
     unordered = (
         links.lists_once and not directed and links.one_way is not None and not links.one_way.any()
     )
-    pairs = np.sort(links.ends, axis=1) if unordered else links.ends
-    repeats = np.setdiff1d(np.arange(len(pairs)), np.unique(codes_of(pairs), return_index=True)[1])
+    codes = codes_of(links.ends, not unordered)
+    repeats = np.setdiff1d(np.arange(len(codes)), np.unique(codes, return_index=True)[1])
     if len(repeats):
-        source, target = (links.nodes[end] for end in links.ends[repeats[0]])
+        source, target = links.names(repeats[0])
         notes.warnings.append(
             f"{links.place(path, repeats[0])}: the link of {source} and {target} is listed again "
             f"({len(repeats):,} repeated in all). Parallel links are merged, and count once. If "

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..keys import MAX_AGENTS, Network
+from .cells import cell_at
 from .links import Links, Parsed, Row, by_labels, weight_in
 
 _OTHER_OBJECTS = (
@@ -39,7 +40,7 @@ def pajek(text: str, _: list[str]) -> Parsed:
                 if (section := cells[0][1:].lower()) == "vertices":
                     sizes = [cells[1], *filter(str.isdecimal, cells[2:3]), "0"]
             elif section == "vertices":
-                labels[int(cells[0])] = "".join(cells[1:2]).strip('"')
+                labels[int(cells[0])] = cell_at(cells, 1).strip('"')
             elif section in ("arcs", "edges"):
                 given = {"weight": cells[2]} if cells[2:] and not cells[2].isalpha() else {}
                 rows.append((int(cells[0]), int(cells[1]), weight_in(given), section == "arcs"))

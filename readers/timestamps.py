@@ -2,8 +2,8 @@
 
 import re
 
-from .cells import CLOCK, MISSING, is_value, words
-from .units import SECONDS, SPEED_UNITS, TIME_UNITS, Spellings
+from .cells import CLOCK, MISSING, is_value
+from .units import SECONDS, SPEED_UNITS, TIME_UNITS, Spellings, unit_named
 
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?"
 _DAYS = re.compile(r"(?:(-?\d+) days?,? \+?|(-))(\d+):(\d\d):(\d\d(?:\.\d+)?)")  # pandas, Python
@@ -38,14 +38,10 @@ def is_logged_value(cell: str) -> bool:
     )
 
 
-def _unit(text: str, units: Spellings) -> str | None:
-    return next((unit for unit, pattern in units.items() if pattern.fullmatch(words(text))), None)
-
-
 def with_unit(cell: str, units: Spellings) -> tuple[str, str] | None:
     """The number and the unit of a cell such as "36 km/h"."""
     found = _WITH_UNIT.fullmatch(cell)
-    return (found[1], unit) if found and (unit := _unit(found[2], units)) else None
+    return (found[1], unit) if found and (unit := unit_named(found[2], units)) else None
 
 
 def duration(cell: str) -> float | None:
@@ -61,7 +57,9 @@ def duration(cell: str) -> float | None:
     amounts = _AMOUNT.findall(text)
     if not amounts or _AMOUNT.sub("", text):
         return None
-    units = [_unit("min" if u == "m" and len(amounts) > 1 else u, TIME_UNITS) for _, u in amounts]
+    units = [
+        unit_named("min" if u == "m" and len(amounts) > 1 else u, TIME_UNITS) for _, u in amounts
+    ]
     if None in units:
         return None
     scales = (SECONDS[unit or "s"] for unit in units)

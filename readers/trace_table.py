@@ -9,8 +9,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..keys import Leader
+from ..wording import first_few
 from . import headings
-from .cells import words
+from .cells import cell_at, counts_up, words
 from .headings import DOUBTFUL, Header
 from .loggers import as_table, is_single_column
 from .notes import FileNotes
@@ -41,7 +42,7 @@ def _table(path: Path, stepped: bool) -> TextTable:
         with suppress(InputError):  # the speeds may be the only numbers, beside columns of words
             table = TextTable(path, text, EXAMPLE, is_logged_value, False, own_lines, least=1)
             if len(table.filled) == 1 and (header := headings.find_header(table, [])):
-                name = "".join(header.labels[table.filled[0] :][:1])
+                name = cell_at(header.labels, table.filled[0])
                 if headings.speed_evidence(name, name) == headings.SURE:
                     return table
         raise
@@ -74,7 +75,7 @@ class TraceTable:
         self.usual_units = {k: usual[name] for k, name in enumerate(lower) if name in usual}
 
     def label(self, k: int) -> str:
-        return self.labels[k] if k < len(self.labels) else ""
+        return cell_at(self.labels, k)
 
     def shown(self, k: int) -> str:
         return f'"{self.label(k):.40}"' if self.label(k) else f"column {k + 1}"
@@ -139,13 +140,13 @@ class TraceTable:
     ) -> InputError:
         remedy = f"a column's number, from 1 to {self.table.width}"
         if columns := among or [k for k, label in enumerate(self.labels) if label]:
-            listed = ", ".join(f"{k + 1} {self.shown(k)}" for k in columns[:12])
-            remedy = f"the name or number of one: {listed}{', ...' * (len(columns) > 12)}"
+            listed = first_few([f"{k + 1} {self.shown(k)}" for k in columns], 12)
+            remedy = f"the name or number of one: {listed}"
         return self.fault(f"{cause}. Set leader.{what}_column to {remedy}.{more}")
 
     def settle(self, what: str, k: int) -> None:
         """Write a column's choice down, by its name where that is the name of no other."""
-        name = self.names[k] if k < len(self.names) else ""
+        name = cell_at(self.names, k)
         if getattr(self.keys, f"{what}_column") is None:
             unique = name and self.names.count(name) == 1
             self.reading.settled[f"leader.{what}_column"] = name if unique else k + 1
@@ -172,8 +173,8 @@ class TraceTable:
         if len(table.rows) < 2:
             return
         first, *later = (table.split(text) for _, text in table.rows[:20])
-        numbers = first[1:] if (indexed := not first[0]) else first
-        numbered = numbers == list(map(str, range(len(numbers))))
+        indexed = not first[0]
+        numbered = counts_up(first[indexed:])
         if given is None and numbered and len(first) > 1:
             # As a row it would share its time with the next, or lack the decimals of all others.
             floats = all("." in cell for row in later for cell in row[-1:])

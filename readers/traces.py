@@ -1,7 +1,7 @@
 """Speed traces: from a file to the times and speeds of one drive.
 
-loggers.py makes a table of any format, and trace.py finds its header. columns.py chooses columns by
-their names. times.py or segments.py gives the seconds, and drives.py picks the rows.
+loggers.py makes a table of any format, and trace_table.py finds its header. columns.py chooses
+columns by their names. times.py or segments.py gives the seconds, and drives.py picks the rows.
 """
 
 from dataclasses import dataclass

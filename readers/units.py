@@ -54,7 +54,7 @@ DISTANCE_UNITS = {
     "mi": any_of("mi|miles?"),
 }
 # The units of what else a logger records. Their case matters: V is volts, and v a speed.
-FOREIGN = re.compile(
+OTHER_QUANTITIES = re.compile(
     r"[mk]?[VAW]|(?i:volts?|amps?|%|rpm|1/min|rad(/s)?|deg\w*(/s)?|°.?|g|n ?m|k?hz|bar|k?pa|psi"
     r"|(m|ft)/s(\^?2|²|/s)|l(/h)?|kg)"
 )
@@ -77,8 +77,12 @@ def units_in(label: str, units: Spellings) -> list[str]:
     return []
 
 
+def unit_named(text: str, units: Spellings) -> str | None:
+    return next((unit for unit, pattern in units.items() if pattern.fullmatch(words(text))), None)
+
+
 def is_unit(text: str, units: Spellings) -> bool:
-    return any(pattern.fullmatch(words(text)) for pattern in units.values())
+    return unit_named(text, units) is not None
 
 
 def factor_in(label: str, units: Spellings) -> tuple[float, str]:

@@ -8,7 +8,7 @@ import msgpack
 import numpy as np
 
 from ..errors import InputError
-from .folder import FILE_FORMAT, require_known, write_whole
+from .folder import FILE_FORMAT, damaged, require_known, unreadable, write_whole
 
 
 def pack(content: Any) -> bytes:
@@ -36,10 +36,10 @@ def load(path: Path) -> dict[str, Any]:
     except InputError:
         raise
     except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}).") from None
+        raise unreadable(path, error) from None
     except (ValueError, KeyError, TypeError, IndexError, msgpack.UnpackException):
         pass
-    raise InputError(f"{path} is damaged. Restore it, or run the scenario again.")
+    raise damaged(path)
 
 
 def _encoded(value: np.ndarray | np.generic) -> Any:

@@ -45,7 +45,7 @@ def find_update(recording: Recording, update: int | None, time: float | None) ->
 def _may_be_lost(recording: Recording, update: int | None, time: float | None) -> bool:
     """Whether the update that is asked for may lie in a part of the timeline that is gone."""
     updates, sampled = recording.timeline["updates"], recording.timeline["samples"]["time"]
-    if recording.path / folder.TIMELINE not in recording.faults.files:
+    if not recording.timeline_is_damaged:
         return False
     if time is None:
         return update not in updates["update"]

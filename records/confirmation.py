@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..wording import wrapped
+from ..wording import noted
 
 
 def confirmed(summary: dict[str, Any]) -> list[str]:
@@ -18,7 +18,7 @@ def confirmed(summary: dict[str, Any]) -> list[str]:
         f"{label:<{widths[0]}}  {first:>{widths[1]}}  {second:>{widths[2]}}  {moved}"
         for label, first, second, moved in rows
     ]
-    return lines * bool(found["figures"]) + [wrapped(f"Note: {note}") for note in found["notes"]]
+    return lines * bool(found["figures"]) + noted(found["notes"])
 
 
 def _shown(value: Any) -> str:

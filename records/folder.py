@@ -129,11 +129,19 @@ def read_json(path: Path) -> dict[str, Any]:
         content = json.loads(path.read_bytes())
         version = int(content["format"])
     except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}).") from None
+        raise unreadable(path, error) from None
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged. Restore it, or run the scenario again.") from None
+        raise damaged(path) from None
     require_known(version, path)
     return content
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path} cannot be read ({error.strerror}).")
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged. Restore it, or run the scenario again.")
 
 
 def require_known(version: int, path: Path) -> None:

@@ -106,7 +106,7 @@ class Filter:
 
 def kinds_of(recording: Recording) -> dict[int, Kind]:
     """By code: the built-in kinds, and those that the run's programs declare."""
-    own = enumerate(recording.manifest.get("kinds", ()), FIRST_OWN)
+    own = enumerate(recording.own_kinds, FIRST_OWN)
     built_in = {code: kind for code, kind in KINDS.items() if code != PROGRAM}
     return built_in | {code: Kind(name, "serial", copies=True) for code, (name, _) in own}
 

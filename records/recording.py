@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..formats.manifests import migrated_design, whole_design
+from ..formats.manifests import declared_kinds, migrated_design, whole_design
 from ..ticks import in_ticks, times
 from . import arrays, folder
 from .reading import BAD_DATA, Faults, Stream
@@ -66,7 +66,7 @@ class Recording:
         self.agents: int = manifest["agents"]
         self.ticks: int = manifest["ticks"]
         self.tick: float = manifest["tick"]
-        self.design = whole_design(manifest)
+        self.design, self.own_kinds = whole_design(manifest), declared_kinds(manifest)
         # Of the states. An attribute of a user's agent gives way to a column of the same name.
         self.attributes: list[str] = manifest.get("attributes", [])
         taken = {"time", "agent", *manifest["columns"]}
@@ -80,6 +80,11 @@ class Recording:
     @property
     def finished(self) -> bool:
         return (self.path / folder.SUMMARY).exists()
+
+    @property
+    def timeline_is_damaged(self) -> bool:
+        """As far as it has been read."""
+        return self.path / folder.TIMELINE in self.faults.files
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -43,9 +43,8 @@ class Solver:
         self._next, self._taken, self._reached, self._passed = 0, 0, 0.0, 0.0
         self._farthest = 0.0, loop.initial  # the latest time and state that a step has tried
         self._breaks, self._peak = list(loop.jump_times), 0.0
-        self._ratios: list[
-            tuple[float, float]
-        ] = []  # times and V / S, which may lie past an update
+        # Times and V / S, which may lie past an update.
+        self._ratios: list[tuple[float, float]] = []
 
     def solve(self) -> Solution:
         """Solve up to the end of the grid, or to a Zeno point."""

@@ -23,10 +23,11 @@ from ..events import presence, read_events
 from ..graph import choose_graph
 from . import equipment, mixed_road, road, tuning
 from .car_equations import TIME_GAP
+from .common import CarsInLine
 from .controllers import BEACON, EXTRAS
 from .equipment import Equipment
-from .keys import PlatoonKeys, per_car
-from .leader import Sine, choose_leader
+from .keys import per_car
+from .leader import choose_leader
 from .lineup import IDM, PATH, choose_lineup
 from .mixed_advice import MixedAdvice, MixedDefaults, choose_trigger
 from .mixed_beacons import MixedBeacons
@@ -36,12 +37,11 @@ from .mixed_order import CarSensors, MixedPositions, Ordering
 USUAL_PERIOD = 0.1  # of periodic beacons
 
 
-class MixedPlatoon(Plant):
+class MixedPlatoon(CarsInLine):
     kind = "platoon"
-    Keys, Defaults, Advice = PlatoonKeys, MixedDefaults, MixedAdvice
-    on_road = senses_the_present = True
+    Defaults, Advice = MixedDefaults, MixedAdvice
+    senses_the_present = True
     certified, exposed = False, 1
-    state_names, input_names, derived_names = road.STATES, road.INPUTS, road.DERIVED
 
     @classmethod
     def make(cls, choices: Choices, car_program: CarProgram | None = None) -> Plant:
@@ -112,18 +112,11 @@ class MixedPlatoon(Plant):
         gaps = lineup.standstill + time_gap * (speed + self.initial[:, 1]) + self.initial[:, 0]
         self._head_start = float(gaps[order.present.argmax()])
 
-    def control(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
-        return x[:, 3:].copy()
-
     def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         raise InputError(
             "The continuous-time solver has only the paper's cars, all alike in their controller "
             "and always present. Use `simulate`."
         )
-
-    def modes(self, closed: bool) -> np.ndarray:
-        sine = self.leader.frequency if isinstance(self.leader, Sine) else 0.0
-        return np.array([-self.fitted.fastest, 1j * sine])
 
     # On the clock.
 
@@ -180,10 +173,6 @@ class MixedPlatoon(Plant):
 
     def first_positions(self) -> np.ndarray:
         return np.nan_to_num(self.derive(np.zeros(1), self.initial.T[None])[0, :1].T)
-
-    @property
-    def _measured_from(self) -> int:
-        return self.leader.measured_from(self.scenario.last_tick, self.scenario.tick)
 
     def flows(self) -> list[Flow]:
         names = (*self.state_names, *self.input_names, "position")

@@ -20,19 +20,17 @@ from ..common import initial_state, keep_coefficients
 from ..graph import choose_graph
 from . import advice, car_equations, equipment, ideal_cars, real_cars, road, tuning
 from .certificate import Certificate
+from .common import CarsInLine
 from .equipment import Equipment
-from .keys import PlatoonKeys, choose_controllers, per_car
-from .leader import Sine, choose_leader
+from .keys import choose_controllers, per_car
+from .leader import choose_leader
 from .linear import LinearCars, ahead
 from .positions import CarPositions
 
 
-class Platoon(Plant):
+class Platoon(CarsInLine):
     kind = "platoon"
-    Keys = PlatoonKeys
     Defaults, Advice = tuning.PlatoonDefaults, advice.PlatoonAdvice
-    on_road = True
-    state_names, input_names, derived_names = road.STATES, road.INPUTS, road.DERIVED
 
     @classmethod
     def make(cls, choices: Choices, car_program: CarProgram | None = None) -> Plant:
@@ -54,7 +52,7 @@ class Platoon(Plant):
         self._restless = tuning.choose_certificate(choices, count)
 
         self._keys = self.scenario.model
-        fitted = self._fitted = Equipment(choices, self._keys.controller)
+        fitted = self.fitted = Equipment(choices, self._keys.controller)
         fitted.require_stable(fitted.lag.max())
         self.departures = fitted.departures
         self._ideal = not (fitted.departures or self.scenario.trigger.kind == "continuous")
@@ -74,11 +72,8 @@ class Platoon(Plant):
 
     # The equations.
 
-    def control(self, x: np.ndarray, t: float = 0.0) -> np.ndarray:
-        return x[:, 3:].copy()
-
     def rates(self, t: float, x: np.ndarray, u: np.ndarray) -> np.ndarray:
-        if keys := self._fitted.departures:
+        if keys := self.fitted.departures:
             raise InputError(
                 f"The continuous-time solver has only the paper's cars, and this scenario sets "
                 f"{listed(keys)}. Use `simulate`."
@@ -88,7 +83,7 @@ class Platoon(Plant):
     def terms(
         self, t: float, x: np.ndarray, u: np.ndarray, e: np.ndarray, sigma: float
     ) -> np.ndarray:
-        if self._fitted.departures:
+        if self.fitted.departures:
             return self._real_terms(t, x, u[:, 0], sigma)
         (state, motion), coordinates = self._virtual(t), self.certificate.coordinates
         s = coordinates(x, state)
@@ -96,10 +91,6 @@ class Platoon(Plant):
         error = coordinates(self._cars.push(x, u[:, 0]), np.zeros(4))
         parts = np.array([s, 2.0 * (1.0 - sigma) * fresh, 2.0 * error])
         return np.vecdot(self.certificate.slope(s), parts)
-
-    def modes(self, closed: bool) -> np.ndarray:
-        sine = self.leader.frequency if isinstance(self.leader, Sine) else 0.0
-        return np.array([-self._fitted.fastest, 1j * sine])
 
     def _virtual(self, t: float) -> tuple[np.ndarray, np.ndarray]:
         """The virtual vehicle's state, and as much of its derivative as the leader senses."""
@@ -117,12 +108,12 @@ class Platoon(Plant):
 
     @cached_property
     def _car_constants(self) -> np.ndarray:
-        return self._fitted.constants(self.certificate.P[self._cars.types])
+        return self.fitted.constants(self.certificate.P[self._cars.types])
 
     @property
     def _counted(self) -> np.ndarray:
         """The weights. A leader on cruise control follows nobody, and so has no error."""
-        return np.append(0.0, self.weights[1:]) if self._fitted.cruise else self.weights
+        return np.append(0.0, self.weights[1:]) if self.fitted.cruise else self.weights
 
     # What is known of its certificate, which is nothing under a controller other than Ploeg's.
 
@@ -157,15 +148,15 @@ class Platoon(Plant):
     # On the clock.
 
     def content(self) -> Content | None:
-        return self._fitted.content(self.initial)
+        return self.fitted.content(self.initial)
 
     def parts(self, choices: Choices, sigma: float) -> list[Part]:
         if self._ideal:
             return self._ideal_parts(choices, sigma)
-        return self._fitted.parts(choices, self._fleet(choices, sigma))
+        return self.fitted.parts(choices, self._fleet(choices, sigma))
 
     def locator(self, choices: Choices) -> Part:
-        time_gap, lengths = self._cars.time_gap, np.append(0.0, self._fitted.length[:-1])
+        time_gap, lengths = self._cars.time_gap, np.append(0.0, self.fitted.length[:-1])
         rest = lengths + self._keys.standstill + time_gap * self._keys.speed
         return partial(CarPositions, rest=rest, time_gap=time_gap)
 
@@ -192,7 +183,7 @@ class Platoon(Plant):
     def _fleet(self, choices: Choices, sigma: float) -> real_cars.Fleet:
         cars = self._car_constants
         changes = np.append(True, (cars[1:] != cars[:-1]).any(axis=1))
-        fitted, unheld = self._fitted, self.scenario.trigger.kind == "continuous"
+        fitted, unheld = self.fitted, self.scenario.trigger.kind == "continuous"
         return real_cars.Fleet(
             constants=keep_coefficients(choices, cars[changes]),
             types=np.cumsum(changes) - 1,
@@ -208,12 +199,8 @@ class Platoon(Plant):
             measured_from=self._measured_from,
         )
 
-    @property
-    def _measured_from(self) -> int:
-        return self.leader.measured_from(self.scenario.last_tick, self.scenario.tick)
-
     def flows(self) -> list[Flow]:
-        names, fitted = (*self.state_names, *self.input_names, "gained"), self._fitted
+        names, fitted = (*self.state_names, *self.input_names, "gained"), self.fitted
         public = ideal_cars.PUBLIC if self._ideal else real_cars.PUBLIC
         sensed = tuple(names[row] for row in (public if fitted.senses_input else public[:-1]))
         every_tick = self.scenario.network.feedforward and not fitted.beacons
@@ -221,7 +208,7 @@ class Platoon(Plant):
 
     def schedule(self, t: np.ndarray) -> dict[str, np.ndarray]:
         if not self._ideal:
-            return {"leader": self._fitted.schedule(self.leader, t)}
+            return {"leader": self.fitted.schedule(self.leader, t)}
         columns = {"leader": self.leader.reading(t)}
         if self._jumps:
             u, mean = columns["leader"][:, 3], self.leader.mean_input(t, self.scenario.tick)
@@ -238,12 +225,12 @@ class Platoon(Plant):
         delta, nu = self.initial[0, :2]
         head_start = keys.standstill + self._cars.time_gap[0] * (keys.speed + nu) + delta
         position = (head_start + self.leader.distance(t))[:, None] - np.cumsum(gap, axis=1)
-        position[:, 1:] -= np.cumsum(self._fitted.length[:-1])
+        position[:, 1:] -= np.cumsum(self.fitted.length[:-1])
         return np.stack([position, speed, gap], axis=1)
 
     def totals(self, state: State) -> dict[str, np.ndarray]:
         totals = road.totals(state, self.scenario.last_tick + 1 - self._measured_from)
-        if self._fitted.cruise:
+        if self.fitted.cruise:
             totals["peak_spacing_error"] = np.append(0.0, totals["peak_spacing_error"][1:])
         return totals
 
@@ -251,9 +238,9 @@ class Platoon(Plant):
         end = np.array([self.scenario.last_tick * self.scenario.tick])
         distance = float(self.derive(end, state["state"].T[None])[0, 0, 0])
         at_limits = (
-            road.seconds_at_limits(state, self.scenario.tick) if self._fitted.limits else None
+            road.seconds_at_limits(state, self.scenario.tick) if self.fitted.limits else None
         )
-        beyond = {"voided_by": self._fitted.departures, "seconds_at_limits": at_limits}
+        beyond = {"voided_by": self.fitted.departures, "seconds_at_limits": at_limits}
         cars = self.totals(state)
         rms = cars["rms_acceleration"]
         gains = road.gains(rms[1:], rms[:-1], road.FAINT * rms[0])
