@@ -2,7 +2,7 @@
 
 import shutil
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def counted(count: int, noun: str) -> str:
@@ -54,6 +54,10 @@ def wrapped(text: str) -> str:
     return textwrap.fill(
         text, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
     )
+
+
+def noted(notes: Iterable[str]) -> list[str]:
+    return [wrapped(f"Note: {note}") for note in notes]
 
 
 def inert(cell: object) -> object:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..wording import counted, deciding, first_few, plural, size, trend, wrapped
+from ..wording import counted, deciding, first_few, noted, plural, size, trend, wrapped
 from .confirmation import confirmed
 
 WORK = ("computing", "messaging", "waiting", "logging")  # what wall time is split into
@@ -48,7 +48,7 @@ def described(s: dict[str, Any], path: Path | None = None) -> str:
         *(f"  {name:<15}{text}" for name, text in rows.items()),
     ]
     lines += [wrapped(f"Read {line}") for line in s.get("files", ())]
-    lines += [wrapped(f"Note: {note}") for note in s["notes"]]
+    lines += noted(s["notes"])
     return "\n".join(lines + (confirmed(s) if "confirmation" in s else []))
 
 
@@ -171,5 +171,5 @@ def compared(s: dict[str, Any]) -> str:
     for name, *cells in rows:
         right = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         lines.append("  ".join(["", name.ljust(widths[0]), *right]))
-    lines += [wrapped(f"Note: {note}") for note in notes]
+    lines += noted(notes)
     return "\n".join(lines)

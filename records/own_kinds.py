@@ -26,7 +26,7 @@ def fields_of(recording: Recording, code: int) -> list[str]:
 
 
 def fits(recording: Recording, code: int, body: list[Any]) -> bool:
-    declared = FIRST_OWN <= code < FIRST_OWN + len(recording.manifest.get("kinds", ()))
+    declared = FIRST_OWN <= code < FIRST_OWN + len(recording.own_kinds)
     return declared and len(body) == len(fields_of(recording, code)) and all(map(_is_field, body))
 
 
