@@ -1,14 +1,33 @@
 """The Python that Motorcade is a guest in: its standard library, and what its threads share."""
 
+import gc
 import os
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 # Hold this while a block changes the import path, the filters of warnings or Matplotlib's settings.
 # Two threads that each put back what they found would otherwise leave one's change behind.
 SHARED_SETTINGS = threading.RLock()
+_NEVER = 1 << 30
+
+
+@contextmanager
+def making_many() -> Iterator[None]:
+    """For a block that makes many lasting objects. The collector would go through all of them again
+    and again, so meanwhile it looks only at the youngest."""
+    young, *older = gc.get_threshold()
+    if older[0] == _NEVER:  # a caller, or another thread, will put it back
+        yield
+        return
+    gc.set_threshold(young, _NEVER)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)
 
 
 @cache

@@ -1,5 +1,6 @@
 """What every benchmark shares. A figure is a ratio to a baseline that is measured beside it."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -28,7 +29,11 @@ def seconds(job):
 
 
 def medians(*jobs, rounds=3):
-    """The median of what each job returns. They take turns, so that a slow spell hits all."""
+    """The median of what each job returns. They take turns, so that a slow spell hits all.
+
+    ROUNDS in the environment sets a limit, for a quick look.
+    """
+    rounds = min(rounds, int(os.environ.get("ROUNDS", rounds)))
     results = [[job() for job in jobs] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*results, strict=True)]
 

@@ -1,15 +1,24 @@
 """Users' agents, against a bare loop over the same handlers. Times are the processor's."""
 
+import runpy
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
+import networkx as nx
 import numpy as np
 from measure import medians, show
 
 import motorcade
 from motorcade.compiler.tracing import routine
 
-AGENTS, DT = 2000, 0.01
+AGENTS, DT, MANY = 2000, 0.01, 100_000
+EXAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "examples/push_sum.py"))["PushSum"]
+GRAPHS = {
+    "a ring": nx.cycle_graph(AGENTS),
+    "a random regular graph": nx.random_regular_graph(4, AGENTS, seed=0),
+    "a small world": nx.connected_watts_strogatz_graph(AGENTS, 4, 0.1, seed=0),
+}
 
 
 class Gossip:
@@ -51,6 +60,18 @@ class Averaging:
         self.x += message.x
 
 
+class PushSum:
+    """The example's handlers, with the same draws on both sides."""
+
+    __module__, messages, period = EXAMPLE.__module__, EXAMPLE.messages, EXAMPLE.period
+    start, on_tick, on_message = EXAMPLE.start, EXAMPLE.on_tick, EXAMPLE.on_message
+    rng = property(lambda self: np.random.default_rng(self.id))
+
+
+def result_of(handlers):
+    return "estimate" if handlers is PushSum else "x"
+
+
 class Bare:
     """No radio, no checks and no records."""
 
@@ -69,12 +90,12 @@ class Bare:
             self.mail.append((to, message))
 
 
-def bare_loop(handlers, ticks):
+def bare_loop(handlers, graph, ticks):
     cls, mail, clock = type("Looped", (handlers, Bare), {}), [], SimpleNamespace()
     agents = [cls() for _ in range(AGENTS)]
     for i, agent in enumerate(agents):
         agent.id, agent.mail, agent.clock = i + 1, mail, clock
-        agent.neighbours = sorted([(i - 1) % AGENTS + 1, (i + 1) % AGENTS + 1])
+        agent.neighbours = sorted(j + 1 for j in graph[i])
         agent.start()
     for clock.tick in range(ticks):  # noqa: B020
         for agent in agents:
@@ -84,7 +105,7 @@ def bare_loop(handlers, ticks):
             agents[to - 1].on_message(message)
         for agent in agents if hasattr(cls, "rates") else ():
             runge_kutta(agent)
-    return [agent.x for agent in agents]
+    return [getattr(agent, result_of(handlers)) for agent in agents]
 
 
 def runge_kutta(agent):
@@ -98,33 +119,49 @@ def runge_kutta(agent):
     agent.x = x + DT / 6 * (k1 + 2 * (k2 + k3) + agent.rates()["x"])
 
 
-def emulated(handlers, ticks, compiled):
+def emulated(handlers, graph, ticks, compiled):
     cls = type(handlers.__name__, (handlers, motorcade.Agent), {"compiled": compiled})
-    model = {"kind": "agents", "agents": AGENTS, "program": cls}
-    scenario = {"duration": ticks * DT, "model": model, "network": {"topology": "ring"}}
-    return motorcade.simulate(scenario).final("x")
+    model = {"kind": "agents", "agents": len(graph), "program": cls}
+    network = {"edges": [[i + 1, j + 1] for i, j in graph.edges]}
+    result = motorcade.simulate({"duration": ticks * DT, "model": model, "network": network})
+    assert result.summary["programs"] == {cls.__name__: "compiled" if compiled else "python"}
+    return result.final(result_of(handlers))
 
 
-def compare(handlers, ticks, compiled, at_least):
+def compare(handlers, where, ticks, compiled, at_least):
     def timed(job, *more):
         routine.machine_code.cache_clear()  # so that each run compiles its handlers
         began = time.process_time()
-        finals.append(job(handlers, ticks, *more))
+        finals.append(job(handlers, GRAPHS[where], ticks, *more))
         return 1e6 * (time.process_time() - began) / (AGENTS * ticks)
 
     finals = []
-    emulated(handlers, 1, compiled)
+    emulated(handlers, GRAPHS[where], 1, compiled)
     jobs = lambda: timed(emulated, compiled), lambda: timed(bare_loop)
-    ours, bare = medians(*jobs, rounds=1 if compiled else 3)
-    assert np.allclose(*finals[:2], rtol=1e-9, atol=1e-12)
+    # Beside a compiled run the bare loop is long, and once is enough.
+    ours, bare = (*medians(jobs[0]), jobs[1]()) if compiled else medians(*jobs)
+    assert np.allclose(finals[0], finals[-1], rtol=1e-9, atol=1e-12)
     way = "compiled" if compiled else "in Python"
-    title = f"{handlers.__name__} {way}, {AGENTS:,} agents for {ticks:,} ticks with setting up"
-    show(
-        f"{title}: a bare loop's speed", ours, bare, "µs per agent and tick", bare / ours, at_least
-    )
+    title = f"{handlers.__name__} {way} on {where}, {AGENTS:,} agents for {ticks:,} ticks"
+    unit = "µs per agent and tick"
+    show(f"{title} with setting up: a bare loop's speed", ours, bare, unit, bare / ours, at_least)
+
+
+def set_up():
+    """A run of one tick, which also saves, digests and sums up every agent."""
+    cls = type("Gossip", (Gossip, motorcade.Agent), {})
+    model = {"kind": "agents", "agents": MANY, "program": cls}
+    began = time.process_time()
+    motorcade.simulate({"duration": DT, "model": model, "network": {"topology": "ring"}})
+    taken = time.process_time() - began
+    show(f"One tick of {MANY:,} agents, from plan to summary", taken, 3, "s", taken / 3, at_most=1)
 
 
 if __name__ == "__main__":
     for handlers in (Gossip, Averaging):
-        compare(handlers, 100, False, 0.333)
-        compare(handlers, 2000, True, 10)
+        compare(handlers, "a ring", 100, False, 0.333)
+        compare(handlers, "a ring", 2000, True, 10)
+    for handlers in (Gossip, PushSum):
+        for where in list(GRAPHS)[1:]:
+            compare(handlers, where, 1000, True, 10)
+    set_up()

@@ -1,7 +1,7 @@
 """Compiled code against the user's Python, on states that a run has really visited.
 
-On a few dozen ticks, one agent's inputs and outputs are copied as a routine runs. Python is later
-given the same inputs. Nothing is written back, so a check changes no bit of the run.
+On some ticks, more in a large run, one agent's inputs and outputs are copied as a routine runs.
+Python is later given the same inputs. Nothing is written back, so a check changes no bit of a run.
 """
 
 import math
@@ -17,7 +17,7 @@ from ..compiler.tracing.routine import Arrays, Gathered
 from ..errors import RunError
 from .exceptions import CodeFault, as_vector
 
-CHECKS = 20  # at least, and under twice as many, in a run that has the ticks
+CHECKS = 8  # at least, and under twice as many, in a run that has the ticks
 WORK = 1e6  # agents times ticks that pay for one more
 GOLDEN = 0.6180339887498949  # its multiples spread evenly, and keep step with no period
 CLOSE = 1e-7

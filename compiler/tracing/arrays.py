@@ -101,7 +101,7 @@ def _numeric(value: Any) -> Any:
 
 
 @cache
-def _loop(ufunc: np.ufunc) -> np.ufunc:
+def _element(ufunc: np.ufunc) -> Callable:
     if (rule := RULES.get(ufunc.__name__)) is None:
         if getattr(np, ufunc.__name__, None) is not ufunc:
             raise Untraceable(SCIPY)
@@ -112,10 +112,18 @@ def _loop(ufunc: np.ufunc) -> np.ufunc:
             return ufunc(*operands)
         return ACTIVE.get().operate(ufunc, rule, *operands) if is_exact() else rule(*operands)
 
-    return np.frompyfunc(element, ufunc.nin, 1, identity=ufunc.identity)
+    return element
+
+
+@cache
+def _loop(ufunc: np.ufunc) -> np.ufunc:
+    return np.frompyfunc(_element(ufunc), ufunc.nin, 1, identity=ufunc.identity)
 
 
 def call_ufunc(_: Any, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+    alone = len(operands) == 1 and method == "__call__" and not options and ufunc not in _ARITHMETIC
+    if alone and type(x := operands[0]) is Symbol and x.kinds is REAL:
+        return _element(ufunc)(x)  # the usual case, which needs no arrays
     out, exact = None, is_exact()
     if options:
         (out,) = options.pop("out", (None,))

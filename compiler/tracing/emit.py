@@ -37,6 +37,7 @@ _DECLARATIONS = (
     "declare V @llvm.copysign.vWf64(V, V)",
     "declare i1 @llvm.vector.reduce.or.vWi1(M)",
 )
+_TYPE = re.compile(r"[VMI](?<!\w.)\b")  # a whole word; with \b in front the search is slow
 FUNCTION = "define internal fastcc {} noinline nounwind {{\n{}\n}}"
 
 
@@ -58,7 +59,7 @@ class Module:
         w = self.width
         kinds = {"V": f"<{w} x double>", "M": f"<{w} x i1>", "I": f"<{w} x i64>"}
         text = "\n".join(self.parts.values()).replace(".vW", f".v{w}")
-        return re.sub(r"\b[VMI]\b", lambda found: kinds[found[0]], text)
+        return _TYPE.sub(lambda found: kinds[found[0]], text)
 
     def require(self, name: str, operands: int) -> None:
         if name in self.parts:

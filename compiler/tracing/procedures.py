@@ -66,7 +66,7 @@ def procedure(tape: Tape, written: Sequence[int]) -> int:
     finish(sends, "sending", sent, SENDS)
     head = "i64 @body(ptr %cells, ptr %given, ptr %sent)"
     module.parts |= {"body": body.close(head, f"ret i64 {QUIET}"), "main": _MAIN}
-    return machine_code(module.text())
+    return machine_code(module.text(), speed=0)  # a tape leaves LLVM's passes nothing to gain
 
 
 def call(address: int, cells: np.ndarray, given: np.ndarray, sent: np.ndarray) -> int:
@@ -75,4 +75,4 @@ def call(address: int, cells: np.ndarray, given: np.ndarray, sent: np.ndarray) -
 
 def caller(words: np.ndarray) -> Native:
     """For a hook: it makes the call that the words describe."""
-    return Native(machine_code(_CALLER), words.ctypes.data, words)
+    return Native(machine_code(_CALLER, speed=0), words.ctypes.data, words)

@@ -43,9 +43,9 @@ def columns_of(arrays: Arrays, i: int) -> Callable[[str, int], np.ndarray]:
 
 
 @lru_cache(256)
-def machine_code(text: str) -> int:
+def machine_code(text: str, speed: int = 1) -> int:
     symbol = f"traced_{sha256(text.encode()).hexdigest()[:32]}"
-    return address_of(assemble(text, "main", symbol, speed=1), symbol)
+    return address_of(assemble(text, "main", symbol, speed), symbol)
 
 
 class _Group:

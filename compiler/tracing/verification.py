@@ -1,5 +1,6 @@
 """Tracing the user's code, and comparing the result with that code before it is trusted."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any
@@ -63,15 +64,21 @@ def disagreement(
                     return next(iter(rows))
                 continue  # the state is outside of what the code was written for
             for name, given in expected.items():
-                wanted = np.ravel(given)
+                wanted = np.array(given).ravel()
                 if len(wanted) > rows.get(name, 0):
                     return name
                 # Where terms cancel, round-off is as large as it is at the usual scale.
-                size = usual.setdefault((name, k), np.nan_to_num(abs(wanted), posinf=0.0))
-                close = np.isclose(found[name][: len(wanted), k], wanted, 1e-8, 1e-11 * size, True)
-                if not close.all():
+                first = usual.setdefault((name, k), wanted)
+                if not _agree(found[name][: len(wanted), k], wanted, first):
                     return name
     return None
+
+
+def _agree(found: np.ndarray, wanted: np.ndarray, usual: np.ndarray) -> bool:
+    if all(map(math.isclose, found.tolist(), wanted.tolist())):  # the quick answer
+        return True
+    size = np.nan_to_num(abs(usual), posinf=0.0)
+    return bool(np.isclose(found, wanted, 1e-8, 1e-11 * size, True).all())
 
 
 def differs(name: str) -> Obstacle:

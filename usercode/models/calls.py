@@ -89,15 +89,15 @@ def _requires(function: Any, name: str) -> bool:
     return parameter.default is parameter.empty and parameter.kind is not parameter.VAR_KEYWORD
 
 
-def _copied(value: Any) -> Any:
+def copied(value: Any) -> Any:
     """Of a vector, of `near`, or of a time."""
     if type(value) is dict:
-        return {j: state.copy() for j, state in value.items()}
+        return {j: state.copy() for j, state in value.items()} if value else {}
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def _largest(own: np.ndarray, others: Near) -> float:
-    return np.abs(np.concatenate([own, *others.values()])).max()
+    return np.maximum.reduce(np.abs(np.concatenate([own, *others.values()]) if others else own))
 
 
 def _further(function: Any, count: int, known: tuple[str, ...]) -> tuple[str, ...]:
@@ -126,6 +126,7 @@ class AgentCalls:
     ) -> None:
         self._model, self._methods, self._number = model, methods, int(number)
         self._states, self._inputs, self._disturbances = sizes
+        self.copies = methods.sparing  # the runs of earlier formats made none
         self.radio: Messages | None = None  # the caller keeps it up to date
 
     def _broadcasts(self, t: Any) -> dict[str, Any]:
@@ -150,7 +151,7 @@ class AgentCalls:
         """Without `w` it is the derivative that the agent expects."""
         if w is None and self._methods.takes_w:
             w = np.zeros(self._disturbances or 0)
-        w = w if w is None else _copied(w)
+        w = w if w is None else copied(w)
         return self._call("dynamics", self._states, x, u, near, t=t, w=w, **self._broadcasts(t))
 
     def control(self, t: Any, x: Any, near: Near) -> np.ndarray:
@@ -200,10 +201,9 @@ class AgentCalls:
         if speed == 0.0:
             return 0.0
         step = self.step * (_largest(x, near) or 1.0) / speed
-        ahead, behind = (
-            self.certificate(t, x + h * own, {j: near[j] + h * others[j] for j in near})
-            for h in (step, -step)
-        )
+        move, moves = step * own, {j: step * others[j] for j in near}
+        ahead = self.certificate(t, x + move, {j: near[j] + moves[j] for j in near})
+        behind = self.certificate(t, x - move, {j: near[j] - moves[j] for j in near})
         return (ahead - behind) / (2.0 * step)
 
     def _call(self, method: str, size: int | None, *arguments: Any, **offered: Any) -> Any:
@@ -225,8 +225,8 @@ class AgentCalls:
                 offered["weights"] = self.radio.weights
         names = methods.takes.get(method)
         taken = {k: offered[k] for k in names if k in offered} if names else {}
-        if methods.sparing:
-            given = tuple([v.copy() if type(v) is np.ndarray else _copied(v) for v in arguments])
+        if self.copies:
+            given = tuple([v.copy() if type(v) is np.ndarray else copied(v) for v in arguments])
         number, given, taken = self._given(given, taken)
         result = getattr(self._model, method)(number, *given, **taken)
         if result is None:
@@ -245,7 +245,7 @@ class AgentCalls:
         return self._number, arguments, taken
 
     def _vector(self, result: Any) -> np.ndarray:
-        return np.array(result, float, copy=self._methods.sparing or None).ravel()
+        return np.array(result, float, copy=self.copies or None).ravel()
 
     def _whom(self) -> int | None:
         return self._number if self._model.agents > 1 else None

@@ -1,7 +1,6 @@
 """The user's model in Python, one agent at a time. traced.py does the same from tapes."""
 
 from collections.abc import Callable
-from functools import cache, partial
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from .accuracy import ErrorRecord, first_guesses, too_stiff
 from .calls import AgentCalls, Messages, Methods
 from .guard import Guard
 from .inputs import heard_by
-from .stepping import MOST_TRIES, SHORTEST, Progress, Stepping, Tick, motions, sound, tolerable
+from .stepping import BLOWN_UP, MOST_TRIES, SHORTEST, Progress, Stepping, Tick, motions, tolerable
 from .tapes import Hearing, Sizes
 
 
@@ -40,6 +39,19 @@ class Sampler(Memory):
     def sample(self, b: Block, i: int) -> None:
         self.agent = i
         self.control(b)
+
+
+class _Sensed(dict[float, Near]):
+    """An agent's neighbours, by the share of the tick that has passed."""
+
+    def __init__(self, columns: dict[int, int], readings: np.ndarray, n: int, dt: float) -> None:
+        self._dt = dt
+        self._moving = [(j, readings[k, :n], readings[k, n : 2 * n]) for j, k in columns.items()]
+
+    def __missing__(self, share: float) -> Near:
+        passed = share * self._dt
+        near = self[share] = {j: x + passed * rate for j, x, rate in self._moving}
+        return near
 
 
 class InterpretedPart:
@@ -140,19 +152,12 @@ class InterpretedPart:
         self._tune_in()
         b, n, readings = self._b, self._n, self._b.sensed.T.copy()
         number, dt = b.tick, b.dt
-
-        def near(i: int, share: float) -> Near:
-            columns = self._columns[i].items()
-            return {j: readings[k, :n] + share * dt * readings[k, n : 2 * n] for j, k in columns}
-
         for i, agent in enumerate(self._agents):
             if not self._sound(i):
                 continue
             inputs = b.applied[:, i].copy(), b.effective[:, i].copy()
-            tick, x = (
-                Tick(self._how, agent, number, cache(partial(near, i)), *inputs),
-                b.x[:, i].copy(),
-            )
+            near = _Sensed(self._columns[i], readings, n, dt).__getitem__
+            tick, x = Tick(self._how, agent, number, near, *inputs), b.x[:, i].copy()
             k1 = tick.rate(0.0, x)
             b.x[:, i] = self._cross(i, tick, x, k1) if self._how.checked else x + tick.step(x, k1)
             if self._sound(i):
@@ -191,7 +196,7 @@ class InterpretedPart:
         an absent agent's."""
         if self._b.changing and not self._b.world.present[self._b.first - 1 + i]:
             return False
-        return bool(sound(self._b.x[:, i]))
+        return all(abs(value) < BLOWN_UP for value in self._b.x[:, i].tolist())
 
     def _publish(self, t: float, i: int, near: Near) -> None:
         agent, x = self._agents[i], self._b.x[:, i].copy()

@@ -17,7 +17,7 @@ from ...compiler.tracing.tape import Recorder, Shape, Tape
 from ...compiler.tracing.verification import attempt, differs, disagreement
 from ..model import Model, Near
 from .alike import Group, trace_alike
-from .calls import AgentCalls, Messages, Methods
+from .calls import AgentCalls, Messages, Methods, copied
 from .stepping import sound
 
 Sizes = tuple[int, int, int]  # of an agent's x, u and w
@@ -73,17 +73,15 @@ class _Symbolic(AgentCalls):
 def outputs_of(
     agent: AgentCalls, t: Any, x: Any, u: Any, e: Any, w: Any, near: Near
 ) -> dict[str, Any]:
-    def others() -> dict:
-        return {j: state.copy() for j, state in near.items()}
-
+    own: Callable = (lambda value: value) if agent.copies else copied
     found = {
-        "dynamics": agent.dynamics(t, x.copy(), u, others(), w),
-        "control": agent.control(t, x.copy(), others()),
-        "certificate": agent.certificate(t, x.copy(), others()),
-        "certificate_gradient": agent.gradient(t, x.copy(), others()),
+        "dynamics": agent.dynamics(t, own(x), u, own(near), w),
+        "control": agent.control(t, own(x), own(near)),
+        "certificate": agent.certificate(t, own(x), own(near)),
+        "certificate_gradient": agent.gradient(t, own(x), own(near)),
         "g": agent.g(t, x, e, near),
         "disturbance": agent.disturbance(t),
-        "message": agent.message(t, x.copy()) if agent.radio else None,
+        "message": agent.message(t, own(x)) if agent.radio else None,
     }
     return {name: value for name, value in found.items() if value is not None}
 

@@ -1,6 +1,6 @@
 """What users' agents are told of their links, and what they tell of their positions."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,19 +25,22 @@ class Neighbourhoods:
     def present(self, number: int) -> bool:
         return not self.world or bool(self.world.present[number - 1])
 
-    def of(self, agents: Iterable[int]) -> list[Links]:
-        b, world, found = self._block, self.world, []
+    def of(self, agents: Sequence[int]) -> list[Links]:
+        b, world, found = self._block, self.world, list[Links]()
+        if not agents:
+            return found
         sources, targets = b.inlets["source"], b.outlets["target"]
+        if not world:  # no link changes, so all are asked for at once
+            heard, weights, reached = sources.tolist(), self._weights.tolist(), targets.tolist()
+            ins, outs = b.first_inlet.tolist(), b.first_outlet.tolist()
+            spans = ((slice(ins[i], ins[i + 1]), slice(outs[i], outs[i + 1])) for i in agents)
+            return [(heard[inlets], weights[inlets], reached[outlets]) for inlets, outlets in spans]
         for i in agents:
             inlets, first = slice(*b.first_inlet[i : i + 2]), b.first_outlet[i]
-            heard, weights = sources[inlets], self._weights[inlets]
-            reached = targets[first : b.first_outlet[i + 1]]
-            if world:
-                up = np.flatnonzero(world.inlet_up[inlets])
-                up = up[heard[up].argsort()]
-                heard, weights = heard[up], weights[up]
-                reached = world.targets[first : first + world.degree[i]]
-            found.append((heard.tolist(), weights.tolist(), reached.tolist()))
+            up = inlets.start + np.flatnonzero(world.inlet_up[inlets])
+            up = up[sources[up].argsort()]
+            reached = world.targets[first : first + world.degree[i]].tolist()
+            found.append((sources[up].tolist(), self._weights[up].tolist(), reached))
         return found
 
     def switched(self) -> list[int]:

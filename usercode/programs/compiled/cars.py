@@ -96,7 +96,7 @@ class CompiledCars(InterpretedCars, CompiledPrograms):
 
     def _take_commands(self) -> None:
         if not self.rows.read("command", self.signals.command, LARGEST_COMMAND):
-            self._show_all()
+            self.rows.show_all()
             super()._take_commands()
         elif self._sort_out():
             with self._those_in_python():

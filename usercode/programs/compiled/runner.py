@@ -11,6 +11,7 @@ import numpy as np
 from ....agents.builder import Builder
 from ....compiler.tracing.obstacles import Obstacle
 from ....compiler.tracing.raising import CAUSES, OFFSET
+from ....interpreter import making_many
 from ....network.post import OF_KIND, START, TO
 from ....ticks import times
 from ...agent import Agent
@@ -70,7 +71,7 @@ class CompiledPrograms(InterpretedPrograms):
         self._appear()
         own, first = self.block.world.space.own, self.block.first
         if not self.rows.locate(own, len(self._present)):
-            self._show_all()
+            self.rows.show_all()
             write_positions(self._present, first, own)
 
     def on_tick(self) -> None:
@@ -95,7 +96,8 @@ class CompiledPrograms(InterpretedPrograms):
         if self._flows:
             self._run(self.machine.flow, "rates", flowing.weight_of(self.clock.tick))
             self._sort_out()
-            super().flow()
+            if self._flowing:
+                super().flow()
 
     def sample(self) -> dict[str, np.ndarray]:
         columns = self.rows.sample()
@@ -110,12 +112,13 @@ class CompiledPrograms(InterpretedPrograms):
         return super().observed()
 
     def pack(self) -> tuple[list[bytes], bool]:
-        self._show_all()
-        return super().pack()
+        with making_many():
+            self.rows.show_all()
+            return super().pack()
 
     def end(self) -> None:
         if self._open:
-            self._show_all()
+            self.rows.show_all()
         super().end()
 
     def _enrol(self) -> None:
@@ -131,10 +134,6 @@ class CompiledPrograms(InterpretedPrograms):
         fit = [a for a in agents if a.compiled and calls[a._motorcade.id - first] != IN_PYTHON]
         for agent in self.rows.admit(fit):
             self._give_up(agent, Obstacle(_NARROW))
-
-    def _show_all(self) -> None:
-        for agent in self._present.values():
-            self.rows.show(agent)
 
     def _sort_out(self) -> dict[int, Agent]:
         """Leave to Python's loops the agents that have no row, and return those."""
@@ -156,8 +155,8 @@ class CompiledPrograms(InterpretedPrograms):
             self._present = present
 
     def _hand_over(self) -> None:
-        if (m := self.machine).drafted:
-            self.post.draft(m.heads[: m.drafted], m.drafts[: m.filled].tobytes())
+        if drafted := (m := self.machine).drafted:
+            self.post.draft(m.heads[:drafted], m.drafts[: m.filled].tobytes())
             m.drafted = m.filled = 0
 
     def _run(self, kernel: Callable[..., int], handler: str, *more: int) -> None:
