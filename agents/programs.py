@@ -77,9 +77,9 @@ class Programs:
         raise NotImplementedError
 
     def _handle(self) -> None:
-        b, post = self.block, self.post
-        now, stride = b.tick, self.builder.setup.stride
-        running = now < b.last_tick
+        b, post, setup = self.block, self.post, self.builder.setup
+        now, stride = b.tick, setup.stride
+        running = now < setup.last_tick
         if running:
             self.begin()
         if stride and (now % stride == 0 or not running):

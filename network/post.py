@@ -65,9 +65,11 @@ class Post(Memory):
 
     def dispatch(self) -> None:
         """Send the drafts, and queue what other blocks send. Every block calls it on every tick."""
-        b = self._block
+        b, drafted = self._block, self.drafted
+        if not (drafted or self.carrier):
+            return
         others = b.outgoing
-        if self.drafted:
+        if drafted:
             self.make_room(self.count(b))
             self.send(b)
         leaving, b.outgoing = b.outbox[others : b.outgoing], others

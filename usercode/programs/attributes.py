@@ -20,6 +20,7 @@ LARGEST_ARRAY = 1000  # entries, up to which one is recorded among the states
 DEEPEST = 50
 
 _SCALARS = frozenset((float, int, bool, str, bytes, type(None)))
+_SMALL = _SCALARS - {int}  # which msgpack takes whatever their value
 _CONTAINERS = {cls.__name__: cls for cls in (list, tuple, set, frozenset)}
 
 
@@ -66,28 +67,6 @@ def columns(states: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
     return {name: np.array(values, float) for name, values in found.items()}
 
 
-def finals(states: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
-    """Each attribute with a row per agent. Smaller arrays are padded with NaN."""
-    found: dict[str, dict[int, Any]] = {}
-    for i, state in enumerate(states):
-        for name, value in state.items():
-            if (value := numeric(name, value)) is not None:
-                found.setdefault(name, {})[i] = value
-    return {name: _stacked(values, len(states)) for name, values in sorted(found.items())}
-
-
-def _stacked(values: dict[int, Any], agents: int) -> np.ndarray:
-    shapes = {getattr(value, "shape", ()) for value in values.values()}
-    axes = max(map(len, shapes))
-    largest = np.max([shape + (1,) * (axes - len(shape)) for shape in shapes], axis=0)
-    stack = np.full((agents, *largest.astype(int)), np.nan)
-    for i, value in values.items():
-        shape = getattr(value, "shape", ())
-        place: Any = (i, *map(slice, shape), *[0] * (axes - len(shape)))
-        stack[place] = value
-    return stack
-
-
 class Packer:
     """`whole` turns false once something could not be kept, or would lose a link to another."""
 
@@ -97,7 +76,7 @@ class Packer:
 
     def attributes(self, state: Mapping[str, Any]) -> dict[str, Any]:
         self._mutable.clear()
-        return {name: self.plain(value) for name, value in state.items()}
+        return {name: v if type(v) in _SMALL else self.plain(v) for name, v in state.items()}
 
     def plain(self, value: Any, depth: int = 0) -> Any:
         """A scalar, or a list of a type's name and its content."""
@@ -120,7 +99,7 @@ class Packer:
 
     def _container(self, value: Any, depth: int) -> Any:
         cls = type(value)
-        if depth < DEEPEST and cls in (dict, deque, *_CONTAINERS.values()):
+        if depth < DEEPEST and cls in (dict, deque, list, tuple, set, frozenset):
             if cls is dict:
                 self._alone(value)
                 return ["dict", self._all(value, depth), self._all(value.values(), depth)]
@@ -133,7 +112,7 @@ class Packer:
         return self.plain(_content(value), depth + 1) if depth < DEEPEST else None
 
     def _all(self, values: Iterable[Any], depth: int) -> list[Any]:
-        return [self.plain(value, depth + 1) for value in values]
+        return [v if type(v) in _SMALL else self.plain(v, depth + 1) for v in values]
 
     def _alone(self, value: Any) -> None:
         self.whole &= id(value) not in self._mutable

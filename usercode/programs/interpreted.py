@@ -8,6 +8,7 @@ import numpy as np
 
 from ...agents.builder import Builder
 from ...agents.programs import Programs
+from ...interpreter import making_many
 from ...network.messages import FIRST_OWN
 from ...network.post import FROM, OF_KIND, SENT_AT, START, TO
 from ...ticks import times
@@ -141,15 +142,16 @@ class InterpretedPrograms(Programs):
     def _appear(self) -> None:
         """Start those that join on this tick, and stop those that leave. Once is enough."""
         b, world = self.block, self._links.world
-        if self._appeared == b.tick:
+        if self._appeared == (now := b.tick):
             return
-        self._appeared = b.tick
-        self.clock.show(b.tick, b.dt)
-        if world.turnover if world else b.tick == 0:
-            joining = np.flatnonzero(world.joined == b.tick).tolist() if world else range(b.size)
-            for agent in self._make(joining):
-                self._start(agent)
-            self._enrol()
+        self._appeared = now
+        self.clock.show(now, b.dt)
+        if world.turnover if world else now == 0:
+            joining = np.flatnonzero(world.joined == now).tolist() if world else range(b.size)
+            with making_many():
+                for agent in self._make(joining):
+                    self._start(agent)
+                self._enrol()
 
     def _everyone(self, agents: dict[int, Agent]) -> list[Agent | None]:
         first = self.block.first

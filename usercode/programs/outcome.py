@@ -1,6 +1,7 @@
 """What the saved states of users' agents say of a finished run."""
 
 import hashlib
+from collections import defaultdict
 from math import isfinite
 from typing import Any
 
@@ -16,52 +17,80 @@ TOLERANCE = 0.01  # of an attribute's largest size, for the sum of its errors
 
 
 class Outcome:
+    """The agents are unpacked one at a time, since all at once would take far longer."""
+
     def __init__(self, state: State) -> None:
         """Of a run with no programs it is empty."""
-        saved = states_of(state) if "program_states" in state else []
-        agents: list[Any] = [msgpack.unpackb(one) if one else ({}, None, {}) for one in saved]
-        self._own = [{n: v for n, v in own.items() if n[0] != "_"} for own, _, _ in agents]
-        self._errors = [errors for _, _, errors in agents]
+        self._saved = states_of(state) if "program_states" in state else []
 
     def digest(self) -> bytes:
         """Of all plain data in the attributes, but for those whose names begin with _."""
-        states = [[[name, _sorted(own[name])] for name in sorted(own)] for own in self._own]
-        return hashlib.sha256(msgpack.packb(states)).digest() if states else b""
+        packer = msgpack.Packer()
+        digest = hashlib.sha256(packer.pack_array_header(len(self._saved)))
+        for saved in self._saved:
+            own = _unpacked(saved)[0]
+            named = [(name, own[name]) for name in sorted(own) if name[0] != "_"]
+            if b"set" in saved:
+                named = [(name, _sorted(plain)) for name, plain in named]
+            digest.update(packer.pack(named))
+        return digest.digest() if self._saved else b""
 
     def finals(self) -> dict[str, np.ndarray]:
-        states = [{name: attributes.restored(v) for name, v in own.items()} for own in self._own]
-        return attributes.finals(states)
+        found: dict[str, dict[int, Any]] = defaultdict(dict)
+        for i, saved in enumerate(self._saved):
+            for name, plain in _unpacked(saved)[0].items():
+                if (value := _numeric(name, plain)) is not None:
+                    found[name][i] = value
+        return {name: _stacked(found[name], len(self._saved)) for name in sorted(found)}
 
     def summary(self) -> dict[str, Any]:
-        if not self._own:
-            return {}
-        return {"flow_error": self._flow_error(), "not_finite": self._not_finite()}
-
-    def _not_finite(self) -> list[dict[str, Any]]:
-        """For each attribute that ends as NaN, or as infinite, the first agent and their number."""
-        found: dict[tuple[str, str], dict[str, Any]] = {}
-        for agent, own in enumerate(self._own, 1):
+        """The attribute whose errors of integration add up to the largest share of its size; and
+        for each that ends as NaN, or as infinite, the first agent and their number."""
+        largest: tuple = ()
+        odd: dict[tuple[str, str], dict[str, Any]] = {}
+        for agent, (own, _, errors) in enumerate(map(_unpacked, self._saved), 1):
+            for name, (total, size) in errors.items():
+                if size and (not largest or (total / size, -agent, name) > largest):
+                    largest = total / size, -agent, name
             for name, plain in own.items():
                 if type(plain) is float and isfinite(plain) or type(plain) in (int, bool):
                     continue
-                value = attributes.numeric(name, attributes.restored(plain))
+                value = _numeric(name, plain)
                 if value is not None and not np.isfinite(value := np.asarray(value, float)).all():
                     word = "NaN" if np.isnan(value).any() else "infinite"
                     first = {"attribute": name, "value": word, "agent": agent, "agents": 0}
-                    found.setdefault((name, word), first)["agents"] += 1
-        return list(found.values())
+                    odd.setdefault((name, word), first)["agents"] += 1
+        worst = None
+        if largest:
+            share, agent, name = largest
+            worst = {"share": min(share, 1e300), "agent": -agent, "attribute": name}
+        return {"flow_error": worst, "not_finite": list(odd.values())} if self._saved else {}
 
-    def _flow_error(self) -> dict[str, Any] | None:
-        """The attribute whose errors of integration add up to the largest share of its size."""
-        shares = (
-            (total / size, -agent, name)
-            for agent, errors in enumerate(self._errors, 1)
-            for name, (total, size) in errors.items()
-            if size
-        )
-        if (worst := max(shares, default=None)) is None:
-            return None
-        return {"share": min(worst[0], 1e300), "agent": -worst[1], "attribute": worst[2]}
+
+def _unpacked(saved: bytes) -> Any:
+    return msgpack.unpackb(saved) if saved else ({}, None, {})
+
+
+def _numeric(name: str, plain: Any) -> Any:
+    if name[0] == "_" or (type(plain) is list and plain[0] in ("dict", "set", "frozenset")):
+        return None
+    return plain if type(plain) is float else attributes.numeric(name, attributes.restored(plain))
+
+
+def _stacked(values: dict[int, Any], agents: int) -> np.ndarray:
+    """An attribute with a row per agent. Smaller arrays are padded with NaN."""
+    shapes = {getattr(value, "shape", ()) for value in values.values()}
+    axes = max(map(len, shapes))
+    largest = np.max([shape + (1,) * (axes - len(shape)) for shape in shapes], axis=0)
+    stack = np.full((agents, *largest.astype(int)), np.nan)
+    if len(shapes) == 1:
+        stack[list(values)] = np.array(list(values.values()), float)
+        return stack
+    for i, value in values.items():
+        shape = getattr(value, "shape", ())
+        place: Any = (i, *map(slice, shape), *[0] * (axes - len(shape)))
+        stack[place] = value
+    return stack
 
 
 def _sorted(plain: Any) -> Any:

@@ -113,8 +113,8 @@ def _in_python(layout: Layout, agent: Any, row: np.ndarray, python: Callable, se
 
 def _varied(layout: Layout, row: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A row with other floats."""
-    row, sharing = row.copy(), {name for name, _ in layout.shared}
-    own = (span for name, span in layout.spans.items() if name not in sharing)
+    row = row.copy()
+    own = (span for name, span in layout.spans.items() if name not in layout.sharing)
     floats = [k for span in own for k in span if row[layout.size + k] in FLOATS]
     row[floats] += rng.choice([0.1, 1.0, 10.0]) * rng.standard_normal(len(floats))
     return row

@@ -175,6 +175,7 @@ class Layout:
         self.opaque = [name for name, form in self.forms.items() if form is OPAQUE]
         # Containers, by their attribute and their depth in it.
         self.shared = {(name, d) for name, form in self.forms.items() for d in shared_depths(form)}
+        self.sharing = {name for name, _ in self.shared}
         self.aliased: set[tuple[str, int]] = set()  # a handler puts them in two places
         self.changed: set[tuple[str, int]] = set()  # a handler changes them in place
         self.columns = dict(self._columns())
@@ -195,34 +196,39 @@ class Layout:
         return 2 * (self.size + list(self.forms).index(name))
 
     def row(self, flat: Flattened, errors: dict[str, list[float]]) -> list[Any]:
-        figures = [figure for name in self.forms for figure in errors.get(name, (0.0, -1.0))]
-        return [*flat.values, *flat.tags, *figures]
+        row = flat.values + flat.tags
+        for name in self.forms:
+            row += errors.get(name, (0.0, -1.0))
+        return row
 
     def restore(self, agent: Any, row: list[float]) -> None:
         """Give an agent's object the attributes in its row."""
         context, own, size = agent._motorcade, vars(agent), self.size
-        sharing = {name for name, _ in self.shared}
-        cells = islice(zip(row, row[size:], strict=False), self.first, size)
-        for k, (name, form) in enumerate(self.forms.items()):
-            if form is not OPAQUE:
+        values, at = row[self.first : size], 2 * size
+        for k, tag in enumerate(row[size + self.first : at]):
+            if tag:
+                tag = int(tag)
+                values[k] = TYPES[tag](values[k]) if tag < WORDS else self.words[tag - WORDS]
+        cells = iter(values)
+        for name, form in self.forms.items():
+            if form is LEAF:
+                own[name] = next(cells)
+            elif form is not OPAQUE:
                 value = self._built(form, cells, context.neighbours)
-                own[name] = _kept(form, value, own[name]) if name in sharing else value
-            if (figures := row[2 * size + 2 * k :][:2])[1] >= 0.0:
-                context.errors[name] = figures
+                own[name] = _kept(form, value, own[name]) if name in self.sharing else value
+            if row[at + 1] >= 0.0:
+                context.errors[name] = row[at : at + 2]
+            at += 2
 
-    def _built(self, form: Form, cells: Iterator[tuple[float, float]], heard: tuple) -> Any:
-        if form is LEAF:
-            value, tag = next(cells)
-            return TYPES[int(tag)](value) if tag < WORDS else self.words[int(tag) - WORDS]
+    def _built(self, form: Form, cells: Iterator[Any], heard: tuple) -> Any:
         if form[0] == "array":
-            values = [value for value, _ in islice(cells, prod(form[1]))]
-            return np.array(values).reshape(form[1]).astype(TYPES[form[2]])
+            return np.array([*islice(cells, prod(form[1]))], TYPES[form[2]]).reshape(form[1])
         if form[0] == "same":
             return form[1]
         keys = heard if form[1] is NEIGHBOURS else form[1]
         if keys is CELLS:
-            keys = [self._built(LEAF, cells, heard) for _ in form[2]]
-        parts = [self._built(part, cells, heard) for part in form[-2]]
+            keys = [*islice(cells, len(form[2]))]
+        parts = [next(cells) if p is LEAF else self._built(p, cells, heard) for p in form[-2]]
         return dict(zip(keys, parts, strict=True)) if form[0] is dict else form[0](parts)
 
 

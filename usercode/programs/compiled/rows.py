@@ -52,6 +52,12 @@ class Rows:
         if self.has(agent):
             self.layout_of(agent).restore(agent, self.row(agent).tolist())
 
+    def show_all(self) -> None:
+        cells = self._m.cells
+        for layout, agents, starts in self._groups():
+            for i, start in zip(agents.tolist(), starts.tolist(), strict=True):
+                layout.restore(self._owners[i], cells[start : start + layout.width].tolist())
+
     def release(self, agent: Any) -> None:
         """Its object holds its state from now on."""
         if self.has(agent):
@@ -62,27 +68,30 @@ class Rows:
 
     def admit(self, agents: Sequence[Any]) -> list[Any]:
         """Give each a row. Return those that cannot have one."""
-        m, unfit = self._m, []
+        m, unfit, added = self._m, [], list[Any]()
         for agent in agents:
             context, cls = agent._motorcade, type(agent)
             if cls not in self._words:
                 self._words[cls] = {w: k for k, w in enumerate(words_of(context.program), WORDS)}
             flat, i = Flattened(agent, self._words[cls]), context.id - self._first
             layout = self._layouts[number := self._number(flat, context.program)]
-            if any(attributes.columns([{name: vars(agent)[name]}]) for name in layout.opaque):
+            if layout.opaque and attributes.columns([{n: vars(agent)[n] for n in layout.opaque}]):
                 unfit.append(agent)
                 continue
-            start, sent, context.sent = int(m.agents["start"][i]), context.sent, 0
+            row, sent, context.sent = layout.row(flat, context.errors), context.sent, 0
             if layout.width > self._room[i]:
-                start, self._room[i] = self._used, layout.width
-                self._used += layout.width
-                m.grow("cells", self._used)
-            m.cells[start : start + layout.width] = layout.row(flat, context.errors)
+                start, self._room[i] = self._used + len(added), layout.width
+                added += row
+            else:
+                start = int(m.agents["start"][i])
+                m.cells[start : start + layout.width] = row
             m.agents[i] = number, start, layout.width, sent, context.most
             self.count += self._owners[i] is None
             self._owners[i] = agent
         if agents:
-            self._grouped = None
+            m.grow("cells", self._used + len(added))
+            m.cells[self._used :][: len(added)] = added
+            self._used, self._grouped = self._used + len(added), None
             m.prepare()
         return unfit
 
