@@ -37,9 +37,12 @@ class DistributedAdvice(TriggerAdvice):
         if remedy := self.rate_remedy():
             return remedy
         if self.network.wave:
+            remedy = "A shorter network.latency and less network.loss make that rarer."
+            if self.network.radio.shared:
+                remedy = "On a shared channel each hop takes at least a tick, and frames collide."
             return (
                 "On this radio an agent can fire again before its neighbours have taken load from "
-                "it. A shorter network.latency and less network.loss make that rarer."
+                f"it. {remedy}"
             )
         if not self.rule.estimator.is_consensus:
             return (

@@ -8,6 +8,9 @@ import pytest
 
 import motorcade
 from motorcade import Agent, Car, MotorcadeWarning, RunError
+from motorcade.jobs.run import Placement, Watcher, run_plan
+from motorcade.scenarios.loading import load
+from motorcade.scenarios.plan import make_plan
 
 
 @pytest.fixture(params=[True, False], ids=["compiled", "python"])
@@ -89,3 +92,26 @@ def test_a_car_cannot_give_a_rate_for_what_it_senses():
 
     with pytest.raises(RunError, match="a rate for 'speed', which is not its own"):
         motorcade.simulate("platoon", agents=2, set={"model.controller": Pusher, "duration": 0.1})
+
+
+def test_an_agent_stays_compiled_after_a_checkpoint(tmp_path, monkeypatch):
+    class Stopper(Watcher):
+        def progress(self, tick):
+            if 0 < tick < 500:
+                raise KeyboardInterrupt
+
+    (tmp_path / "mine.py").write_text(
+        "import motorcade\n"
+        "class Counter(motorcade.Agent):\n"
+        "    def start(self): self.counts = [0, 0]\n"
+        "    def on_tick(self): self.counts[0] += 1\n"
+    )
+    for name in ("orchestrator.WINDOW_SECONDS", "jobs.drive.CHECKPOINT_SECONDS"):
+        monkeypatch.setattr(f"motorcade.{name}", 0.0)
+    model = {"kind": "agents", "agents": 2, "program": f"{tmp_path}/mine.py:Counter"}
+    plan = make_plan(load({"duration": 5, "tick": 0.01, "model": model}))
+    with pytest.raises(KeyboardInterrupt):
+        run_plan(plan, tmp_path / "run", False, Placement("local"), Stopper())
+    assert list((tmp_path / "run").glob("checkpoint*"))
+    summary = motorcade.resume(tmp_path / "run", engine="local").summary
+    assert summary["programs"] == {"Counter": "compiled"} and not summary["notes"]
