@@ -129,6 +129,7 @@ class InterpretedPrograms(Programs):
             if state := states[agent._motorcade.id - self.block.first]:
                 own, drawn, agent._motorcade.errors = attributes.unpacked(state)
                 vars(agent).update(own)
+                del own  # or the last agent's lists and dicts would seem to be shared
                 if drawn:
                     seeding.restore(agent._motorcade.rng, drawn)
                 self.agents[agent._motorcade.id] = agent
