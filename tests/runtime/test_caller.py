@@ -54,7 +54,7 @@ def held(job, *arguments):
 found["held alone"] = motorcade.simulate(scenario(Held())).summary["digest"]
 """
 OVERLAPPING = """
-import matplotlib, matplotlib.figure, psutil
+import matplotlib, matplotlib.figure, psutil, scipy.special
 
 def state():
     return {
