@@ -16,7 +16,7 @@ from .readers.notes import FileNotes
 from .ticks import TickLength
 
 T = TypeVar("T")
-LONG_TICK = "The tick is too long for this scenario."  # begins the warning of scenarios/tick.py
+LONG_TICK = "The tick is too long for this scenario."  # see scenarios/advice/tick.py
 
 # A table, those of its keys that have no effect in a scenario (with spaces between), and why.
 UnusedKeys = Iterator[tuple[str, str, str]]

@@ -2,7 +2,8 @@
 
 A key that is marked, as in `delay: Annotated[NonNegative, Rounded("up")]`, gets a warning when it
 is rounded by much, and has its say in the tick that the warning names. One that is marked `DRAWN`
-or `CHANCE` makes `--confirm` say that two ticks cannot be compared. scenarios/marked.py finds them.
+or `CHANCE` makes `--confirm` say that two ticks cannot be compared. scenarios/advice/marked.py
+finds them.
 """
 
 import math

@@ -30,7 +30,7 @@ class Builder:
         self.restored: list[Callable[[], None]] = []  # called once a checkpoint's arrays are back
         self.changes: list[np.ndarray] = []  # of links by range, in the open window
         self.closing: list[Callable[[np.ndarray], None]] = []  # called with each window's ticks
-        self.findings: list[Any] = []  # of users' code, which those add; see jobs/code_faults.py
+        self.findings: list[Any] = []  # of users' code; see jobs/summary/code_faults.py
         self.gathered: list[tuple[np.ndarray, np.ndarray, Hook]] = []
         self.on_order: Callable[[float], None] | None = None  # for `replay`; see coordinator.py
         self.programs: Any = None  # if agents run users' programs; see programs.py

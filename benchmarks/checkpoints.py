@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 from measure import medians, show, summary_of
 
-from motorcade.jobs import drive
+from motorcade.jobs.running import drive
 from motorcade.runtime.ray_start import local_ray
 
 

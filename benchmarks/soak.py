@@ -21,8 +21,8 @@ from unittest import mock
 import psutil
 
 from motorcade import RunError, orchestrator
-from motorcade.jobs import drive
 from motorcade.jobs.run import Watcher, run_plan
+from motorcade.jobs.running import drive
 from motorcade.runtime.halos.layout import with_halos
 from motorcade.runtime.placement import Placement
 from motorcade.runtime.ray_engine import RayEngine

@@ -100,7 +100,7 @@ def baselines(
 
 def _run_and_save(planned: Any, out: Path | None, command: str) -> tuple[Any, Path]:
     """The folder is claimed first, so that no work is lost to one that cannot be written."""
-    from ..records.trial_tables import claim
+    from ..records.trials.tables import claim
     from .progress import progress_bar
 
     path = claim(out, planned.name, command)

@@ -12,7 +12,7 @@ from ..errors import InputError
 from .options import AsJson, RunFolder
 
 if TYPE_CHECKING:
-    from ..records.tables import Table
+    from ..records.queries.tables import Table
 
 app = Typer()
 
@@ -59,8 +59,8 @@ def logs(
     trust: Trust = False,
 ) -> None:
     """Show the messages that agents sent, received and missed."""
-    from ..jobs.messages import messages
-    from ..records.logs import Filter
+    from ..jobs.stored.messages import messages
+    from ..records.queries.logs import Filter
     from ..records.recording import Recording
 
     recording = Recording(run)
@@ -86,8 +86,8 @@ def states(
     overwrite: Overwrite = False,
 ) -> None:
     """Show the agents' trajectories and estimates."""
+    from ..records.queries.states import state_table
     from ..records.recording import Recording
-    from ..records.states import state_table
 
     recording = Recording(run)
     table = state_table(recording, recording.chosen(agent), *recording.span(since, until), follow)
@@ -113,8 +113,8 @@ def why(
     as_json: AsJson = False,
 ) -> None:
     """Explain an update or a broadcast: who decided, on what grounds, and who heard."""
-    from ..jobs.why import why
-    from ..records.export import finite
+    from ..jobs.why.answer import why
+    from ..records.queries.export import finite
 
     with redirect_stdout(sys.stderr):  # the user's code may print
         cause = why(run, update, time=time, agent=agent, worst=worst, trust=trust)
@@ -139,7 +139,7 @@ def replay(
     run: RunFolder, agent: Chosen = None, trust: Trust = False, as_json: AsJson = False
 ) -> None:
     """Check that each agent, fed only what it received, sends what it sent."""
-    from ..jobs.replay import replay_agents
+    from ..jobs.stored.replay import replay_agents
     from ..records.recording import Recording
     from .explaining import replayed, verdict
 
@@ -168,7 +168,7 @@ def report(
 
 
 def _export(table: "Table", name: str | None, out: Path | None, overwrite: bool) -> int:
-    from ..records import export
+    from ..records.queries import export
 
     form, stdout = export.format_for(name, out), sys.stdout
     if form == "parquet" and out is None and stdout.isatty():

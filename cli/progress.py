@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from ..compiler.kernels import is_compiled
-from ..jobs.footprint import disk_bytes, process_bytes
 from ..jobs.run import Watcher
+from ..jobs.running.footprint import disk_bytes, process_bytes
 from ..runtime.placement import Placement
 from ..scenarios.plan import Plan
 from ..wording import chosen, size

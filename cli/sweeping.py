@@ -59,7 +59,7 @@ def sweep(
         axes = _axes(plotted, planned) if plotted else None
 
         from ..jobs.trials.sweep import folder_of, run_sweep
-        from ..records.sweeps import CASES, PLOTS, TABLE, TRADEOFF
+        from ..records.sweeps.journal import CASES, PLOTS, TABLE, TRADEOFF
         from ..runtime.placement import Placement
 
         path, placement = folder_of(planned, out), Placement(engine, address=address)
@@ -118,8 +118,8 @@ def plot_sweeps(
 
 def _axes(text: str, planned: "SweepCases") -> tuple[str, str]:
     """Those of --plot, checked before any trial."""
-    from ..records.sweep_tables import column_of, metric_columns
-    from ..records.sweeps import NUMBERS
+    from ..records.sweeps.journal import NUMBERS
+    from ..records.sweeps.tables import column_of, metric_columns
 
     x, comma, y = (part.strip() for part in text.partition(","))
     if not comma:

@@ -10,11 +10,11 @@ from ..controls.theory.connectivity import algebraic_connectivity
 from ..controls.theory.probing import probe
 from ..controls.triggers.guarantees import Facts
 from ..errors import InputError, RunError
+from ..scenarios.advice.tick import tick_warnings
 from ..scenarios.continuous import unclocked_plan
 from ..scenarios.loading import Overrides, Source, load
-from ..scenarios.performance import proven_rate
 from ..scenarios.plan import Plan
-from ..scenarios.tick import tick_warnings
+from ..scenarios.steps.performance import proven_rate
 from .guarantees import false_claims, guarantees
 
 # The figures that a trigger may give. Every answer has them all.

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..errors import InputError, MotorcadeWarning
 from ..records.describing import described
-from ..records.logs import Filter
+from ..records.queries.logs import Filter
+from ..records.queries.states import final_values, state_table
 from ..records.recording import Agents, Recording
 from ..records.result import Result
-from ..records.states import final_values, state_table
 from ..records.timeline import TIMELINE
-from .messages import messages
+from .stored.messages import messages
 
 
 class Run(Result):

@@ -12,7 +12,7 @@ from ..disk import removed_on_failure
 from ..errors import InputError, RunError
 from ..network.messages import EVENT, KIND, SENT, SOURCE, TICK
 from ..records import folder
-from ..records.logs import Filter
+from ..records.queries.logs import Filter
 from ..records.reading import Chunk
 from ..records.recording import Recording
 from ..records.report import spreading
@@ -21,8 +21,8 @@ from ..records.report.excerpt import LogExcerpt
 from ..records.report.figures import figures, render_next
 from ..records.report.overview import kinds_in, overview
 from ..records.report.page import MOST_BYTES, page
-from .messages import CannotRerun, is_kept, plan_of
-from .why import why
+from .stored.messages import CannotRerun, is_kept, plan_of
+from .why.answer import why
 
 STRETCHES = 16  # in which stored logs are read, so that reading can stop when the page is full
 FEWEST_LOG_BYTES = 1_000_000
@@ -98,7 +98,7 @@ def _excerpt(recording: Recording, trust: bool) -> tuple[LogExcerpt | None, str]
     if is_kept(recording, excerpt.wanted):
         excerpt.fill(_stored(recording, excerpt.wanted))
         return excerpt, ""
-    from .regenerate import Rerun
+    from .stored.regenerate import Rerun
 
     try:
         rerun = Rerun(recording, plan_of(recording, trust))

@@ -20,26 +20,20 @@ from ..records.writer import Writer, read_checkpoint
 from ..runtime.engine import TIMEOUT
 from ..runtime.local import LocalEngine
 from ..runtime.placement import Placement, open_engine
-from ..scenarios import sizing
 from ..scenarios.loading import Overrides, Source, load
 from ..scenarios.plan import Plan, make_plan
+from ..scenarios.steps import sizing
 from ..usercode.metrics import load_metrics
-from .confirm import confirmation
-from .diagnosis import Simulator
-from .drive import Diverged, Driver
-from .footprint import disk_bytes
-from .in_memory import run_in_memory
-from .metrics import (
-    add_metrics,
-    are_pending,
-    pending,
-    quiet_keys,
-    require_room_for_states,
-)
+from .causes.diagnosis import Simulator
 from .opened import Run
 from .progress import progress
-from .stored import resumed_plan, store
-from .summary import late_warnings, totals_of
+from .running.confirm import confirmation
+from .running.drive import Diverged, Driver
+from .running.footprint import disk_bytes
+from .running.in_memory import run_in_memory
+from .running.metrics import add_metrics, are_pending, pending, quiet_keys, require_room_for_states
+from .stored.plans import resumed_plan, store
+from .summary.assembly import late_warnings, totals_of
 
 Folder = str | os.PathLike[str]
 

@@ -5,7 +5,7 @@ from ..controls.theory.solution import Loop
 from ..errors import InputError
 from ..keys import Scenario
 from .plan import Plan, make_plan
-from .sizing import UNLOGGED
+from .steps.sizing import UNLOGGED
 
 SAMPLES = 100_000  # of one compiled agent's equations, which take a second or two
 

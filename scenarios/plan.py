@@ -25,17 +25,17 @@ from ..errors import InputError, RunError
 from ..keys import Scenario
 from ..network.graphs import Graph
 from ..usercode.metrics import Metrics, load_metrics
-from .actuator import actuator_part
-from .broadcasting import choose_broadcast_rule
-from .capacity import queues_of
-from .feasibility import feasibility_warnings
-from .network import choose_network
-from .performance import choose_performance
-from .remedies import Remedy, is_safe
+from .advice.feasibility import feasibility_warnings
+from .advice.remedies import Remedy, is_safe
+from .advice.tick import tick_warnings
+from .advice.unused import refuse_other_plants_keys, unused
 from .schema import PLANTS, TRIGGER_RULES
-from .sizing import UNLOGGED, choose_logs
-from .tick import tick_warnings
-from .unused import refuse_other_plants_keys, unused
+from .steps.actuator import actuator_part
+from .steps.broadcasting import choose_broadcast_rule
+from .steps.capacity import queues_of
+from .steps.network import choose_network
+from .steps.performance import choose_performance
+from .steps.sizing import UNLOGGED, choose_logs
 from .user_code import has_code
 
 DIVERGED = 1e18  # times S(0): a V_i past this stops the run

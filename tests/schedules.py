@@ -15,7 +15,7 @@ import numpy as np
 
 from motorcade import Agent, Broadcast, InputError, Model, RunError
 from motorcade.controls.triggers.distributed import ESTIMATORS
-from motorcade.jobs.drive import Diverged, Driver
+from motorcade.jobs.running.drive import Diverged, Driver
 from motorcade.runtime.halos import timing
 from motorcade.runtime.links import ports
 from motorcade.runtime.local import LocalEngine

@@ -124,7 +124,7 @@ class Plant:
         def rates(x: np.ndarray) -> np.ndarray:
             return self.rates(0.0, x, self.control(x) if closed else held)
 
-        # Such a mode is neither fast for the tick, nor builds up an error; see scenarios/tick.py.
+        # Such a mode is not fast for the tick, and builds up no error; see advice/tick.py.
         slow = min(0.4, scenario.last_tick**-0.2) / scenario.tick
         return modes_of(rates, self.initial, slow)
 

@@ -48,7 +48,7 @@ class Clocks:
             choices.warnings += self._moved_to_checks()
 
     def _moved_to_checks(self) -> Iterator[str]:
-        """Rounding to ticks is told with the tick's other faults; see scenarios/tick.py."""
+        """Rounding to ticks is told with the tick's other faults; see scenarios/advice/tick.py."""
         kept = self.at_check(self.intervals.shortest), self.most or NEVER
         for key, asked, ticks in zip(self.keys[1:], self.intervals[1:], kept, strict=True):
             if key in self.given and ticks != asked:

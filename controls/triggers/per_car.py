@@ -1,6 +1,6 @@
 """A barrier for each car of a platoon. No bound is shared, so no request is sent.
 
-The rule is a program of the cars: platoon/barrier_car.py. This plans it, and judges the run by the
+The rule is a program of the cars: platoon/mixed/barrier_car.py. This plans it, and judges the run by the
 cars' true spacing errors.
 """
 
@@ -26,7 +26,7 @@ FIRST_WAIT, LAST_WAIT = 0.03, 0.1  # seconds until an unacknowledged input is re
 
 
 def _program(choices: Choices) -> tuple[type, list[dict[str, Any]]]:
-    from ..plants.platoon.barrier_car import BarrierCar
+    from ..plants.platoon.mixed.barrier_car import BarrierCar
 
     scenario, controllers = choices.scenario, choices.scenario.model.controller
     controllers = controllers if isinstance(controllers, list) else [controllers]
@@ -71,7 +71,7 @@ class PerCar(TriggerRule):
                 f'trigger.kind = "per-car" is for a platoon, and model.kind is "{self.plant.kind}".'
                 ' Set trigger.kind = "distributed".'
             )
-        from ..plants.platoon.barrier_car import BarrierCar
+        from ..plants.platoon.mixed.barrier_car import BarrierCar
 
         programs = self.plant.programs
         self.cars = np.array([bool(p and p.cls is BarrierCar) for p in programs])
@@ -142,13 +142,13 @@ class PerCar(TriggerRule):
         return [dict(zip(names, row, strict=True)) for row in rows[which].tolist()]
 
     def parts(self, choices: Choices) -> list[Part]:
-        from ..plants.platoon.tolerance import ToleranceRecord
+        from ..plants.platoon.mixed.tolerance import ToleranceRecord
 
         record = partial(ToleranceRecord, tolerance=self.tolerance)
         return [partial(Follower, certified=False), record]
 
     def summary(self, state: State) -> dict[str, Any]:
-        from ..plants.platoon.tolerance import summary
+        from ..plants.platoon.mixed.tolerance import summary
 
         return summary(state, self.tolerance, self.cars, self.scenario.tick)
 

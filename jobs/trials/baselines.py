@@ -15,7 +15,7 @@ from ...controls.triggers.distributed import ESTIMATORS
 from ...controls.triggers.per_car import TOLERANCE
 from ...errors import InputError, MotorcadeWarning, RunError
 from ...keys import Scenario
-from ...records.baselines import Baseline, Baselines, measured
+from ...records.trials.baselines import Baseline, Baselines, measured
 from ...runtime.placement import Placement
 from ...scenarios.loading import Overrides, Source, load
 from ...scenarios.plan import Plan

@@ -22,7 +22,7 @@ from ...scenarios.loading import Overrides, Source, load, parse_value
 from ...scenarios.schema import CODE_KEYS, FILE_KEYS
 from ...usercode.imports import named_object
 from ...usercode.metrics import load_metrics
-from ..changes import flat_keys
+from ..stored.changes import flat_keys
 
 MAX_CASES, MAX_TRIALS = 10_000, 1_000_000
 MAX_FILE_BYTES = 200_000_000

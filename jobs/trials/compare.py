@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, MotorcadeWarning, RunError
-from ...records.comparison import Comparison
-from ...records.designs import Design, measured
 from ...records.result import Result
+from ...records.trials.comparison import Comparison
+from ...records.trials.designs import Design, measured
 from ...runtime.placement import Placement
+from ...scenarios.advice.unused import NO_EFFECT
 from ...scenarios.loading import Overrides, Source, parse_value
 from ...scenarios.plan import Plan
-from ...scenarios.unused import NO_EFFECT
 from ..progress import progress
 from ..run import quiet_plan
 from .published import published

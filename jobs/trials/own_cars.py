@@ -5,7 +5,7 @@ from typing import Any
 
 from ...controls.plants.platoon.keys import LAWS
 from ...keys import Scenario
-from ...records.baselines import Baseline
+from ...records.trials.baselines import Baseline
 from ...usercode.imports import named_object
 from ...usercode.programs.classes import words_in
 

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, MotorcadeWarning
-from ...records import folder, sweep_tradeoff
+from ...records import folder
 from ...records.pictures import rendered
-from ...records.sweep_axes import styled, title_of
-from ...records.sweep_tables import SweepTables
-from ...records.sweeps import read_finished
+from ...records.sweeps import tradeoff
+from ...records.sweeps.axes import styled, title_of
+from ...records.sweeps.journal import read_finished
+from ...records.sweeps.tables import SweepTables
 
 Folder = str | PathLike[str]
 FORMATS = ("pdf", "png", "svg")
@@ -32,8 +33,8 @@ def plot(
     Each is a column or a varied key. `sweeps` are finished sweeps or their folders: one, a list,
     or a dictionary whose keys are their names in the legend. `out` is a file to save it in.
     """
-    if log not in sweep_tradeoff.LOG_CHOICES:
-        raise InputError(f"--log {log}: choose from {', '.join(sweep_tradeoff.LOG_CHOICES)}.")
+    if log not in tradeoff.LOG_CHOICES:
+        raise InputError(f"--log {log}: choose from {', '.join(tradeoff.LOG_CHOICES)}.")
     file = None if out is None else Path(out).expanduser()
     if file and file.suffix[1:].lower() not in FORMATS:
         raise InputError(f"--out {out}: give a file that ends in .pdf, .png or .svg.")
@@ -41,17 +42,17 @@ def plot(
         name: SweepTables(*read_finished(Path(path).expanduser()))
         for name, path in _named(sweeps).items()
     }
-    curves = sweep_tradeoff.curves_of(tables, x, y)
+    curves = tradeoff.curves_of(tables, x, y)
     titles = [xlabel or title_of(x), ylabel or title_of(y)]
     with styled():
-        figure = sweep_tradeoff.tradeoff(curves, titles, log)
+        figure = tradeoff.tradeoff(curves, titles, log)
         try:
             if file:
                 file.parent.mkdir(parents=True, exist_ok=True)
                 folder.write_whole(file, rendered(figure, file.suffix[1:].lower(), 300))
         except OSError as error:
             raise InputError(f"{out} cannot be written ({error.strerror}). Give another.") from None
-    for caveat in sweep_tradeoff.caveats(curves):
+    for caveat in tradeoff.caveats(curves):
         warnings.warn(caveat, MotorcadeWarning, stacklevel=2)
     return figure
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
-from ...records import folder, sweeps
-from ...records.sweep_tables import SweepTables
-from ...records.sweep_text import swept
-from ...records.sweeps import Outcome
+from ...records import folder
+from ...records.sweeps import journal as sweeps
+from ...records.sweeps.journal import Outcome
+from ...records.sweeps.tables import SweepTables
+from ...records.sweeps.text import swept
 from ...runtime.placement import Placement
 from ...scenarios.loading import Overrides, Source
 from ..progress import progress
@@ -46,8 +47,8 @@ class Sweep:
 
     def figure(self) -> Any:
         """The overview as a Matplotlib figure, in the caller's own style."""
-        from ...records.sweep_axes import styled  # Matplotlib is slow to import
-        from ...records.sweep_plot import overview
+        from ...records.sweeps.axes import styled  # Matplotlib is slow to import
+        from ...records.sweeps.plot import overview
 
         with styled():
             return overview(self._tables)
@@ -136,8 +137,8 @@ def _publish(path: Path, tables: SweepTables) -> None:
 
 def _draw(tables: SweepTables, files: list[Path]) -> None:
     from ...records.pictures import rendered
-    from ...records.sweep_axes import styled
-    from ...records.sweep_plot import overview
+    from ...records.sweeps.axes import styled
+    from ...records.sweeps.plot import overview
 
     with styled({"font.size": 9}):
         figure = overview(tables)

@@ -13,7 +13,7 @@ from ...records import folder
 from ...records.recording import Recording
 from ...records.report.frames import frames
 from ...records.report.overview import overview
-from ..why import why
+from ..why.answer import why
 from .index import LogIndex
 from .regeneration import Regeneration
 from .worst import WorstJob

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ...errors import MotorcadeError
 from ...records import folder
-from ...records.logs import Filter, kinds_of
+from ...records.queries.logs import Filter, kinds_of
 from ...records.recording import Recording
 from ...records.stream import Streams
-from ..messages import plan_of
+from ..stored.messages import plan_of
 from .index import LogIndex
 
 PATIENCE = 5.0  # seconds for which it goes on when nobody asks
@@ -47,7 +47,7 @@ class Regeneration:
         self._folder.cleanup()
 
     def _run(self) -> None:
-        from ..regenerate import Rerun
+        from ..stored.regenerate import Rerun
 
         recording, streams = self._recording, Streams(self._path)
         try:

@@ -12,11 +12,11 @@ from ...agents import drops
 from ...agents.drops import CAUSE, COPY, KIND, ROUND, SOURCE, TARGET, TICK, WHEN, Drops
 from ...errors import RunError
 from ...records import folder
-from ...records.logs import CAUSES, kinds_of, message_id
+from ...records.queries.logs import CAUSES, kinds_of, message_id
 from ...records.recording import Recording
-from ..arithmetic import other_rounding
-from ..messages import plan_of
-from ..regenerate import ends_alike
+from ..stored.arithmetic import other_rounding
+from ..stored.messages import plan_of
+from ..stored.regenerate import ends_alike
 from .measures import Severity, choose_measure
 from .reruns import Reruns
 from .search import search

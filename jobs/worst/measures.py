@@ -7,13 +7,13 @@ import numpy as np
 from ...agents.absence import present_in
 from ...agents.setup import SUM_V
 from ...errors import InputError
+from ...records.queries.states import final_values
 from ...records.recording import Recording
-from ...records.states import final_values
 from ...records.timeline import TOLERANCE
 from ...runtime.hosts.contract import Report, State, Window
 from ...scenarios.plan import Plan
 from ...usercode.programs.outcome import Outcome
-from ..tally import bound_of
+from ..summary.tally import bound_of
 
 
 @dataclass(frozen=True)

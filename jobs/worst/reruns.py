@@ -13,7 +13,7 @@ from ...runtime.hosts.contract import State, Window
 from ...runtime.hosts.host import Host
 from ...runtime.hosts.state import join
 from ...scenarios.plan import Plan
-from ...scenarios.sizing import memory_bytes, with_logs
+from ...scenarios.steps.sizing import memory_bytes, with_logs
 from .measures import Measure, Severity
 
 MOST_SAVED, SAVED_BYTES = 64, 2e8

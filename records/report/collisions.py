@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..queries.states import samples
 from ..recording import Recording
-from ..states import samples
 from .headlines import MOST_COLLISIONS
 
 

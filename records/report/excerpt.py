@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...network.messages import WHEN
-from ..logs import Filter, kinds_of
+from ..queries.logs import Filter, kinds_of
 from ..reading import Chunk
 from ..recording import Recording
 from .headlines import totals_of

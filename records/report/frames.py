@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..queries.states import samples
 from ..recording import Recording
-from ..states import samples
 from .packing import as_json, packed
 
 MOST_FRAMES, MOST_CELLS, MOST_BYTES = 4001, 1_500_000, 2_400_000

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...network.changes import AGENT, UP, WHAT
-from ..changes import history
+from ..queries.changes import history
 from ..recording import Recording
 
 MOST_LAID_OUT, MOST_EDGES = 150, 3000

@@ -11,8 +11,8 @@ from ...network import changes
 from ...network.messages import BROADCAST, FIRST_OWN
 from ...wording import counted
 from .. import folder
-from ..changes import history
-from ..logs import CAUSES, kinds_of, payload_columns
+from ..queries.changes import history
+from ..queries.logs import CAUSES, kinds_of, payload_columns
 from ..recording import Recording
 from . import headlines
 from .collisions import closed_gaps

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..export import finite
+from ..queries.export import finite
 
 
 def packed(array: Any, dtype: str, step: int = 0) -> dict[str, Any]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..queries.states import samples
 from ..recording import Recording
-from ..states import samples
 
 MOST_LINES, MOST_ROWS = 6, 400
 MOST_SAMPLES = 4000  # and fewer where there are many agents

@@ -9,7 +9,7 @@ import numpy as np
 from ...compiler.kernels import Bytes, Ints, Ints2, Memory, inline, kernel
 from ...network.messages import EVENT, KIND, PAYLOAD, SLOT, WHEN
 from ...network.wire import HEAD, get_digits
-from ..logs import records_of
+from ..queries.logs import records_of
 from ..reading import Chunk
 from ..recording import Recording
 from .packing import packed

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...ticks import times
-from ..causes import is_overdue
+from ..queries.causes import is_overdue
 from ..recording import Recording
 from .drawing import BLUE, GREY, INK, RED, ReportFigure, agent_lines, canvas, dots, legend
 from .reduction import ReducedStates

@@ -6,10 +6,10 @@ from matplotlib.ticker import MaxNLocator
 
 from ...network.changes import AGENT, FAIL, JOIN, NAMES, TICK, UP, WHAT
 from ...ticks import times
-from ..changes import history
 from ..pictures import COLOURS
+from ..queries.changes import history
+from ..queries.states import samples
 from ..recording import Recording
-from ..states import samples
 from .drawing import BLUE, GREY, INK, MOST_VECTORS, RED, ReportFigure, canvas, legend
 from .frames import position_names
 

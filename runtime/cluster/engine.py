@@ -6,7 +6,7 @@ from typing import Any
 
 from ...agents.setup import Setup
 from ...errors import MotorcadeWarning, RunError
-from ...scenarios.sizing import memory_bytes
+from ...scenarios.steps.sizing import memory_bytes
 from ..hosts.contract import Place
 from ..hosts.lockstep import warm
 from ..ray_engine import RayEngine

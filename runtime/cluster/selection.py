@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ...agents.setup import Setup
 from ...errors import MotorcadeWarning, RunError
-from ...scenarios.sizing import memory_bytes
+from ...scenarios.steps.sizing import memory_bytes
 from ..hosts.contract import Place
 from ..ray_engine import ACTOR_BYTES, room_for_actors
 from .forecast import SLOW, Forecast, pace, round_trip

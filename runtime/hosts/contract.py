@@ -80,7 +80,7 @@ class Report:
     lateness: np.ndarray | tuple = ()  # of each paced tick; see pacing.py
     state: State | None = None  # for a checkpoint
     saving: float = 0.0  # the seconds that it took
-    findings: Sequence[tuple] = ()  # see jobs/code_faults.py
+    findings: Sequence[tuple] = ()  # see jobs/summary/code_faults.py
     observed: Observed = field(default_factory=Observed)  # of users' programs
 
 

@@ -6,9 +6,9 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 
 import motorcade
 from motorcade import InputError, MotorcadeWarning, orchestrator
-from motorcade.controls.plants.platoon import barrier_car
-from motorcade.jobs import drive
+from motorcade.controls.plants.platoon.mixed import barrier_car
 from motorcade.jobs.run import Watcher, quiet_plan, run_plan
+from motorcade.jobs.running import drive
 from motorcade.runtime.placement import Placement
 
 PER_CAR = {"trigger.kind": "per-car"}

@@ -11,7 +11,7 @@ from motorcade.jobs.run import quiet_plan, simulate_plan
 from motorcade.runtime.placement import default_actors
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan
-from motorcade.scenarios.sizing import LEVELS, log_bytes, memory_bytes
+from motorcade.scenarios.steps.sizing import LEVELS, log_bytes, memory_bytes
 
 
 def median_updates(agents, seeds, keys):

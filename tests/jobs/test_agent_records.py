@@ -10,8 +10,8 @@ from support import raw_logs
 import motorcade
 from motorcade import InputError, MotorcadeWarning, orchestrator
 from motorcade.cli.sending import explained_sending
-from motorcade.jobs import drive
 from motorcade.jobs.run import Watcher, run_plan
+from motorcade.jobs.running import drive
 from motorcade.runtime.placement import Placement
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan

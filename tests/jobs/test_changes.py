@@ -12,7 +12,7 @@ from folders import copied, kill, made
 
 import motorcade
 from motorcade import InputError, MotorcadeWarning
-from motorcade.jobs import repeat
+from motorcade.jobs.stored import repeat
 
 TESTS = Path(__file__).parents[1]
 MODEL = """

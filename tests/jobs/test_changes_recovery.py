@@ -9,8 +9,8 @@ from support import raw_logs
 
 import motorcade
 from motorcade import MotorcadeWarning, orchestrator
-from motorcade.jobs import drive
 from motorcade.jobs.run import Watcher, run_plan
+from motorcade.jobs.running import drive
 from motorcade.runtime.engine import HostLost
 from motorcade.runtime.local import LocalEngine
 from motorcade.runtime.placement import Placement

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import motorcade
-from motorcade.jobs.confirm import _figures
+from motorcade.jobs.running.confirm import _figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::motorcade.MotorcadeWarning")
 

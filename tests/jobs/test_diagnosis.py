@@ -8,8 +8,8 @@ import pytest
 
 import motorcade
 from motorcade import InputError, RunError
-from motorcade.jobs import diagnosis
-from motorcade.jobs.explanations import explanations
+from motorcade.jobs.causes import diagnosis
+from motorcade.jobs.causes.explanations import explanations
 from motorcade.jobs.run import simulate_plan
 from motorcade.scenarios.loading import load, parse_value
 from motorcade.scenarios.plan import make_plan
@@ -119,7 +119,7 @@ def test_a_users_code_is_not_called_again_to_explain_a_failure(compiled):
         model.compiled = compiled
         keys = {"duration": 2, "model": model, "trigger": {"kind": "barrier"}}
         keys |= {"actuator": {"delay": 0.5}, "performance": {"rate": 0.5}}
-        with mock.patch("motorcade.jobs.summary.explanations", explain):
+        with mock.patch("motorcade.jobs.summary.assembly.explanations", explain):
             return motorcade.simulate(keys).summary["notes"], len(seen)
 
     (notes, explained), (_, unexplained) = calls(explanations), calls(lambda *_: [])

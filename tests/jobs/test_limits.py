@@ -11,8 +11,8 @@ from folders import made
 import motorcade
 from motorcade import InputError, MotorcadeWarning, RunError
 from motorcade.compiler.kernels import cache
-from motorcade.jobs.footprint import disk_bytes, process_bytes
-from motorcade.jobs.stored import stored_plan
+from motorcade.jobs.running.footprint import disk_bytes, process_bytes
+from motorcade.jobs.stored.plans import stored_plan
 from motorcade.runtime.placement import Placement
 from motorcade.scenarios import loading
 from motorcade.scenarios.catalogue import new

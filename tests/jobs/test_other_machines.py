@@ -16,7 +16,7 @@ import motorcade
 from motorcade.compiler.tracing import maths
 from motorcade.controls.theory import rounding
 from motorcade.jobs.run import Watcher, run_plan
-from motorcade.jobs.stored import stored_plan
+from motorcade.jobs.stored.plans import stored_plan
 from motorcade.runtime.placement import Placement
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan
@@ -31,7 +31,7 @@ COLLEAGUE = """
 import json, sys, warnings
 import numpy as np
 import motorcade
-from motorcade.jobs import arithmetic
+from motorcade.jobs.stored import arithmetic
 from motorcade.controls.theory import rounding
 
 def bent(function, name, x):

@@ -13,8 +13,8 @@ from support import alive, raw_logs, stream, wait_until
 
 import motorcade
 from motorcade import InputError, MotorcadeWarning, RunError, orchestrator
-from motorcade.jobs import drive
 from motorcade.jobs.run import Watcher, run_plan
+from motorcade.jobs.running import drive
 from motorcade.runtime.placement import Placement
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan

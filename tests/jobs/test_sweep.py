@@ -46,7 +46,7 @@ def in_own_folder(monkeypatch, tmp_path):
 @pytest.fixture
 def unplotted(monkeypatch):
     """Drawing takes longer than the trials."""
-    monkeypatch.setattr("motorcade.records.sweeps.PLOTS", ())
+    monkeypatch.setattr("motorcade.records.sweeps.journal.PLOTS", ())
 
 
 def local(vary, **options):

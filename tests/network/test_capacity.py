@@ -9,7 +9,7 @@ from support import raw_logs
 
 import motorcade
 from motorcade import InputError
-from motorcade.jobs import drive
+from motorcade.jobs.running import drive
 
 # An agent offers each link about 17 kbit/s.
 BUSY = {

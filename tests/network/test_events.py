@@ -6,7 +6,7 @@ from schedules import Placement, differences, plan_of
 
 import motorcade
 from motorcade import InputError
-from motorcade.records.changes import history
+from motorcade.records.queries.changes import history
 from motorcade.records.recording import Recording
 
 START = [1.0, 2.0, 4.0, 8.0, 16.0, 32.0]

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 import motorcade
 from motorcade import InputError, RunError
-from motorcade.records.changes import history
+from motorcade.records.queries.changes import history
 from motorcade.records.recording import Recording
 
 CARS = {"duration": 3.0, "trigger.kind": "continuous", "network.feedforward": True}

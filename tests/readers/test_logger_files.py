@@ -13,7 +13,7 @@ import motorcade
 from motorcade import InputError
 from motorcade.choices import Context
 from motorcade.cli.findings import checked
-from motorcade.jobs.stored import stored_plan
+from motorcade.jobs.stored.plans import stored_plan
 from motorcade.keys import Leader
 from motorcade.readers.traces import read_trace
 from motorcade.records.describing import described

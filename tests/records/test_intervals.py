@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from motorcade.records.intervals import mean_interval, share_interval
+from motorcade.records.trials.intervals import mean_interval, share_interval
 
 
 @pytest.mark.parametrize("n", [2, 3, 10, 200])

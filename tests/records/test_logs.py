@@ -17,9 +17,9 @@ from support import raw_logs, wait_until
 
 import motorcade
 from motorcade import InputError, MotorcadeWarning, RunError
-from motorcade.jobs.messages import messages
-from motorcade.records import export
-from motorcade.records.logs import Filter
+from motorcade.jobs.stored.messages import messages
+from motorcade.records.queries import export
+from motorcade.records.queries.logs import Filter
 from motorcade.records.recording import Recording
 
 EVERY_KIND = "estimate,request,input,sensor,order"

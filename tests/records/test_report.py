@@ -15,12 +15,13 @@ from viewing import serving
 
 import motorcade
 from motorcade.cli.inspection import in_words
-from motorcade.jobs.messages import messages
 from motorcade.jobs.run import Watcher, run_plan
+from motorcade.jobs.stored.messages import messages
 from motorcade.jobs.view import answers, index
-from motorcade.records import export, stream
-from motorcade.records.changes import history
-from motorcade.records.logs import CAUSES, Filter
+from motorcade.records import stream
+from motorcade.records.queries import export
+from motorcade.records.queries.changes import history
+from motorcade.records.queries.logs import CAUSES, Filter
 from motorcade.records.recording import Recording
 from motorcade.records.report import excerpt
 from motorcade.records.report.overview import DROPS, overview

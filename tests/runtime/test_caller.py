@@ -99,8 +99,8 @@ with local_ray() as ray:
 
     @ray.remote(num_cpus=ray.cluster_resources()["CPU"])
     def nested():
-        import motorcade.records.sweeps
-        motorcade.records.sweeps.PLOTS = ()
+        import motorcade.records.sweeps.journal
+        motorcade.records.sweeps.journal.PLOTS = ()
         return motorcade.sweep("paper", {}, set=SHORT).table["digest"][0]
 
     found["nested"] = ray.get(nested.remote(), timeout=200)

@@ -11,8 +11,8 @@ import pytest
 import motorcade
 from motorcade import MotorcadeWarning
 from motorcade.agents.block import NEVER
-from motorcade.jobs.drive import Driver
 from motorcade.jobs.run import quiet_plan, simulate_plan
+from motorcade.jobs.running.drive import Driver
 from motorcade.network.messages import ESTIMATE
 from motorcade.orchestrator import place
 from motorcade.runtime.hosts.contract import Window

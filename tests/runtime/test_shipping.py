@@ -48,7 +48,7 @@ def test_a_dataclass_with_a_path_and_a_logger_travels_from_a_python_behind_a_lin
 
 
 def test_a_model_may_write_into_its_own_arrays_on_ray(ray, tmp_path, monkeypatch):
-    monkeypatch.setattr("motorcade.records.sweeps.PLOTS", ())  # drawing is slow
+    monkeypatch.setattr("motorcade.records.sweeps.journal.PLOTS", ())  # drawing is slow
 
     class Scribbling(motorcade.Model):
         agents, compiled = 2, False

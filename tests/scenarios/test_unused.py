@@ -13,15 +13,15 @@ import pytest
 
 import motorcade
 from motorcade import InputError, RunError
-from motorcade.jobs.drive import Driver
-from motorcade.jobs.stored import store
+from motorcade.jobs.running.drive import Driver
+from motorcade.jobs.stored.plans import store
 from motorcade.runtime.local import LocalEngine
 from motorcade.runtime.placement import Placement
+from motorcade.scenarios.advice.unused import NO_EFFECT
 from motorcade.scenarios.catalogue import list_scenarios
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan
 from motorcade.scenarios.schema import BROADCAST_RULES, PLANTS, TRIGGER_RULES, Scenario
-from motorcade.scenarios.unused import NO_EFFECT
 
 
 class Teller(motorcade.Agent):

@@ -12,7 +12,7 @@ import motorcade
 from motorcade import InputError, MotorcadeWarning, RunError, System
 from motorcade.choices import Context
 from motorcade.jobs.run import simulate_plan
-from motorcade.jobs.stored import resumed_plan
+from motorcade.jobs.stored.plans import resumed_plan
 from motorcade.records import arrays, folder
 from motorcade.scenarios.loading import load
 from motorcade.scenarios.plan import make_plan

@@ -22,17 +22,7 @@ Those are the paper's *ideal* cars. *Real* ones have limits, noise, beacons or a
     real_cars.py      their kernels
     controllers.py    what their controllers hear and sense
     second_order.py   what keeps both kinds of car accurate where an input jumps or is delayed
-
-A *mixed* platoon has programs, unlike controllers, or cars that join and leave.
-
-    mixed.py          its Plant
-    lineup.py         each car's controller, and who follows and hears whom
-    idm.py            the human driver, as a program
-    mixed_cars.py     the kernels of its cars
-    mixed_order.py    what a block does when the order changes
-    mixed_beacons.py  what its cars send and hear
-    mixed_road.py     its gaps, collisions and string gains
-    mixed_advice.py   its trigger and its notes
+    mixed/            a platoon with programs, unlike controllers, or cars that join and leave
 """
 
 from .plant import Platoon

@@ -1,4 +1,4 @@
-"""What the platoon of plant.py and the mixed one of mixed.py have in common."""
+"""What the platoon of plant.py and the mixed one of mixed/ have in common."""
 
 import numpy as np
 

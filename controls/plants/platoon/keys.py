@@ -72,7 +72,7 @@ def per_car(keys: ModelKeys, name: str, unset: float = 0.0) -> np.ndarray:
 
 
 def choose_controllers(choices: Choices, car_program: Any) -> bool:
-    """Check model.controller. Return whether the platoon is *mixed*; see mixed.py."""
+    """Check model.controller. Return whether the platoon is *mixed*; see mixed/."""
     scenario, given = choices.scenario, choices.scenario.model.controller
     entries = given if isinstance(given, list) else [given]
     for entry in entries or [given]:

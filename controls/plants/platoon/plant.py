@@ -35,7 +35,7 @@ class Platoon(CarsInLine):
     @classmethod
     def make(cls, choices: Choices, car_program: CarProgram | None = None) -> Plant:
         if choose_controllers(choices, car_program):
-            from .mixed import MixedPlatoon
+            from .mixed.plant import MixedPlatoon
 
             return MixedPlatoon.make(choices, car_program)
         return super().make(choices)

@@ -1,0 +1,1 @@
+"""A stored run: its plan, whether it has changed, and running it again."""

@@ -1,0 +1,1 @@
+"""From the hosts' reports to a run's totals and its summary."""

@@ -1,0 +1,1 @@
+"""What planning warns of: a long tick, a bound out of reach, and keys without effect."""

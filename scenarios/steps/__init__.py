@@ -1,0 +1,1 @@
+"""The steps of planning that follow the plant. plan.py gives their order."""
