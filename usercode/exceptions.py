@@ -11,6 +11,7 @@ from ..compiler.tracing.raising import CAUSES
 from ..errors import RunError
 
 FAILURES = (Exception, SystemExit)  # `sys.exit` would otherwise end the job as if it were done
+NOT_THE_USERS = (os.path.dirname(__file__), os.path.dirname(os.__file__) + os.sep, "<frozen ")
 
 
 class CodeFault(NamedTuple):
@@ -40,7 +41,7 @@ def blame(name: str, error: BaseException, agent: int | None = None) -> RunError
     """The error for an exception out of the callable `name`, caught by its direct caller."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     own = [frame for frame in frames if "site-packages" not in frame.filename]
-    own = [frame for frame in own if not frame.filename.startswith(os.path.dirname(__file__))]
+    own = [frame for frame in own if not frame.filename.startswith(NOT_THE_USERS)]
     where = f" ({os.path.basename(own[-1].filename)}, line {own[-1].lineno})" if own else ""
     whom = "" if agent is None else f" for agent {agent}"
     if isinstance(error, SystemExit):

@@ -1,7 +1,7 @@
 """A barrier for each car of a platoon. No bound is shared, so no request is sent.
 
-The rule is a program of the cars: platoon/mixed/barrier_car.py. This plans it, and judges the run by the
-cars' true spacing errors.
+The rule is a program of the cars: platoon/mixed/barrier_car.py. This plans it, and judges the run
+by the cars' true spacing errors.
 """
 
 from dataclasses import replace

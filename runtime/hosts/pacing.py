@@ -21,9 +21,8 @@ from ...agents.setup import Pace
 WINDOW_SECONDS = 0.2  # of wall time, for which a host keeps its records back
 LEAD_SECONDS = 0.2  # by which a window is granted ahead
 TIME = struct.Struct("<d")
-TICK_NEWS = struct.Struct(
-    "<?d"
-)  # whether a host has compiled in a tick, and how long that tick took
+# Whether a host has compiled in a tick, and how long that tick took.
+TICK_NEWS = struct.Struct("<?d")
 
 
 class WallClock:
