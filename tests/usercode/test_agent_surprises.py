@@ -106,7 +106,7 @@ def test_an_agent_stays_compiled_after_a_checkpoint(tmp_path, monkeypatch):
         "    def start(self): self.counts = [0, 0]\n"
         "    def on_tick(self): self.counts[0] += 1\n"
     )
-    for name in ("orchestrator.WINDOW_SECONDS", "jobs.drive.CHECKPOINT_SECONDS"):
+    for name in ("orchestrator.WINDOW_SECONDS", "jobs.running.drive.CHECKPOINT_SECONDS"):
         monkeypatch.setattr(f"motorcade.{name}", 0.0)
     model = {"kind": "agents", "agents": 2, "program": f"{tmp_path}/mine.py:Counter"}
     plan = make_plan(load({"duration": 5, "tick": 0.01, "model": model}))
